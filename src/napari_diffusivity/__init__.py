@@ -1,0 +1,60 @@
+"""Maximum-likelihood diffusion constants for single-molecule tracks.
+
+The names in ``__all__`` are the whole public interface. They load on first use, so that
+napari can list the plugin without importing numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_MODULE_OF = {
+    "InputError": "errors",
+    "Trajectories": "trajectories",
+    "add_to_layer": "plugin.colouring",
+    "check_fit": "analysis.goodness",
+    "estimate": "analysis.per_track",
+    "estimate_pooled": "analysis.pooled",
+    "estimate_posterior": "analysis.posterior",
+    "find_changes": "analysis.changes",
+    "fit_noise": "analysis.noise",
+    "fit_populations": "analysis.populations",
+    "link": "io.linking",
+    "load": "io.loading",
+    "log_likelihood": "analysis.curves",
+    "map_diffusion": "analysis.maps",
+    "remove_drift": "analysis.drift",
+    "simulate": "simulation",
+    "true_positions": "analysis.positions",
+}
+__all__ = list(_MODULE_OF)
+
+if TYPE_CHECKING:
+    from .analysis.changes import find_changes as find_changes
+    from .analysis.curves import log_likelihood as log_likelihood
+    from .analysis.drift import remove_drift as remove_drift
+    from .analysis.goodness import check_fit as check_fit
+    from .analysis.maps import map_diffusion as map_diffusion
+    from .analysis.noise import fit_noise as fit_noise
+    from .analysis.per_track import estimate as estimate
+    from .analysis.pooled import estimate_pooled as estimate_pooled
+    from .analysis.populations import fit_populations as fit_populations
+    from .analysis.positions import true_positions as true_positions
+    from .analysis.posterior import estimate_posterior as estimate_posterior
+    from .errors import InputError as InputError
+    from .io.linking import link as link
+    from .io.loading import load as load
+    from .plugin.colouring import add_to_layer as add_to_layer
+    from .simulation import simulate as simulate
+    from .trajectories import Trajectories as Trajectories
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULE_OF[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

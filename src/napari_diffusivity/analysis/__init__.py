@@ -1,0 +1,1 @@
+"""One file a question: Trajectories in, a table out."""

@@ -1,0 +1,117 @@
+"""The maximum-likelihood D of each track."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Ints, split_by_cost
+from ..likelihood import lane_search, lanes
+from ..likelihood.points import Points, Spans
+from ..trajectories import Trajectories
+from ..workers import map_chunks, thread_count
+from .curves import AT_ZERO, FIT_COLUMNS, OK, STATUSES, Curves, ratio_threshold, screen
+
+# Longer tracks would overflow the cache in lanes, and fill the lanes with values of D instead.
+LONGEST_IN_LANES = 2048
+POINTS_PER_CHUNK = 1 << 17
+
+
+def estimate(
+    tracks: Trajectories,
+    *,
+    confidence: float = 0.95,
+    min_points: int = 2,
+    method: str = "recursive",
+    threads: int | None = None,
+) -> pd.DataFrame:
+    """The global maximum of each track's likelihood over D >= 0, with its interval.
+
+    Valid for free diffusion with one D a track and honest localization errors; `check_fit` and
+    `fit_noise` test those. Every track gets a row, whose ``status`` says what became of it.
+    ``at_zero`` is a result, not a failure: leaving such tracks out biases every average.
+
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(3, 500, 0.2, frame_interval=0.02, exposure=0.02, sigma=0.03, seed=1)
+    >>> nd.estimate(tracks)["D"].round(1).tolist()
+    [0.2, 0.2, 0.2]
+    """
+    status = screen(tracks, min_points, method)
+    threshold, threads = ratio_threshold(confidence), thread_count(threads)
+    usable = np.flatnonzero(status == OK)
+    if method == "recursive":
+        spans = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:])
+        fitted = fit_spans(tracks._points, spans, usable, threshold, threads)
+    else:
+        fitted = np.full((len(FIT_COLUMNS), len(tracks)), np.nan)
+        fitted[:, usable] = Curves.of_tracks(tracks, usable, method, threads).fit(threshold)
+    return pd.DataFrame(
+        {
+            "track_id": tracks.track_id.copy(),
+            "n_points": tracks.n_points,
+            "n_dropped": tracks._n_dropped.copy(),
+            "duration": durations(tracks),
+            **fit_columns(fitted, status, tracks.unit),
+        },
+        copy=False,
+    )
+
+
+def fit_spans(
+    points: Points, spans: Spans, which: Ints, threshold: float, threads: int | None = None
+) -> Floats:
+    """One row for each of `FIT_COLUMNS` and a column a span; NaN but for the spans ``which``."""
+    fitted = np.full((len(FIT_COLUMNS), len(spans.start)), np.nan)
+    lengths = spans.stop - spans.start
+    short = which[lengths[which] <= LONGEST_IN_LANES]
+    # Tracks of like length share a block, so that few lanes idle. 16-bit keys get a radix sort.
+    short = short[np.argsort(lengths[short].astype(np.uint16), kind="stable")]
+    n_axes = points.position.shape[1]
+
+    def search(chunk: slice) -> None:
+        rows = short[chunk]
+        lane_search.search(
+            points,
+            spans.start[rows],
+            spans.stop[rows],
+            threshold,
+            lanes.allocate(lanes.POINT, n_axes * lengths[rows[-1]]).reshape(n_axes, -1),
+            lanes.allocate(lanes.BLOCK, 1),
+            lanes.allocate(lane_search.SEARCH, 1),
+            rows,
+            fitted,
+        )
+
+    block_cost = lengths[short[:: lanes.LANES]] * lanes.LANES
+    blocks = split_by_cost(block_cost, POINTS_PER_CHUNK)
+    chunks = [slice(part.start * lanes.LANES, part.stop * lanes.LANES) for part in blocks]
+    map_chunks(search, chunks[::-1], threads)
+    rest = which[np.isnan(fitted[0, which])]
+    curves = Curves(points, spans.take(rest), np.arange(len(rest) + 1), threads=threads)
+    fitted[:, rest] = curves.fit(threshold)
+    return fitted
+
+
+def durations(tracks: Trajectories) -> Floats:
+    start, stop = tracks.bounds[:-1], tracks.bounds[1:]
+    spanned = tracks.time.take(stop - 1, mode="clip") - tracks.time.take(start, mode="clip")
+    return np.where(stop > start, spanned, 0.0)
+
+
+def fit_columns(fitted: Floats, status: Ints, unit: str) -> dict[str, Any]:
+    """The columns that every table of maximum-likelihood fits ends with."""
+    return {
+        **dict(zip(FIT_COLUMNS, fitted, strict=True)),
+        "status": text_column(STATUSES, np.where(fitted[0] == 0, AT_ZERO, status)),
+        "unit": constant_text(unit, len(status)),
+    }
+
+
+def text_column(choices: Sequence[str], codes: Ints) -> Any:
+    """A plain text column, built without making a Python string a row."""
+    return pd.Series(choices).array.take(codes)
+
+
+def constant_text(text: str, length: int) -> Any:
+    return text_column([text], np.zeros(length, np.int64))

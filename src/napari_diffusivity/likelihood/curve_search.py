@@ -1,0 +1,146 @@
+"""The global maximum and the interval of any smooth log-likelihood in D, from its values alone.
+
+This serves pooled estimates, the other methods, very long tracks and tracks with several maxima.
+In w = ln(1 + D / onset) a likelihood is analytic within pi of the real axis, so a scan in w finds
+every peak, and a short Chebyshev series matches it to rounding error over a cell of the scan.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..arrays import Floats, Ints
+from ..compiled import inlined, kernel
+
+# Takes the indices of some curves and a row of D for each; returns ln L in that shape.
+Curves = Callable[[Ints, Floats], Floats]
+
+N_SCANNED = 64
+_NODES = chebyshev.chebpts1(16)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """Maps a position in the scan, counted in cells, to D."""
+
+    curves: Curves
+    onset: Floats
+    cell: Floats
+
+    def D(self, which: Ints, cells: Floats) -> Floats:
+        return self.onset[which, None] * np.expm1(self.cell[which, None] * cells)
+
+    def series(self, which: Ints, left: Floats, right: Floats) -> Floats:
+        """Chebyshev coefficients of ln L between two positions."""
+        cells = left[:, None] + (right - left)[:, None] * (_NODES + 1) / 2
+        values = self.curves(which, self.D(which, cells))
+        # Not a matrix product, whose rounding would depend on the number of rows.
+        return np.einsum("kn,cn->kc", values, _TO_SERIES)
+
+
+def maximize(
+    curves: Curves, onset: Floats, ceiling: Floats, threshold: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """D, the outermost values at which -2 ln L has risen by ``threshold``, and ln L at D.
+
+    ``onset`` must be positive. No curve may have detail below it, or a maximum above ``ceiling``.
+    """
+    every = np.arange(len(onset))
+    # One step, the least informative case, loses the threshold within this factor of its maximum.
+    axis = _Axis(curves, onset, (np.log1p(ceiling / onset) + threshold + 2) / (N_SCANNED - 1))
+    scanned = curves(every, axis.D(every, np.arange(N_SCANNED, dtype=float)))
+    scanned[np.isnan(scanned)] = -np.inf
+    _extend_short_scans(axis, scanned, threshold)
+
+    owner, at, height = _peaks(axis, scanned)
+    by_height = np.lexsort((-height, owner))
+    best = by_height[np.searchsorted(owner[by_height], every)]
+    level = height[best] - threshold / 2
+
+    inside = scanned >= level[:, None]
+    cells = np.arange(N_SCANNED, dtype=float)
+    lowest = np.where(inside, cells, np.inf).min(axis=1)
+    highest = np.where(inside, cells, -np.inf).max(axis=1)
+    tall = height >= level[owner]
+    np.minimum.at(lowest, owner[tall], at[tall])
+    np.maximum.at(highest, owner[tall], at[tall])
+    low = np.zeros(len(every))
+    bounded = np.flatnonzero(lowest > 0)
+    low[bounded] = _crossing(axis, bounded, lowest[bounded], np.ceil(lowest[bounded]) - 1, level)
+    high = _crossing(axis, every, highest, np.floor(highest) + 1, level)
+    D, D_low, D_high = axis.D(every, np.column_stack([at[best], low, high])).T
+    return D, D_low, D_high, height[best]
+
+
+def _extend_short_scans(axis: _Axis, scanned: Floats, threshold: float) -> None:
+    """Rescan further where noise is so far above the motion that the curve has not yet fallen."""
+    for _ in range(8):
+        short = np.flatnonzero(scanned[:, -1] >= scanned.max(axis=1) - threshold / 2)
+        if len(short) == 0:
+            return
+        axis.cell[short] *= 1.5
+        again = axis.curves(short, axis.D(short, np.arange(N_SCANNED, dtype=float)))
+        scanned[short] = np.where(np.isnan(again), -np.inf, again)
+
+
+def _peaks(axis: _Axis, scanned: Floats) -> tuple[Ints, Floats, Floats]:
+    """Every local maximum: its curve, its position and its height."""
+    padded = np.pad(scanned, ((0, 0), (1, 1)), constant_values=-np.inf)
+    is_peak = (scanned > padded[:, :-2]) & (scanned >= padded[:, 2:])
+    is_peak[np.arange(len(scanned)), scanned.argmax(axis=1)] = True
+    owner, cell = np.nonzero(is_peak)
+    left, right = np.maximum(cell - 1.0, 0.0), cell + 1.0
+    x, height = _series_maxima(axis.series(owner, left, right))
+    return owner, left + (right - left) * (x + 1) / 2, height
+
+
+def _crossing(axis: _Axis, which: Ints, inner: Floats, outer: Floats, level: Floats) -> Floats:
+    x = _series_crossings(axis.series(which, inner, outer), level[which])
+    return inner + (outer - inner) * (x + 1) / 2
+
+
+@inlined
+def _value_and_slope(series: Floats, x: float) -> tuple[float, float]:
+    """Clenshaw's recurrence, and its derivative."""
+    last = before = last_slope = before_slope = 0.0
+    for n in range(len(series) - 1, 0, -1):
+        last_slope, before_slope = 2 * (last + x * last_slope) - before_slope, last_slope
+        last, before = series[n] + 2 * x * last - before, last
+    return series[0] + x * last - before, last + x * last_slope - before_slope
+
+
+@kernel
+def _series_maxima(series: Floats) -> tuple[Floats, Floats]:
+    at, height = np.empty(len(series)), np.empty(len(series))
+    for k in range(len(series)):
+        at[k], height[k] = -1.0, _value_and_slope(series[k], -1.0)[0]
+        rising = _value_and_slope(series[k], -1.0)[1] > 0
+        for part in range(1, 9):
+            low, high = part / 4 - 1.25, part / 4 - 1
+            was_rising, rising = rising, _value_and_slope(series[k], high)[1] > 0
+            if was_rising and (part == 8 or not rising):
+                for _ in range(44):
+                    middle = (low + high) / 2
+                    up = _value_and_slope(series[k], middle)[1] > 0
+                    low, high = (middle, high) if up else (low, middle)
+                value = _value_and_slope(series[k], high)[0]
+                if value > height[k]:
+                    at[k], height[k] = high, value
+    return at, height
+
+
+@kernel
+def _series_crossings(series: Floats, level: Floats) -> Floats:
+    """Where each series, which starts above its level, falls through it."""
+    at = np.empty(len(series))
+    for k in range(len(series)):
+        low, high = -1.0, 1.0
+        for _ in range(46):
+            middle = (low + high) / 2
+            above = _value_and_slope(series[k], middle)[0] > level[k]
+            low, high = (middle, high) if above else (low, middle)
+        at[k] = (low + high) / 2
+    return at

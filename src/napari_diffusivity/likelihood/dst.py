@@ -1,0 +1,88 @@
+"""The scalar-error estimator of Michalet and Berglund (2012), which the paper compares against.
+
+With even spacing and one variance a track and axis, the discrete sine transform makes the steps
+independent. Mode m of n has the variance 2 D dt + 2 (v - D exposure / 3)(1 - cos(pi m / (n + 1))),
+which is the usual form with the blur factor exposure / (6 dt).
+"""
+
+import numpy as np
+from scipy.fft import dst
+
+from ..arrays import Bools, Floats, Ints, bounds_of, ranges
+from ..compiled import kernel
+from .logarithms import LN_2PI, log_scaled, split
+from .points import Points, Spans
+
+SPACING_TOLERANCE = 1e-4
+
+
+@kernel
+def evenly_spaced(time: Floats, start: Ints, stop: Ints) -> Bools:
+    even = np.ones(len(start), np.bool_)
+    for k in range(len(start)):
+        for i in range(start[k] + 2, stop[k]):
+            first = time[start[k] + 1] - time[start[k]]
+            even[k] &= abs(time[i] - time[i - 1] - first) <= SPACING_TOLERANCE * first
+    return even
+
+
+def with_mean_variance(points: Points, spans: Spans) -> Points:
+    """The points as this estimator sees them: each track with its mean variance on each axis."""
+    if len(spans.start) == 0:
+        return points
+    lengths, rows = spans.stop - spans.start, ranges(spans.start, spans.stop)
+    totals = np.add.reduceat(points.variance[rows], bounds_of(lengths)[:-1])
+    variance = points.variance.copy()
+    variance[rows] = np.repeat(totals / lengths[:, None], lengths, axis=0)
+    variance.flags.writeable = False
+    return points._replace(variance=variance)
+
+
+def log_likelihood(points: Points, spans: Spans, D: Floats, row: Ints) -> Floats:
+    """ln L of each whole track ``k`` at ``D[row[k]]``, for points from `with_mean_variance`."""
+    out = np.empty((len(row), D.shape[1]))
+    lengths = spans.stop - spans.start
+    for length in np.unique(lengths):
+        which = np.flatnonzero(lengths == length)
+        start = spans.start[which]
+        steps = np.diff(points.position[start[:, None] + np.arange(length)], axis=1)
+        power = np.ascontiguousarray(dst(steps, type=1, axis=1, norm="ortho") ** 2)
+        elapsed = (points.time[start + length - 1] - points.time[start]) / (length - 1)
+        noise_gain = 4 * np.sin(np.pi * np.arange(1, length) / (2 * length)) ** 2
+        out[which] = _sum_modes(
+            power, noise_gain, points.variance[start], elapsed, points.exposure, D, row[which]
+        )
+    return out
+
+
+@kernel
+def _sum_modes(
+    power: Floats,
+    noise_gain: Floats,
+    variance: Floats,
+    elapsed: Floats,
+    exposure: float,
+    D: Floats,
+    row: Ints,
+) -> Floats:
+    n_tracks, n_modes, n_axes = power.shape
+    width = D.shape[1]
+    out = np.empty((n_tracks, width))
+    misfit, product, exponent = np.empty(width), np.empty(width), np.empty(width)
+    for k in range(n_tracks):
+        values = D[row[k]]
+        for j in range(width):
+            misfit[j], product[j], exponent[j] = 0.0, 1.0, 0.0
+        for mode in range(n_modes):
+            per_D = 2 * elapsed[k] - noise_gain[mode] * exposure / 3
+            for axis in range(n_axes):
+                noise, observed = noise_gain[mode] * variance[k, axis], power[k, mode, axis]
+                for j in range(width):
+                    expected = noise + values[j] * per_D
+                    misfit[j] += observed / expected
+                    product[j], gained = split(product[j] * expected)
+                    exponent[j] += gained
+        for j in range(width):
+            total = misfit[j] + log_scaled(product[j], exponent[j])
+            out[k, j] = -0.5 * (n_modes * n_axes * LN_2PI + total)
+    return out

@@ -1,0 +1,177 @@
+"""The recursion for a block of tracks at once, one track to a vector lane.
+
+A lone recursion waits on one division a step. With independent tracks in the innermost loop, the
+processor works on many at a time. Records with array fields give the compiler fixed offsets, which
+it needs to vectorize that loop. `recursive` explains the recursion itself.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Ints
+from ..compiled import inlined, kernel
+from .logarithms import FACTORS_PER_SPLIT, log_scaled, split
+from .points import Points
+
+LANES = 32
+# Stands in for a variance of zero, relative to the track's own mean squared step.
+EXACT = 1e-14
+
+
+def lane_fields(*names: str) -> np.dtype[Any]:
+    return np.dtype([(name, np.float64, (LANES,)) for name in names])
+
+
+POINT = lane_fields("step", "variance", "twice_elapsed")
+BLOCK = lane_fields(
+    # The track, in units of its own mean squared step and mean interval.
+    *("n_points", "blur", "length_scale", "time_scale"),
+    # The argument. Names that end in _rate are derivatives with respect to it.
+    "D",
+    # The state of the recursion.
+    *("spread", "spread_rate", "spread_curvature", "offset", "offset_rate", "product", "power"),
+    # The results. cost is -2 ln L less its constant; its slope is growth - relief.
+    *("cost", "misfit", "growth", "relief", "information"),
+)
+
+
+def allocate(dtype: np.dtype[Any], count: int) -> NDArray[Any]:
+    """Zeroed records that start on a cache line."""
+    raw = np.zeros(dtype.itemsize * count + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + dtype.itemsize * count].view(dtype)
+
+
+@kernel
+def pack(points: Points, start: Ints, stop: Ints, packed: Any, block: Any) -> int:
+    """Transpose tracks into ``packed[axis, point]`` and rescale them. Returns the longest length.
+
+    Spare lanes repeat the last track. Points past a track's end hold harmless values.
+    """
+    n_axes = packed.shape[0]
+    longest = 0
+    for k in range(len(start)):
+        longest = max(longest, stop[k] - start[k])
+    for lane in range(LANES):
+        k = min(lane, len(start) - 1)
+        time = points.time[start[k] : stop[k]]
+        position = points.position[start[k] : stop[k]]
+        variance = points.variance[start[k] : stop[k]]
+        n_points = len(time)
+        squares = 0.0
+        for axis in range(n_axes):
+            row = packed[axis]
+            row[0].variance[lane] = variance[0, axis]
+            for i in range(1, n_points):
+                step = position[i, axis] - position[i - 1, axis]
+                row[i].step[lane] = step
+                row[i].variance[lane] = variance[i, axis]
+                row[i].twice_elapsed[lane] = 2 * (time[i] - time[i - 1])
+                squares += step * step
+            for i in range(n_points, longest):
+                row[i].step[lane] = 0.0
+                row[i].variance[lane] = variance[0, axis]
+                row[i].twice_elapsed[lane] = 2 * (time[1] - time[0])
+        scale = squares / (n_axes * (n_points - 1)) + variance[0, 0] * EXACT
+        block.length_scale[lane] = np.sqrt(scale) if scale > 0 else 1.0
+        block.time_scale[lane] = (time[-1] - time[0]) / (n_points - 1)
+        block.blur[lane] = points.exposure / (3 * block.time_scale[lane])
+        block.n_points[lane] = n_points
+    _rescale(packed, longest, block)
+    return longest
+
+
+@inlined
+def _rescale(packed: Any, longest: int, block: Any) -> None:
+    for lane in range(LANES):
+        block.spread[lane] = 1 / block.length_scale[lane]
+        block.offset[lane] = 1 / block.time_scale[lane]
+    for axis in range(packed.shape[0]):
+        for i in range(longest):
+            point = packed[axis, i]
+            for lane in range(LANES):
+                per_length, per_time = block.spread[lane], block.offset[lane]
+                variance = point.variance[lane] * per_length * per_length
+                point.variance[lane] = variance if variance > 0 else EXACT
+                point.step[lane] *= per_length if i else 0.0
+                point.twice_elapsed[lane] *= per_time if i else 0.0
+
+
+@inlined
+def _begin_axis(first: Any, block: Any) -> None:
+    for lane in range(LANES):
+        block.spread[lane] = first.variance[lane] - block.D[lane] * block.blur[lane]
+        block.spread_rate[lane] = -block.blur[lane]
+        block.spread_curvature[lane] = 0.0
+        block.offset[lane] = 0.0
+        block.offset_rate[lane] = 0.0
+
+
+@inlined
+def _advance_spread(point: Any, block: Any, lane: int) -> tuple[float, float, float, float, float]:
+    """One step of the variances: alpha, its inverse and rate, the carried share and its rate."""
+    D, blur, twice_elapsed = block.D[lane], block.blur[lane], point.twice_elapsed[lane]
+    measurement_variance = point.variance[lane] - D * blur
+    spread = block.spread[lane] + D * twice_elapsed
+    spread_rate = block.spread_rate[lane] + twice_elapsed
+    alpha, alpha_rate = spread + measurement_variance, spread_rate - blur
+    inverse = 1 / alpha
+    carried = measurement_variance * inverse
+    carried_rate = -(blur + carried * alpha_rate) * inverse
+    block.spread[lane] = spread * carried
+    block.spread_rate[lane] = spread_rate * carried + spread * carried_rate
+    return alpha, inverse, alpha_rate, carried, carried_rate
+
+
+@kernel
+def evaluate(packed: Any, longest: int, block: Any) -> None:
+    """The cost and its slope at each lane's own D."""
+    for lane in range(LANES):
+        block.product[lane], block.power[lane] = 1.0, 0.0
+        block.misfit[lane] = block.growth[lane] = block.relief[lane] = 0.0
+    for axis in range(packed.shape[0]):
+        _begin_axis(packed[axis, 0], block)
+        for i in range(1, longest):
+            point = packed[axis, i]
+            for lane in range(LANES):
+                alpha, inverse, alpha_rate, carried, carried_rate = _advance_spread(
+                    point, block, lane
+                )
+                innovation = point.step[lane] + block.offset[lane]
+                innovation_rate = block.offset_rate[lane]
+                block.offset[lane] = carried * innovation
+                block.offset_rate[lane] = carried * innovation_rate + carried_rate * innovation
+                live = i < block.n_points[lane]
+                weight = inverse if live else 0.0
+                weighted = innovation * weight
+                block.product[lane] *= alpha if live else 1.0
+                block.misfit[lane] += innovation * weighted
+                block.growth[lane] += alpha_rate * weight
+                block.relief[lane] += weighted * (alpha_rate * weighted - 2 * innovation_rate)
+            if i % FACTORS_PER_SPLIT == 0 or i == longest - 1:
+                for lane in range(LANES):
+                    block.product[lane], power = split(block.product[lane])
+                    block.power[lane] += power
+    for lane in range(LANES):
+        block.cost[lane] = block.misfit[lane] + log_scaled(block.product[lane], block.power[lane])
+
+
+@kernel
+def evaluate_information(packed: Any, longest: int, block: Any) -> None:
+    """The Fisher information, which is minus half the curvature of the log-determinant."""
+    for lane in range(LANES):
+        block.information[lane] = 0.0
+    for axis in range(packed.shape[0]):
+        _begin_axis(packed[axis, 0], block)
+        for i in range(1, longest):
+            point = packed[axis, i]
+            for lane in range(LANES):
+                alpha, inverse, alpha_rate, carried, carried_rate = _advance_spread(
+                    point, block, lane
+                )
+                curvature = block.spread_curvature[lane]
+                block.spread_curvature[lane] = carried**2 * curvature - 2 * alpha * carried_rate**2
+                gain = 0.5 * inverse * (alpha_rate * alpha_rate * inverse - curvature)
+                block.information[lane] += gain if i < block.n_points[lane] else 0.0

@@ -1,0 +1,1 @@
+"""Matplotlib figures, shared by the widgets and the command line."""
