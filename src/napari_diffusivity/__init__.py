@@ -17,6 +17,7 @@ _MODULE_OF = {
     "estimate": "analysis.per_track",
     "estimate_pooled": "analysis.pooled",
     "estimate_posterior": "analysis.posterior",
+    "estimate_regions": "io.regions",
     "find_changes": "analysis.changes",
     "fit_noise": "analysis.noise",
     "fit_populations": "analysis.populations",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from .errors import InputError as InputError
     from .io.linking import link as link
     from .io.loading import load as load
+    from .io.regions import estimate_regions as estimate_regions
     from .plugin.colouring import add_to_layer as add_to_layer
     from .simulation import simulate as simulate
     from .trajectories import Trajectories as Trajectories

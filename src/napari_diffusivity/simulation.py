@@ -95,7 +95,9 @@ def simulate(
     )
     truth = {f"true_{axis}": x for axis, x in zip(AXES[-n_dims:], (start + true).T, strict=True)}
     features = pd.DataFrame({"true_D": D_of_track[track], **truth})
-    return replace(tracks, _frame_interval=frame_interval, _features=features)
+    return replace(
+        tracks, _frame_interval=frame_interval, _source_in_pixels=False, _features=features
+    )
 
 
 def _paths(

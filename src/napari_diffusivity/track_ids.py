@@ -9,7 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from .arrays import Ints
 from .errors import InputError
 
-NO_TRACK = frozenset({"", "-1", "-1.0", "none", "nan", "na", "n/a", "#n/a", "null", "ø", "<na>"})
+NO_TRACK = frozenset(
+    {"", "-1", "-1.0", "none", "nan", "na", "n/a", "#n/a", "null", "<na>"}
+    # TrackMate's ø, and what the wrong encoding makes of it.
+    | {"ø", "ã¸", "¿", "?", "\ufffd"}
+)
 _WHOLE_NUMBER = r"-?(?:0|[1-9]\d{0,17})(?:\.0+)?"
 
 

@@ -49,8 +49,12 @@ class Trajectories:
     _time_unit: str = "frame"
     _axes: tuple[str, ...] = AXES
     _frame_interval: float | None = None
-    # Result units per unit of the source's coordinates, by axis name and "time".
+    # Result units per unit of the source's coordinates, by axis name.
     _scale: dict[str, float] = field(default_factory=dict)
+    _source_in_pixels: bool = True
+    # A layer's own (time, z, y, x), and the homogeneous matrix that takes them to napari's world.
+    _layer_data: Floats | None = None
+    _to_world: Floats | None = None
     _features: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:

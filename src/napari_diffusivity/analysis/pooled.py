@@ -1,0 +1,83 @@
+"""One D from the summed likelihood of many tracks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..trajectories import Trajectories
+from .curves import FIT_COLUMNS, OK, TOO_SHORT, Curves, group_spans, ratio_threshold, screen
+from .per_track import durations, fit_columns
+
+
+def estimate_pooled(
+    tracks: Trajectories,
+    *,
+    by: Any = None,
+    confidence: float = 0.95,
+    min_points: int = 2,
+    method: str = "recursive",
+    threads: int | None = None,
+) -> pd.DataFrame:
+    """The D that best explains all tracks together, or each group of them.
+
+    ``by`` is the name of a source column, a mapping or Series from track id to group, or one label
+    a track. Tracks with no label are left out. The table has the columns of `estimate`, with
+    ``group`` and ``n_tracks`` in place of ``track_id``; its counts are of the tracks in use.
+
+    The interval assumes that a group has one D. For a mixture, the result is an average weighted
+    towards long tracks, and `fit_populations` describes it better.
+    """
+    usable = screen(tracks, min_points, method) == OK
+    threshold = ratio_threshold(confidence)
+    group, labels = pd.factorize(_labels(tracks, by), sort=True)
+    used = np.flatnonzero(usable & (group >= 0))
+    order, present, bounds = group_spans(group[used], len(labels))
+    fitted = np.full((len(FIT_COLUMNS), len(labels)), np.nan)
+    curves = Curves.of_tracks(tracks, used[order], method, threads, bounds)
+    fitted[:, present] = curves.fit(threshold)
+
+    def total(values: Any) -> Any:
+        return np.bincount(group[used], values[used], len(labels)).astype(values.dtype)
+
+    return pd.DataFrame(
+        {
+            "group": np.asarray(labels),
+            "n_tracks": np.bincount(group[used], minlength=len(labels)),
+            "n_points": total(tracks.n_points),
+            "n_dropped": total(tracks._n_dropped),
+            "duration": total(durations(tracks)),
+            **fit_columns(fitted, np.where(np.isnan(fitted[0]), TOO_SHORT, OK), tracks.unit),
+        }
+    )
+
+
+def _labels(tracks: Trajectories, by: Any) -> pd.Series:
+    if by is None:
+        return pd.Series(pd.Categorical.from_codes(np.zeros(len(tracks), np.int8), ["all"]))
+    if isinstance(by, str):
+        return _column_per_track(tracks, by)
+    # A column of a per-track table has a default index, which is a position and not an id.
+    positional = (
+        isinstance(by, pd.Series) and by.index.name is None and isinstance(by.index, pd.RangeIndex)
+    )
+    if isinstance(by, Mapping | pd.Series) and not positional:
+        mapping = pd.Series(by)
+        if not mapping.index.is_unique or not mapping.index.isin(tracks.track_id).any():
+            raise InputError("The keys of by must be track ids, each given once.")
+        return mapping.reindex(tracks.track_id)
+    if np.ndim(by) != 1 or len(by) != len(tracks):
+        raise InputError(f"by needs one label for each of the {len(tracks):,} tracks.")
+    return pd.Series(by)
+
+
+def _column_per_track(tracks: Trajectories, name: str) -> pd.Series:
+    if tracks._features is None or name not in tracks._features:
+        known = "none" if tracks._features is None else ", ".join(map(str, tracks._features))
+        raise InputError(f"There is no column {name!r} to group by. The columns are: {known}.")
+    values = tracks._features[name].take(tracks._source_row).groupby(tracks._track_of_point)
+    if (values.nunique() > 1).any():
+        raise InputError(f"The column {name!r} changes within a track, so it cannot group tracks.")
+    return values.first().reindex(range(len(tracks)))
