@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pyarrow.parquet
 
 from ..errors import InputError
@@ -91,6 +92,16 @@ def holds_localizations(path: Path) -> bool:
     except InputError:
         # napari reads text and npy itself. For the rest, our error says more than a refusal.
         return path.suffix.lower() in _FORMAT_BY_SUFFIX.keys() - {".npy"}
+
+
+def read_label_image(path: Path) -> np.ndarray:
+    from imageio.v3 import imread
+
+    with naming(path):
+        check_size(path.stat().st_size)
+        if path.suffix.lower() == ".npy":
+            return np.load(path, mmap_mode="r", allow_pickle=False)
+        return imread(path)
 
 
 def _format(path: Path) -> str:

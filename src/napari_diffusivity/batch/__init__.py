@@ -1,0 +1,1 @@
+"""Run a whole experiment: many files, the same settings."""

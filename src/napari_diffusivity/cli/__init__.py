@@ -1,0 +1,38 @@
+"""The ``diffusivity`` command."""
+
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import analyses, demo, files
+
+app = typer.Typer(
+    help="Maximum-likelihood diffusion constants for single-molecule tracks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (analyses.estimate, demo.demo, files.batch, files.link, *analyses.FURTHER):
+    app.command(command.__name__.rstrip("_"))(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Options that come before the command."""
+
+
+def main() -> None:
+    app(prog_name="diffusivity")

@@ -1,0 +1,65 @@
+"""The demo: the sample in napari, or as files where no window can open."""
+
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+from .console import plain_errors, tell
+
+# Qt aborts the whole process when it cannot reach a display, so another process tries first.
+_PROBE = """
+import sys
+try:
+    from qtpy.QtWidgets import QApplication
+except Exception:
+    sys.exit(3)
+sys.exit(4 if QApplication([]).platformName() in ("offscreen", "minimal") else 0)
+"""
+
+
+def demo() -> None:
+    """Open napari on sample tracks, coloured by D."""
+    if obstacle := _why_no_window():
+        with plain_errors():
+            _write_files(obstacle)
+    else:
+        from ..plugin.demo import run_demo
+
+        run_demo()
+
+
+def _why_no_window() -> str | None:
+    has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if sys.platform == "linux" and not has_display:
+        return "There is no display"
+    status = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True).returncode
+    if status == 3:
+        return 'No Qt binding could be loaded (install one with: python -m pip install "napari[pyqt6]")'
+    return "Qt cannot open a window on this display" if status else None
+
+
+def _write_files(obstacle: str) -> None:
+    from ..export import export
+    from ..io.layers import source_of_record
+    from ..pipeline import analyse, prepare
+    from ..plots.places import overview
+    from ..plots.style import save_figure
+    from ..reports import estimate_report
+    from ..sample import sample_tracks
+    from ..settings import Settings
+
+    source = source_of_record(sample_tracks())
+    result = analyse(prepare(source, Settings.from_dict(source.remembered)))
+    table, figure = Path("diffusivity_demo.csv"), Path("diffusivity_demo.png")
+    written = export(estimate_report(result), result, table)
+    draw = partial(overview, tracks=result.tracks, D=result.table["D"].to_numpy())
+    save_figure(draw, figure, size=(10, 4.5))
+    tell(
+        [
+            f"{obstacle}, so the demo ran without napari.",
+            *result.summary(),
+            f"Wrote {', '.join(map(str, [*written, figure]))} in {Path.cwd()}",
+        ]
+    )

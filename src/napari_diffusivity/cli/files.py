@@ -1,0 +1,75 @@
+"""The commands that make files from files: a whole experiment, and linking."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from .console import progress, tell
+from .options import FITTING, Threads, with_settings
+
+_NOT_FOR_LINKING = (
+    *(*FITTING, "confidence", "sigma", "variance", "errors_from", "error_scale", "remove_drift"),
+    "settings_file",
+)
+
+
+@with_settings()
+def batch(
+    settings: Any,
+    inputs: Annotated[list[Path], Argument(help="Folders or files. Subfolders are conditions.")],
+    output: Annotated[Path, Option("--output", "-o", help="The folder for the results.")],
+    samples: Annotated[Path | None, Option(help="A CSV file with file and condition.")] = None,
+    pattern: Annotated[str | None, Option(help='Only names such as "*_tracks.csv".')] = None,
+    jobs: Annotated[int, Option(help="How many files to run at once.")] = 1,
+    scheduler: Annotated[str | None, Option(help="The address of a dask scheduler.")] = None,
+    threads: Threads = None,
+) -> None:
+    """Estimate D in many files, and compare conditions. Run it again to resume."""
+    from ..batch.experiment import run_experiment
+    from ..batch.inputs import find_items
+
+    items = find_items(inputs, output, samples, pattern)
+    with progress("Files"):
+        experiment = run_experiment(
+            items,
+            settings,
+            output,
+            jobs=jobs,
+            scheduler=scheduler,
+            threads=threads,
+            on_failure=lambda name, message: tell([f"Error in {name}: {message}"]),
+        )
+    tell([*experiment.describe(), f"Results, with each file's notes, are in {output}"])
+    if len(experiment.failures):
+        raise typer.Exit(1)
+
+
+@with_settings(without=_NOT_FOR_LINKING)
+def link(
+    settings: Any,
+    file: Annotated[Path, Argument(help="A file of localizations.")],
+    output: Annotated[Path, Option("--output", "-o", help="A .csv or .parquet file of tracks.")],
+    search_range: Annotated[
+        str, Option(help='The longest step: in µm if calibrated, else pixels; or such as "800 nm".')
+    ],
+    memory: Annotated[int, Option(help="How many frames a molecule may stay dark.")] = 0,
+) -> None:
+    """Link localizations into tracks, keeping all their columns."""
+    from ..export import refuse_overwriting
+    from ..io import saved
+    from ..io.layer_record import record_of_source
+    from ..io.linking import link_source
+    from ..io.loading import open_source
+    from ..io.writing import check_table_path
+
+    check_table_path(output)
+    refuse_overwriting([file], [output])
+    with progress("Frames"):
+        source = open_source(file, settings.columns)
+        linked = link_source(source, search_range, memory, settings.pixel_size)
+    timing = {"frame_interval": settings.frame_interval, "exposure": settings.exposure}
+    linked.remembered = linked.remembered | {k: v for k, v in timing.items() if v is not None}
+    saved.write(record_of_source(linked, output.stem), output)
+    tell([*(f"Note: {note}" for note in linked.notes), f"Wrote {output}"])

@@ -1,0 +1,56 @@
+"""The logarithmic colour scale that layers and figures share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..errors import InputError
+
+# None of these has a grey, or an end so dark that it vanishes on napari's black canvas.
+COLORMAPS = ("plasma", "viridis", "turbo", "cool", "spring", "rainbow")
+GREY = (0.55, 0.55, 0.55, 1.0)
+N_COLOURS = 256
+
+
+@dataclass(frozen=True)
+class ColourScale:
+    low: float
+    high: float
+    colormap: str = COLORMAPS[0]
+
+    def __post_init__(self) -> None:
+        if not 0 < self.low < self.high < np.inf:
+            raise InputError(
+                f"The colour limits must be positive and ascending, not {self.low:g} and "
+                f"{self.high:g}."
+            )
+
+    @classmethod
+    def around(cls, values: Floats, colormap: str = COLORMAPS[0]) -> "ColourScale":
+        """From the 5th to the 98th percentile: a likelihood's low tail is the longer one."""
+        positive = values[np.isfinite(values) & (values > 0)]
+        low, high = np.quantile(positive, [0.05, 0.98]) if len(positive) else (1.0, 1.0)
+        widen = max(np.sqrt(2 * low / high), 1.0)
+        return cls(float(f"{low / widen:.2g}"), float(f"{high * widen:.2g}"), colormap)
+
+    def palette(self) -> NDArray[np.float32]:
+        from matplotlib import colormaps
+
+        if self.colormap not in colormaps:
+            raise InputError(f"Unknown colormap {self.colormap!r}. Try {', '.join(COLORMAPS)}.")
+        return colormaps[self.colormap](np.linspace(0.06, 1, N_COLOURS)).astype(np.float32)
+
+    def share(self, values: Floats) -> Floats:
+        """Where values lie on the scale, from 0 to 1. Zero is at the low end."""
+        return np.log(np.clip(values, self.low, self.high) / self.low) / np.log(self.high / self.low)
+
+    def colours(self, values: Floats) -> NDArray[np.float32]:
+        return paint(self.share(values), self.palette())
+
+
+def paint(share: Floats, palette: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Colours for values from 0 to 1, and grey for NaN."""
+    index = np.where(np.isnan(share), len(palette), share * (len(palette) - 1) + 0.5)
+    return np.vstack([palette, np.array(GREY, np.float32)]).take(index.astype(np.intp), axis=0)

@@ -1,0 +1,94 @@
+"""Figures of how D is spread over tracks, states, groups and files."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.ticker import MaxNLocator
+
+from ..analysis.populations import Populations
+from ..arrays import Floats
+from .colours import ColourScale
+from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, plain_log_ticks, say
+
+MAX_LABELS = 30
+
+
+def histogram(figure: FigureBase, D: Floats, unit: str, scale: ColourScale) -> Axes | None:
+    """D on a log axis above its colour bar, with the tracks at zero in a bar apart."""
+    if np.isnan(D).all():
+        say(figure, "No track has an estimate.")
+        return None
+    positive = D[D > 0]
+    low, high = np.quantile(positive, [0.003, 1]) if len(positive) else (scale.low, scale.high)
+    low, high = min(low, scale.low) / 1.2, max(high, scale.high) * 1.2
+    edges = np.geomspace(low, high, int(np.clip(2 * np.sqrt(len(positive)), 12, 50)))
+    counts, _ = np.histogram(np.maximum(positive, low), edges)
+
+    grid = figure.add_gridspec(2, 2, width_ratios=(1, 13), height_ratios=(11, 1))
+    zero = figure.add_subplot(grid[0, 0])
+    main = figure.add_subplot(grid[0, 1], sharey=zero)
+    zero.bar(0, np.count_nonzero(D == 0), color=scale.colours(np.zeros(1)))
+    zero.set(xticks=[], xlim=(-0.6, 0.6), ylabel="tracks")
+    zero.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    main.bar(edges[:-1], counts, np.diff(edges), align="edge", color=scale.colours(edges[1:]))
+    main.set(xscale="log", xlim=(low, high))
+    main.tick_params(which="both", left=False, labelleft=False, bottom=False, labelbottom=False)
+    swatch = figure.add_subplot(grid[1, 0])
+    swatch.bar(0, 1, 1, color=scale.colours(np.zeros(1)))
+    swatch.set(xlim=(-0.5, 0.5), ylim=(0, 1), yticks=[], xticks=[0], xlabel="at_zero")
+    colour_strip(figure.add_subplot(grid[1, 1]), scale, low, high, D_label(unit))
+    return main
+
+
+def populations(figure: Figure, found: Populations, unit: str) -> None:
+    axes = figure.add_subplot()
+    D, density = found.distribution["D"].to_numpy(), found.distribution["density"].to_numpy()
+    axes.fill_between(D, density, color=BLUE, alpha=0.55, linewidth=0)
+    shown = np.r_[D[density > 0.003 * density.max()], found.states["D"][found.states["D"] > 0]]
+    low, high = shown.min() / 2, shown.max() * 2
+    for state in found.states.itertuples():
+        at = max(state.D, low * 1.1)
+        axes.axvspan(max(state.D_low, low), min(state.D_high, high), color=ORANGE, alpha=0.3, lw=0)
+        axes.axvline(at, color=ORANGE, ymax=0.88)
+        label = f"{100 * state.fraction:.0f} %"
+        axes.text(at, 0.91, label, ha="center", transform=axes.get_xaxis_transform())
+    axes.set(xscale="log", xlim=(low, high), ylim=(0, 1.2 * density.max()))
+    axes.set(xlabel=D_label(unit), ylabel="share of tracks per decade")
+    plain_log_ticks(axes.xaxis)
+
+
+def intervals(figure: Figure, table: pd.DataFrame, label: str) -> None:
+    """Each row's D with its interval."""
+    axes, place = figure.add_subplot(), np.arange(len(table))
+    axes.vlines(place, table["D_low"], table["D_high"], color=BLUE)
+    axes.plot(place, table["D"], "o", color=BLUE, markersize=4)
+    _name_places(axes, list(table[label]))
+    axes.set(xlabel=label, ylabel=D_label(table["unit"].iloc[0] if len(table) else ""))
+    axes.set_ylim(bottom=0)
+
+
+def conditions(figure: Figure, summary: pd.DataFrame) -> None:
+    """A dot for each file's pooled D, and a bar for each condition's median. A panel a unit."""
+    files = summary[summary["D"].notna()].fillna({"condition": "no condition"})
+    if files.empty:
+        say(figure, "No file has an estimate.")
+    for index, (unit, same_unit) in enumerate(files.groupby("unit"), 1):
+        axes = figure.add_subplot(1, files["unit"].nunique(), index)
+        groups = list(same_unit.groupby("condition"))
+        for place, (_, rows) in enumerate(groups):
+            x = place + np.linspace(-0.22, 0.22, len(rows) + 2)[1:-1]
+            axes.vlines(x, rows["D_low"], rows["D_high"], color=MUTED, linewidth=0.8)
+            axes.plot(x, rows["D"], "o", color=BLUE, markersize=4)
+            axes.hlines(rows["D"].median(), place - 0.3, place + 0.3, color=ORANGE)
+        _name_places(axes, [f"{name} ({len(rows)})" for name, rows in groups])
+        axes.set(xlabel="condition (files)", ylabel=f"pooled {D_label(str(unit))}")
+        axes.set_ylim(bottom=0)
+
+
+def _name_places(axes: Axes, names: list[object]) -> None:
+    every = len(names) // MAX_LABELS + 1
+    labels = [str(name) for name in names[::every]]
+    upright = sum(map(len, labels)) > 45
+    axes.set_xticks(range(0, len(names), every), labels, rotation=90 * upright, parse_math=False)
+    axes.set_xlim(-0.6, len(names) - 0.4)

@@ -1,0 +1,85 @@
+"""Figures that explain one track's D."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..analysis.curves import log_likelihood, ratio_threshold
+from ..analysis.msd import mean_squared_displacement
+from ..analysis.positions import true_positions
+from ..pipeline import Result
+from ..units import pretty
+from .style import BLUE, MUTED, ORANGE, D_label, say
+
+
+def likelihood(figure: Figure, result: Result, index: int) -> None:
+    row = result.table.iloc[index]
+    if not row["D_high"] > 0:
+        say(figure, f"Track {row['track_id']} has no curve: {row['status']}.")
+        return
+    # Denser towards zero, where the curve is steepest.
+    D = np.union1d(1.5 * row["D_high"] * np.linspace(0, 1, 160) ** 2, [row["D"]])
+    track = result.tracks._select(np.array([index]))
+    curve = log_likelihood(track, D, method=result.settings.method)[0] - row["log_likelihood"]
+    drop = ratio_threshold(result.settings.confidence) / 2
+    axes = _axes(figure, result, index)
+    axes.axvspan(row["D_low"], row["D_high"], color=BLUE, alpha=0.2, linewidth=0)
+    axes.axhline(-drop, color=MUTED, linestyle=":")
+    axes.plot(D, np.maximum(curve, -10 * drop), color=BLUE)
+    axes.plot(row["D"], 0, "o", color=ORANGE, clip_on=False)
+    left = max(0.0, 2 * row["D_low"] - row["D"] - 0.2 * (row["D_high"] - row["D_low"]))
+    right = min(D[-1], 2 * row["D_high"] - row["D"])
+    axes.set(xlim=(left, right), ylim=(-2.5 * drop, 0.2 * drop))
+    axes.set(xlabel=D_label(row["unit"]), ylabel="relative ln L")
+
+
+def path(figure: Figure, result: Result, index: int) -> None:
+    """The points with circles of one standard deviation, and the most likely true positions."""
+    track = result.tracks._select(np.array([index]))
+    if len(track.time) == 0:
+        say(figure, "This track has no usable point.")
+        return
+    true = true_positions(track, D=result.table["D"].iloc[index])
+    axes, unit = _axes(figure, result, index), pretty(track._length_unit)
+    seen, error = track.position[:, :-3:-1], np.sqrt(track.variance[:, :-3:-1])
+    if seen.shape[1] == 1:
+        axes.errorbar(track.time, seen[:, 0], error[:, 0], fmt=".-", color=BLUE, label="seen")
+        axes.plot(track.time, true["x"], ".-", color=ORANGE, linewidth=1, label="true")
+        axes.set(xlabel=f"time ({track._time_unit})", ylabel=f"x ({unit})")
+    else:
+        style = {"facecolors": "none", "edgecolors": BLUE, "alpha": 0.5, "linewidths": 0.7}
+        place = {"units": "xy", "offsets": seen, "offset_transform": axes.transData}
+        axes.add_collection(EllipseCollection(*(2 * error.T), 0, **style, **place), autolim=False)
+        axes.update_datalim(np.vstack([seen - error, seen + error]))
+        axes.plot(*seen.T, ".-", color=BLUE, linewidth=0.7, markersize=3, label="seen")
+        axes.plot(true["x"], true["y"], ".-", color=ORANGE, linewidth=1, markersize=3, label="true")
+        axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect="equal", adjustable="datalim")
+        axes.invert_yaxis()
+    axes.legend(frameon=False, loc="upper right", handlelength=1)
+
+
+def msd(figure: Figure, result: Result, index: int) -> None:
+    tracks = result.tracks
+    curve = mean_squared_displacement(tracks, index, result.table["D"].iloc[index])
+    if curve.empty:
+        say(figure, "This track has no steps to show.")
+        return
+    axes = _axes(figure, result, index)
+    # Area stands for the number of pairs, since long lags rest on few.
+    sizes = 4 + 26 * curve["n_pairs"] / curve["n_pairs"].max()
+    axes.scatter(curve["lag"], curve["msd"], sizes, color=BLUE, label="measured")
+    axes.plot(curve["lag"], curve["predicted"], color=ORANGE, label="predicted by the fit")
+    axes.set(xlabel=f"lag ({tracks._time_unit})", ylabel=f"MSD ({pretty(tracks._length_unit)}²)")
+    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.legend(frameon=False, loc="upper left", handlelength=1)
+
+
+def _axes(figure: Figure, result: Result, index: int) -> Axes:
+    axes = figure.add_subplot()
+    title = f"Track {result.tracks.track_id[index]}"
+    axes.set_title(title, y=1, parse_math=False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4))
+    return axes

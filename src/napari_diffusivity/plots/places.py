@@ -1,0 +1,54 @@
+"""Figures of D in space."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from ..analysis.maps import DiffusionMap
+from ..arrays import Floats
+from ..trajectories import Trajectories
+from ..units import pretty
+from . import distributions
+from .colours import ColourScale
+from .style import D_label, colour_strip, say
+
+
+def diffusion_map(figure: Figure, found: DiffusionMap, length_unit: str) -> None:
+    """D beside its relative standard error."""
+    if found.table.empty:
+        say(figure, "No bin has enough steps.\nChoose larger bins.")
+        return
+    corner = np.array(found.origin) - found.bin_size / 2
+    edges = np.column_stack([corner, corner + found.bin_size * np.array(found.D.shape)])
+    extent = (*edges[-1], *(edges[0, ::-1] if found.D.ndim == 2 else (found.bin_size, 0)))
+    panels = (
+        (found.D, ColourScale.around(found.D), D_label(found.unit)),
+        (relative_error(found), ColourScale(0.02, 1, "viridis"), "standard error / D"),
+    )
+    grid = figure.subplots(2, 2, height_ratios=(14, 1))
+    for (values, scale, label), axes, strip in zip(panels, *grid, strict=True):
+        colours = scale.colours(np.atleast_2d(values))
+        colours[np.isnan(np.atleast_2d(values))] = 0
+        axes.imshow(colours, extent=extent, interpolation="nearest")
+        axes.set_xlabel(f"x ({pretty(length_unit)})")
+        colour_strip(strip, scale, scale.low, scale.high, label)
+    grid[0, 0].set_ylabel(f"y ({pretty(length_unit)})")
+
+
+def relative_error(found: DiffusionMap) -> Floats:
+    """At most 1, which is also its value where D is 0."""
+    with np.errstate(invalid="ignore"):
+        return found.D_se / np.maximum(found.D, found.D_se)
+
+
+def overview(figure: Figure, tracks: Trajectories, D: Floats) -> None:
+    """2D tracks coloured by D, beside the histogram."""
+    scale = ColourScale.around(D)
+    left, right = figure.subfigures(1, 2)
+    axes, unit = left.add_subplot(), pretty(tracks._length_unit)
+    paths = np.split(tracks.position[:, :-3:-1], tracks.bounds[1:-1])
+    axes.add_collection(LineCollection(paths, colors=scale.colours(D), linewidths=0.8))
+    axes.autoscale()
+    axes.set(aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+    axes.invert_yaxis()
+    distributions.histogram(right, D, tracks.unit, scale)

@@ -1,0 +1,84 @@
+"""What all figures share: axes, themes and saving."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from ..errors import InputError
+from ..io.writing import replacing
+from ..units import pretty
+from .colours import N_COLOURS, ColourScale
+
+Draw = Callable[[Figure], Any]
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+# Both are legible on white and on napari's dark theme.
+BLUE, ORANGE = "#3b8fd4", "#e8822a"
+MUTED = "#8a8f98"
+
+
+def D_label(unit: str) -> str:
+    return f"D ({pretty(unit)})"
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis 0.1, 1, 10: easier to read than powers, and quicker to draw."""
+    low, high = sorted(axis.get_view_interval())
+    decades = np.log10(high / low)
+    locator = LogLocator(subs=(1, 2, 5) if decades < 1.7 else (1,), numticks=6)
+    axis.set_major_locator(MaxNLocator(4) if decades < 0.6 else locator)
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.4g}"))
+
+
+def colour_strip(axes: Axes, scale: ColourScale, low: float, high: float, label: str) -> None:
+    """A horizontal colour bar over this range of values."""
+    edges = np.geomspace(low, high, N_COLOURS + 1)
+    axes.pcolormesh(edges, [0, 1], scale.colours(edges[1:])[None], rasterized=True)
+    axes.set(xscale="log", xlim=(low, high), yticks=[], xlabel=label)
+    plain_log_ticks(axes.xaxis)
+
+
+def say(figure: FigureBase, message: str) -> None:
+    figure.text(0.5, 0.5, message, ha="center", va="center", parse_math=False)
+
+
+def finish(figure: Figure, ink: str, paper: str, font_size: float) -> None:
+    """Give a drawn figure its theme."""
+    figure.set_facecolor(paper)
+    for axes in figure.axes:
+        axes.set_facecolor(paper)
+        axes.tick_params(which="both", colors=ink, labelsize=font_size)
+        for side, spine in axes.spines.items():
+            spine.set(color=ink, visible=side not in ("top", "right"))
+        legend = axes.get_legend()
+        _style([axes.title, axes.xaxis.label, axes.yaxis.label], ink, font_size)
+        _style([axes.xaxis.offsetText, axes.yaxis.offsetText, *axes.texts], ink, font_size)
+        _style(legend.get_texts() if legend else [], ink, font_size)
+    _style(figure.texts, ink, font_size)
+
+
+def _style(texts: Any, ink: str, font_size: float) -> None:
+    for text in texts:
+        Text.set(text, color=ink, fontsize=font_size, parse_math=False)
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in FIGURE_SUFFIXES:
+        raise InputError(f"Cannot write {path.name}: a figure's name ends in .png, .svg or .pdf.")
+
+
+def save_figure(draw: Draw, path: Path, size: tuple[float, float] = (6.0, 4.0)) -> None:
+    """Draw afresh on white, whatever the theme on screen."""
+    check_figure_path(path)
+    figure = Figure(figsize=size, dpi=200, layout="constrained")
+    draw(figure)
+    finish(figure, "black", "white", 10)
+    with replacing(path) as (draft,):
+        figure.savefig(draft)

@@ -1,0 +1,75 @@
+"""Figures for the checks: errors, fit, drift and changes."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from ..analysis.goodness import FLAG_LEVEL
+from ..analysis.noise import NoiseFit
+from ..arrays import Floats
+from ..trajectories import Trajectories
+from ..units import pretty
+from .colours import ColourScale
+from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, say
+
+P_SCALE = ColourScale(1e-3, 1.0, "autumn")
+MAX_TRACKS_SHOWN = 40
+
+
+def noise(figure: Figure, fit: NoiseFit, reported: Floats) -> None:
+    axes = figure.add_subplot()
+    upper = fit.sigma_high if np.isfinite(fit.sigma_high) else 2 * fit.sigma
+    reach = 1.3 * max(float(np.quantile(reported, 0.98)), upper)
+    if reported.any():
+        axes.hist(reported.ravel(), 40, (0, reach), color=BLUE, alpha=0.55, label="errors in use")
+        axes.axvline(float(np.median(reported)), color=BLUE, label="their median")
+    axes.axvspan(fit.sigma_low, min(fit.sigma_high, reach), color=ORANGE, alpha=0.3, linewidth=0)
+    axes.axvline(fit.sigma, color=ORANGE, label="fitted median")
+    axes.set(xlim=(0, reach), yticks=[], xlabel=f"localization error ({pretty(fit.unit)})")
+    axes.legend(frameon=False)
+
+
+def p_values(figure: Figure, p: Floats) -> None:
+    if len(p) == 0:
+        say(figure, "No track is long enough to test.")
+        return
+    axes, strip = figure.subplots(2, 1, height_ratios=(11, 1))
+    edges = np.geomspace(P_SCALE.low, 1, 16)
+    counts, _ = np.histogram(np.clip(p, P_SCALE.low, 1), edges)
+    axes.bar(edges[:-1], counts, np.diff(edges), align="edge", color=P_SCALE.colours(edges[1:]))
+    axes.stairs(len(p) * np.diff(np.r_[0, edges[1:]]), edges, color=BLUE, label="if all were free")
+    axes.axvline(FLAG_LEVEL, color=MUTED, linestyle=":")
+    axes.set(xscale="log", xlim=(P_SCALE.low, 1), ylabel="tracks")
+    axes.tick_params(which="both", bottom=False, labelbottom=False)
+    axes.legend(frameon=False, loc="upper center")
+    colour_strip(strip, P_SCALE, P_SCALE.low, 1, "p-value for free diffusion")
+
+
+def drift(figure: Figure, table: pd.DataFrame, tracks: Trajectories) -> None:
+    axes = figure.add_subplot()
+    for axis, colour in zip(tracks._axes[::-1], (BLUE, ORANGE, MUTED), strict=False):
+        axes.plot(table["time"], table[axis].where(table["measured"]), color=colour, label=axis)
+    axes.set(xlabel=f"time ({tracks._time_unit})", ylabel=f"drift ({pretty(tracks._length_unit)})")
+    axes.legend(frameon=False)
+
+
+def changes(figure: Figure, table: pd.DataFrame, tracks: Trajectories) -> None:
+    """The longest tracks that change, each a line coloured by its segments' D."""
+    by_track = table.groupby("track_id")
+    lengths = by_track["n_points"].sum()[by_track.size() > 1].nlargest(MAX_TRACKS_SHOWN)
+    if lengths.empty:
+        say(figure, "No track changes its D.")
+        return
+    shown = table[table["track_id"].isin(lengths.index)]
+    origin = shown.groupby("track_id")["start_time"].transform("min")
+    row = lengths.index.get_indexer(shown["track_id"])
+    ends = [np.column_stack([shown[name] - origin, row]) for name in ("start_time", "end_time")]
+    scale = ColourScale.around(table["D"].to_numpy())
+    axes, strip = figure.subplots(2, 1, height_ratios=(14, 1))
+    colours = scale.colours(shown["D"].to_numpy())
+    axes.add_collection(LineCollection(list(np.stack(ends, axis=1)), colors=colours, linewidths=3))
+    axes.autoscale()
+    axes.set(ylim=(len(lengths), -1), yticks=[], ylabel="longest changing tracks")
+    axes.set_xlabel(f"time along the track ({tracks._time_unit})")
+    colour_strip(strip, scale, scale.low, scale.high, D_label(tracks.unit))
