@@ -84,7 +84,9 @@ def read_description(path: Path) -> dict[str, Any]:
     if not isinstance(description, dict) or description.get("format") != FORMAT:
         raise InputError(f"{path.name} is not a settings file of napari-diffusivity.")
     if description.get("format_version") not in range(1, FORMAT_VERSION + 1):
-        raise InputError(f"{path.name} was saved by a newer napari-diffusivity. Upgrade to read it.")
+        raise InputError(
+            f"{path.name} was saved by a newer napari-diffusivity. Upgrade to read it."
+        )
     return description
 
 

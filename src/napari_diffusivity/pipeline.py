@@ -85,7 +85,9 @@ def prepare(source: Source, settings: Settings, errors_from: Source | None = Non
     if errors_from is not None:
         options["errors_from"] = errors_from
     tracks = calibrate(source, **options)
-    return Prepared(remove_drift(tracks) if settings.remove_drift else tracks, settings, source.path)
+    return Prepared(
+        remove_drift(tracks) if settings.remove_drift else tracks, settings, source.path
+    )
 
 
 def prepare_file(path: Path, settings: Settings) -> Prepared:
@@ -110,6 +112,13 @@ def suspicious_errors(tracks: Trajectories) -> NoiseFit | None:
     except InputError:  # Nothing moves, so there is nothing to compare the errors with.
         return None
     return fit if errors_are_off(fit) else None
+
+
+def noise_correction(result: Result, fit: NoiseFit) -> dict[str, Any]:
+    """The changes to the settings that put a fit of this result's errors to use."""
+    if np.isnan(fit.scale):
+        return {"sigma": float(f"{fit.sigma:.3g}"), "variance": None, "error_scale": None}
+    return {"error_scale": float(f"{fit.scale * (result.settings.error_scale or 1):.3g}")}
 
 
 def warning_about(fit: NoiseFit) -> str:

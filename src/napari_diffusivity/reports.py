@@ -94,14 +94,17 @@ def drift_report(tracks: Trajectories, min_tracks: int) -> Report:
     return Report("drift", drift.table, summary, draw, {"min_tracks": min_tracks})
 
 
-def posterior_report(tracks: Trajectories, prior: str, confidence: float) -> Report:
+def posterior_report(
+    tracks: Trajectories, prior: str, confidence: float, scale: ColourScale | None = None
+) -> Report:
     table = estimate_posterior(tracks, prior=prior, confidence=confidence)
     D = table["D"].to_numpy()
     summary = [
         f"D is the posterior geometric mean of {counted(int(table['D'].count()), 'track')}, under "
         f"the {prior} prior. It is never zero, and for a short track it leans on the prior."
     ]
-    draw = partial(distributions.histogram, D=D, unit=tracks.unit, scale=ColourScale.around(D))
+    scale = scale or ColourScale.around(D)
+    draw = partial(distributions.histogram, D=D, unit=tracks.unit, scale=scale)
     return Report("posterior", table, summary, draw, {"prior": prior})
 
 
@@ -124,25 +127,35 @@ def populations_report(tracks: Trajectories, n_states: int | None, confidence: f
     )
 
 
-def changes_report(tracks: Trajectories, false_alarm: float, confidence: float) -> Report:
+def changes_report(
+    tracks: Trajectories, false_alarm: float, confidence: float, scale: ColourScale | None = None
+) -> Report:
     table = find_changes(tracks, false_alarm=false_alarm, confidence=confidence)
     testable = len(tracks._usable(min_points=7))
     summary = [
         f"D changes in {int((table['segment'] == 1).sum()):,} of the {counted(testable, 'track')} "
         f"with 7 or more points. Chance alone would give up to {false_alarm * testable:,.0f}."
     ]
-    draw = partial(trust.changes, table=table, tracks=tracks)
+    scale = scale or ColourScale.around(table["D"].to_numpy())
+    draw = partial(trust.changes, table=table, tracks=tracks, scale=scale)
     return Report("changes", table, summary, draw, {"false_alarm": false_alarm})
 
 
-def map_report(tracks: Trajectories, bin_size: Any, min_steps: int, confidence: float) -> Report:
+def map_report(
+    tracks: Trajectories,
+    bin_size: Any,
+    min_steps: int,
+    confidence: float,
+    scale: ColourScale | None = None,
+) -> Report:
     found = map_diffusion(tracks, bin_size=bin_size, min_steps=min_steps, confidence=confidence)
     summary = [
         f"{counted(len(found.table), 'bin')} of {found.bin_size:g} {pretty(tracks._length_unit)} "
         f"have {min_steps} or more steps; {np.count_nonzero(found.n_steps) - len(found.table):,} "
         "with fewer are left empty."
     ]
-    draw = partial(places.diffusion_map, found=found, length_unit=tracks._length_unit)
+    scale = scale or ColourScale.around(found.D)
+    draw = partial(places.diffusion_map, found=found, length_unit=tracks._length_unit, scale=scale)
     details = {"bin_size": found.bin_size, "min_steps": min_steps}
     return Report("map", found.table, summary, draw, details, value=found)
 

@@ -66,5 +66,7 @@ def render_movie(tracks: LayerRecord) -> NDArray[np.uint16]:
 
     for frame, image in enumerate(expected):
         lit = tracks.data[:, 1] == frame
-        image += (photons[lit, None] * profile(tracks.data[lit, 2])).T @ profile(tracks.data[lit, 3])
+        image += (photons[lit, None] * profile(tracks.data[lit, 2])).T @ profile(
+            tracks.data[lit, 3]
+        )
     return np.random.default_rng(0).poisson(expected).astype(np.uint16)

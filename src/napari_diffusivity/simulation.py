@@ -36,6 +36,7 @@ def simulate(
     Parameters
     ----------
     n_points, D, first_frame : one value, or one a track. ``n_points`` counts the points seen.
+        A ``D`` of shape (n_tracks or 1, n_points) changes along the tracks.
     exposure : defaults to the frame interval.
     sigma : the mean localization error, as a standard deviation along one axis.
     errors : how that error varies between points: ``"constant"``, ``"gamma"`` with shape ``k``,
@@ -62,16 +63,20 @@ def simulate(
     _require(bleaching >= 0, "bleaching must be zero or more")
     counts = _per_track("n_points", n_points, (n_tracks,))
     _require(bool(np.all((counts >= 1) & (counts % 1 == 0))), "n_points must be whole, 1 or more")
-    D_of_track = _per_track("D", D, (n_tracks,))
-    _require(bool(np.all(D_of_track >= 0)), "D must be zero or more")
 
     rng = np.random.default_rng(seed)
     lengths = counts.astype(np.int64)
     bounds, track = bounds_of(lengths), np.repeat(np.arange(n_tracks), lengths)
+    if np.ndim(D) == 2:
+        _require(np.ndim(n_points) == 0, "D can change along tracks only if they have one length")
+        D_of_point = _per_track("D", D, (n_tracks, int(lengths[0]))).ravel()
+    else:
+        D_of_point = _per_track("D", D, (n_tracks,))[track]
+    _require(bool(np.all(D_of_point >= 0)), "D must be zero or more")
     frames_to_next = rng.geometric(1 - blinking, len(track)).astype(float)
     age = cumsum_within(frames_to_next, bounds)
     dark_time = frames_to_next * frame_interval - exposure
-    true, blurred = _paths(rng, D_of_track[track], exposure, dark_time, bounds, n_dims)
+    true, blurred = _paths(rng, D_of_point, exposure, dark_time, bounds, n_dims)
     start = _per_track("origin", origin, (n_tracks, n_dims))[track]
 
     error = np.full(len(track), float(sigma))
@@ -94,7 +99,7 @@ def simulate(
         time_unit="s",
     )
     truth = {f"true_{axis}": x for axis, x in zip(AXES[-n_dims:], (start + true).T, strict=True)}
-    features = pd.DataFrame({"true_D": D_of_track[track], **truth})
+    features = pd.DataFrame({"true_D": D_of_point, **truth})
     return replace(
         tracks, _frame_interval=frame_interval, _source_in_pixels=False, _features=features
     )

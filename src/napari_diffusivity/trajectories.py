@@ -52,9 +52,8 @@ class Trajectories:
     # Result units per unit of the source's coordinates, by axis name.
     _scale: dict[str, float] = field(default_factory=dict)
     _source_in_pixels: bool = True
-    # A layer's own (time, z, y, x), and the homogeneous matrix that takes them to napari's world.
-    _layer_data: Floats | None = None
-    _to_world: Floats | None = None
+    # Where the source layer lies in napari's world: an `io.placement.Placement`.
+    _placement: Any = None
     _features: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
@@ -125,6 +124,10 @@ class Trajectories:
     @property
     def _points(self) -> Points:
         return Points(self.time, self.position, self.variance, self.exposure)
+
+    @property
+    def _source_scale(self) -> Floats:
+        return np.array([self._scale.get(axis, 1.0) for axis in self._axes])
 
     @property
     def _track_of_point(self) -> Ints:

@@ -57,10 +57,11 @@ def _penalty(n_points: Ints, false_alarm: float) -> Floats:
     """The fall in -2 ln L that a cut must bring.
 
     With x = exp(-penalty / 2), a steady track gains one cut with a chance that grows as x ln n, and
-    a pair around a brief excursion as x^2 n ln n. The two factors come from simulated steady tracks.
+    a pair around a brief excursion as x^2 n times a slowly growing factor.
+    The constants come from simulated steady tracks of 8 to 10,000 points.
     """
     n = np.maximum(n_points, 8)
-    single, pair = 1.7 * np.log(n / 5), 3.0 * (n - 8) * np.log(n)
+    single, pair = 1.7 * np.log(n / 5), 0.16 * (n - 8) * np.maximum(np.log(n), 4.2) ** 3
     return -2 * np.log(2 * false_alarm / (single + np.sqrt(single**2 + 4 * pair * false_alarm)))
 
 

@@ -55,7 +55,9 @@ class _Steps:
 
     def sum_by_interval(self, values: Floats | None = None) -> Floats:
         """For each interval between frames, the sum over the steps that span it."""
-        opened, closed = (np.bincount(f, values, len(self.times)) for f in (self.before, self.after))
+        opened, closed = (
+            np.bincount(f, values, len(self.times)) for f in (self.before, self.after)
+        )
         return np.cumsum(opened - closed, dtype=float)[:-1]
 
     def sum_by_step(self, values: Floats) -> Floats:
@@ -91,12 +93,19 @@ def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
         drift = np.column_stack([path for path, _ in solved])
         position = tracks.position - drift.take(frame, axis=0)
     weight = np.mean([weight for _, weight in solved], axis=0)
-    position += _own_share(tracks, position, steps, weight, measured)
+    lengths = np.diff(times)
+    total_weight = steps.sum_by_interval(weight * steps.sum_by_step(lengths))
+    drift_variance = np.divide(lengths, total_weight, out=np.zeros(len(lengths)), where=measured)
+    position += _own_share(tracks, position, steps, weight * steps.sum_by_step(drift_variance))
+    # Localization errors cancel along a track, so only the diffusive part of that adds up.
+    diffusive = np.average(2 * D * steps.sum_by_step(lengths) * weight, weights=weight)
+    wander = np.sqrt(len(axes) * diffusive * drift_variance.sum())
 
     note = (
         f"Removed a drift of up to {np.linalg.norm(drift, axis=1).max():.3g} "
         f"{pretty(tracks._length_unit)}, measured from a median of "
-        f"{np.median(overlap[measured]):.0f} tracks a frame."
+        f"{np.median(overlap[measured]):.0f} tracks a frame. Their own motion alone would give "
+        f"about {wander:.2g}."
     )
     if uncorrected:
         note += (
@@ -114,26 +123,19 @@ def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
     return Drift(tracks._changed(note, position=position), table)
 
 
-def _own_share(
-    tracks: Trajectories, position: Floats, steps: _Steps, weight: Floats, measured: Bools
-) -> Floats:
+def _own_share(tracks: Trajectories, position: Floats, steps: _Steps, share: Floats) -> Floats:
     """The motion to give back to each track, for having pulled the drift towards itself.
 
     Without it, D would be too low by the track's share of the weight: a tenth with ten tracks.
     """
-    lengths = np.diff(steps.times)
-    total = steps.sum_by_interval(weight * steps.sum_by_step(lengths))
-    drift_variance = np.divide(lengths, total, out=np.zeros(len(total)), where=measured)
     leverage = np.zeros(len(position))
-    leverage[steps.point] = np.minimum(weight * steps.sum_by_step(drift_variance), 0.9)
+    leverage[steps.point] = np.minimum(share, 0.9)
     residual = np.diff(position, axis=0, append=position[-1:])
     lost = residual * (1 / np.sqrt(1 - leverage) - 1)[:, None]
     return cumsum_within(lost, np.unique(tracks.bounds))
 
 
-def _drift_basis(
-    times: Floats, crowded: Bools, spanned: Bools
-) -> tuple[sparse.csr_array, Bools]:
+def _drift_basis(times: Floats, crowded: Bools, spanned: Bools) -> tuple[sparse.csr_array, Bools]:
     """The drift at each frame as a linear map of the unknowns, and the intervals that it covers.
 
     Crowded frames are knots, with straight lines between them. Across a stretch that too few
@@ -167,7 +169,12 @@ def _weighting_D(tracks: Trajectories) -> Floats:
 
 
 def _solve(
-    tracks: Trajectories, steps: _Steps, D: Floats, at_frame: sparse.csr_array, exact: bool, axis: int
+    tracks: Trajectories,
+    steps: _Steps,
+    D: Floats,
+    at_frame: sparse.csr_array,
+    exact: bool,
+    axis: int,
 ) -> tuple[Floats, Floats]:
     """The drift along one axis by least squares, and each step's weight.
 

@@ -52,7 +52,9 @@ def map_diffusion(
     cell = np.floor(tracks.position[:, -2:] / size)
     corner = cell.min(axis=0)
     if np.prod(np.ptp(cell, axis=0) + 1) > MAX_BINS:
-        raise InputError(f"A bin size of {size:g} gives over {MAX_BINS:,} bins. Choose a larger one.")
+        raise InputError(
+            f"A bin size of {size:g} gives over {MAX_BINS:,} bins. Choose a larger one."
+        )
     index = (cell - corner).astype(np.int64)
     shape = tuple(index.max(axis=0) + 1)
     table = pool_steps(tracks, np.ravel_multi_index(tuple(index.T), shape), min_steps, confidence)
@@ -78,7 +80,9 @@ def map_diffusion(
     )
 
 
-def pool_steps(tracks: Trajectories, place: Ints, min_steps: int, confidence: float) -> pd.DataFrame:
+def pool_steps(
+    tracks: Trajectories, place: Ints, min_steps: int, confidence: float
+) -> pd.DataFrame:
     """A row for each place in which steps start, given each point's place or -1 for none.
 
     Where a step starts is known before it is taken, so choosing steps that way biases nothing.

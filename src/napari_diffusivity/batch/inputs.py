@@ -33,7 +33,9 @@ def find_items(
         raise InputError(f"There is no file or folder {missing[0]}.")
     if any(root.resolve().is_relative_to(out.resolve()) and root.is_dir() for root in roots):
         raise InputError("The output folder must not be, or contain, an input folder.")
-    paths = {p for root in roots for p in (_search(root, out, pattern) if root.is_dir() else [root])}
+    paths = {
+        p for root in roots for p in (_search(root, out, pattern) if root.is_dir() else [root])
+    }
     paths = {path for path in paths if sheet is None or path.resolve() != sheet.resolve()}
     if not paths:
         raise InputError(f"No track files were found. Names should end in {', '.join(SUFFIXES)}.")
@@ -53,7 +55,9 @@ def _search(root: Path, out: Path, pattern: str | None) -> list[Path]:
             continue
         folders[:] = [name for name in folders if not name.startswith(".")]
         paths = [Path(folder, name) for name in names if not name.startswith((".", "~$"))]
-        found += [p for p in paths if (p.match(pattern) if pattern else p.suffix.lower() in SUFFIXES)]
+        found += [
+            p for p in paths if (p.match(pattern) if pattern else p.suffix.lower() in SUFFIXES)
+        ]
     return found
 
 
@@ -68,7 +72,9 @@ def _with_sheet(items: list[Item], sheet: Path) -> list[Item]:
             if any(p.parts[-len(wanted.parts) :] == wanted.parts for p in _spellings(item.path))
         ]
         if len(found) != 1:
-            problem = f"could be any of {listed(i.name for i in found)}" if found else "is not an input"
+            problem = (
+                f"could be any of {listed(i.name for i in found)}" if found else "is not an input"
+            )
             raise InputError(f"{sheet.name} lists {file!r}, which {problem}.")
         if conditions.setdefault(found[0].name, condition) != condition:
             raise InputError(f"{sheet.name} gives {file!r} two conditions.")

@@ -31,7 +31,9 @@ def progress(label: str) -> Iterator[None]:
     """A bar on a terminal, and a line for each tenth in a log."""
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
         task, tenths = bar.add_task(label), 0
 
         def show(done: int, total: int) -> None:

@@ -36,7 +36,7 @@ def _why_no_window() -> str | None:
         return "There is no display"
     status = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True).returncode
     if status == 3:
-        return 'No Qt binding could be loaded (install one with: python -m pip install "napari[pyqt6]")'
+        return 'No Qt binding could be loaded (python -m pip install "napari[pyqt6]" adds one)'
     return "Qt cannot open a window on this display" if status else None
 
 

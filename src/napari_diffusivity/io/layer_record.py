@@ -18,6 +18,7 @@ from .timing import settle_times
 ORIGINAL_ID = "original_track_id"
 # napari indexes a sparse matrix by id, which costs memory for every id below the largest.
 LARGEST_ID = 5_000_000
+_GEOMETRY = ("scale", "translate", "rotate", "shear", "axis_labels")
 
 
 @dataclass
@@ -32,7 +33,7 @@ class LayerRecord:
     @property
     def state(self) -> dict[str, Any]:
         """Our entry in the layer's metadata."""
-        return self.options.get("metadata", {}).get(KEY, {})
+        return self.options.setdefault("metadata", {}).setdefault(KEY, {})
 
 
 def layer_kind(layer: object) -> str | None:
@@ -48,20 +49,25 @@ def record_of_layer(layer: Any) -> LayerRecord:
     kind = layer_kind(layer)
     if kind not in ("tracks", "points"):
         raise InputError(f"{layer.name!r} is not a Tracks or Points layer.")
+    names = (*_GEOMETRY, "name", "units", "metadata", "features")
+    state = {name: getattr(layer, name) for name in names}
+    state |= {"affine": layer.affine.affine_matrix, "graph": getattr(layer, "graph", None)}
+    return record_of_state(kind, layer.data, state)
+
+
+def record_of_state(kind: str, data: Any, state: dict[str, Any]) -> LayerRecord:
+    """From the data and attributes that napari hands to a writer."""
     options = {
-        "name": layer.name,
-        "units": [str(unit or "pixel") for unit in layer.units],
-        "affine": layer.affine.affine_matrix.tolist(),
-        "metadata": {**layer.metadata, KEY: dict(layer.metadata.get(KEY, {}))},
-        **{
-            name: np.asarray(getattr(layer, name)).tolist()
-            for name in ("scale", "translate", "rotate", "shear", "axis_labels")
-        },
+        "name": state["name"],
+        "units": [str(unit or "pixel") for unit in state["units"]],
+        "metadata": {**state["metadata"], KEY: dict(state["metadata"].get(KEY, {}))},
+        **{name: np.asarray(state[name]).tolist() for name in (*_GEOMETRY, "affine")},
     }
     if kind == "tracks":
-        options["graph"] = {int(k): [int(p) for p in v] for k, v in (layer.graph or {}).items()}
-    data = np.array(layer.data, float) if kind == "points" else np.asarray(layer.data, float)
-    return LayerRecord(kind, data, layer.features.copy(deep=False), options)
+        options["graph"] = {int(k): list(map(int, v)) for k, v in (state["graph"] or {}).items()}
+    # Points are edited in place; a Tracks layer's data are only ever replaced.
+    values = np.array(data, float) if kind == "points" else np.asarray(data, float)
+    return LayerRecord(kind, values, state["features"].copy(deep=False), options)
 
 
 def track_ids_of(data: Floats, features: pd.DataFrame) -> pd.Series:

@@ -22,7 +22,7 @@ def source_of_record(record: LayerRecord) -> Source:
     if len(data) == 0:
         raise InputError("The layer has no rows.")
     scale = [abs(float(value)) for value in options["scale"]]
-    units = [_unit(text) for text in options["units"]]
+    units = [physical_unit(text) for text in options["units"]]
     if record.kind == "points" and (frame := _frame_feature(record)) is not None:
         data, scale, units = np.column_stack([frame, data]), [1.0, *scale], [None, *units]
     if data.shape[1] not in (3, 4):
@@ -61,7 +61,7 @@ def source_of_record(record: LayerRecord) -> Source:
     return source
 
 
-def _unit(text: str) -> Unit | None:
+def physical_unit(text: str) -> Unit | None:
     unit = parse_unit(text)
     return unit if unit and unit.kind in ("length", "time") else None
 
@@ -98,14 +98,3 @@ def _is_distorted(options: dict[str, Any], n_axes: int) -> bool:
     affine = np.array(options.get("affine", np.eye(n_axes + 1)))[-n_axes - 1 : -1, -n_axes - 1 : -1]
     rigid = np.allclose(affine @ affine.T, np.eye(len(affine)))
     return not rigid or not np.allclose(options.get("shear", 0), 0)
-
-
-def to_world(layer: Any) -> Floats:
-    """The homogeneous matrix from a layer's data to the world, in µm on axes with a length unit."""
-    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    matrix = np.eye(layer.ndim + 1)
-    matrix[:-1, :-1] = np.transpose([layer.data_to_world(e) - origin for e in np.eye(layer.ndim)])
-    matrix[:-1, -1] = origin
-    units = [_unit(str(unit)) for unit in layer.units]
-    matrix[:-1] *= np.array([[unit.factor if unit else 1.0] for unit in units])
-    return matrix

@@ -14,7 +14,7 @@ from .source import Source
 
 @dataclass(frozen=True)
 class Lengths:
-    """``factor`` takes each axis's coordinates to ``unit``, and ``pixel`` takes its pixels there."""
+    """``factor`` takes each axis's coordinates to ``unit``, and ``pixel`` its pixels."""
 
     unit: str
     factor: dict[str, float]
@@ -50,7 +50,9 @@ def settle_lengths(source: Source, pixel_size: Any = None) -> Lengths:
     pixel = source.pixel_size | given
     if not stated and not pixel:
         notes = ["There is no pixel size, so lengths are in pixels.", source.unitless_note]
-        if scales := [f"{axis} {s:g}" for axis, s in source.unconfirmed_scale.items() if axis in axes]:
+        if scales := [
+            f"{axis} {s:g}" for axis, s in source.unconfirmed_scale.items() if axis in axes
+        ]:
             notes.append(
                 f"The layer's scale ({', '.join(scales)}) has no unit and is not used. Give it "
                 "as the pixel size if it is in µm."
@@ -79,7 +81,10 @@ def settle_lengths(source: Source, pixel_size: Any = None) -> Lengths:
     if given and "x" not in stated and source.unitless_note:
         notes.append(f"The positions are multiplied by {given['x']:g}. {source.unitless_note}")
     if given and len(set(given.values())) == 1:
-        if len({source.unconfirmed_scale.get(axis, 1.0) for axis in axes if axis not in stated}) > 1:
+        if (
+            len({source.unconfirmed_scale.get(axis, 1.0) for axis in axes if axis not in stated})
+            > 1
+        ):
             raise InputError(
                 "The layer's scale differs between axes, so one pixel size cannot be right. Give "
                 f"one for each of {', '.join(axes)}."

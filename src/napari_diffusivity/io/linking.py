@@ -42,7 +42,9 @@ def link(
         table[axis + suffix] = column.values
         stated = column.unit and column.unit.kind == "length" and not suffix
         sizes.append(column.unit.factor if column.unit and stated else linked.pixel_size.get(axis))
-    spare = linked.features.rename(columns=lambda name: f"{name} in file" if name in table else name)
+    spare = linked.features.rename(
+        columns=lambda name: f"{name} in file" if name in table else name
+    )
     rows = pd.concat([pd.DataFrame(table), spare.reset_index(drop=True)], axis=1)
     rows.attrs[KEY] = {
         "pixel_size": [size or 1.0 for size in sizes] if any(sizes) else None,
@@ -72,9 +74,9 @@ def link_source(source: Source, search_range: Any, memory: int, pixel_size: Any 
     track = np.full(len(frame), -1)
     track[order] = _track_numbers(frame[order], position[order] / reach, int(memory))
     note = (
-        f"Linked {counted(len(order), 'localization')} into {counted(int(track.max()) + 1, 'track')}, "
-        f"with a search range of {reach:g} {pretty(lengths.unit)} and a memory of "
-        f"{counted(int(memory), 'frame')}."
+        f"Linked {counted(len(order), 'localization')} into "
+        f"{counted(int(track.max()) + 1, 'track')}, with a search range of {reach:g} "
+        f"{pretty(lengths.unit)} and a memory of {counted(int(memory), 'frame')}."
     )
     features = source.features
     if source.track is not None:

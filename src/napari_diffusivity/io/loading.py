@@ -13,10 +13,11 @@ from ..trajectories import Trajectories, build
 from ..units import PIXEL, pretty, quantity
 from .files import read_file
 from .layer_record import LayerRecord, layer_kind, record_of_layer
-from .layers import source_of_record, to_world
+from .layers import source_of_record
 from .lengths import settle_lengths
 from .matching import match_errors
 from .names import listed, split_name
+from .placement import Placement
 from .source import Columns, Source, how_to_name, source_of_table
 from .table import KEY, Table
 from .timing import settle_exposure, settle_times
@@ -108,7 +109,7 @@ def open_source(source: Any, columns: Columns | None = None) -> Source:
     else:
         opened = source_of_table(content, columns)
     if layer_kind(source) == "tracks":
-        opened.layer_data, opened.to_world = source.data[:, 1:], to_world(source)
+        opened.placement = Placement.of(source, source.data[:, 1:])
     opened.path = path.resolve() if path else opened.path
     return opened
 
@@ -135,7 +136,8 @@ def calibrate(
         raise ColumnError(
             "There are no track ids: these localizations are not linked. Link them with "
             'nd.link, "diffusivity link", or "Link localizations" in napari. If one of the columns '
-            f"{listed(source.features) or 'here'} holds ids, name it with {how_to_name('track_id')}."
+            f"{listed(source.features) or 'here'} holds ids, name it with "
+            f"{how_to_name('track_id')}."
         )
     lengths, timing = settle_lengths(source, pixel_size), settle_times(source, frame_interval)
     exposure, exposure_note = settle_exposure(timing, exposure)
@@ -171,8 +173,7 @@ def calibrate(
         _frame_interval=timing.interval,
         _scale=lengths.factor,
         _source_in_pixels=all(u in (None, PIXEL) for u in units) or bool(source.pixel_size),
-        _layer_data=source.layer_data,
-        _to_world=source.to_world,
+        _placement=source.placement,
         _features=source.features,
     )
     if reported is None:

@@ -77,7 +77,7 @@ def looks_like_localizations(columns: Sequence[str]) -> bool:
 
 
 def distinct(names: Iterable[object]) -> list[str]:
-    """Names made into distinct text. A repeat keeps its meaning, so that it is seen as ambiguous."""
+    """Names made into distinct text. A repeat keeps its meaning, and so is ambiguous."""
     taken: dict[str, None] = {}
     for index, name in enumerate(names):
         stem = text = str(name).strip() or f"Unnamed: {index}"

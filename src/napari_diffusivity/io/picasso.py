@@ -38,7 +38,9 @@ def read(path: Path) -> Table:
     table = Table(rows, {"z": "nm", "lpz": "nm"})
     if sidecar(path).is_file():
         with sidecar(path).open(errors="replace") as text:
-            sizes = sorted({float(size) for size in _PIXEL_SIZE.findall(text.read(MAX_SIDECAR))} - {0})
+            sizes = sorted(
+                {float(size) for size in _PIXEL_SIZE.findall(text.read(MAX_SIDECAR))} - {0}
+            )
         if len(sizes) == 1:
             table.pixel_size = sizes[0] / 1000
         elif sizes:

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..trajectories import Trajectories
 from ..units import length_in
 from .layer_record import layer_kind
-from .layers import to_world
+from .placement import Placement, transformed
 
 
 def estimate_regions(
@@ -38,15 +38,16 @@ def estimate_regions(
             raise InputError(f"The label image has {image.ndim} axes; the tracks have fewer.")
         place = _look_up(image, _image_coordinates(tracks, pixel_size))
     elif kind in ("labels", "shapes"):
-        world = _world_coordinates(tracks)
+        world = _world_coordinates(tracks, regions.units)
         if regions.ndim > world.shape[1]:
             raise InputError(f"{regions.name!r} has more axes than the tracks.")
-        inverse = np.linalg.inv(to_world(regions))
-        own = world[:, -regions.ndim :] @ inverse[:-1, :-1].T + inverse[:-1, -1]
+        own = transformed(np.linalg.inv(Placement.of(regions).matrix), world[:, -regions.ndim :])
         if kind == "shapes":
             place = _inside_shapes(regions, own[:, -2:])
         else:
-            place = _look_up(np.asarray(regions.data[0] if regions.multiscale else regions.data), own)
+            place = _look_up(
+                np.asarray(regions.data[0] if regions.multiscale else regions.data), own
+            )
     else:
         raise InputError(f"{regions.name!r} is not a Labels or Shapes layer.")
     table = pool_steps(tracks, np.where(place > 0, place, -1), min_steps, confidence)
@@ -55,24 +56,21 @@ def estimate_regions(
     return table.rename(columns={"place": "region"})
 
 
-def source_coordinates(tracks: Trajectories) -> Floats:
-    return tracks.position / [tracks._scale.get(axis, 1.0) for axis in tracks._axes]
-
-
 def _image_coordinates(tracks: Trajectories, pixel_size: Any) -> Floats:
     if pixel_size is not None:
         return tracks.position / length_in(pixel_size, tracks._length_unit, "pixel_size")
     if not tracks._source_in_pixels:
         raise InputError("The tracks are not in pixels, so give the label image's pixel size.")
-    return source_coordinates(tracks)
+    return tracks.position / tracks._source_scale
 
 
-def _world_coordinates(tracks: Trajectories) -> Floats:
+def _world_coordinates(tracks: Trajectories, units: Any) -> Floats:
     """Time first. Tracks that came from no layer lie where their calibration puts them."""
-    if tracks._to_world is None or tracks._layer_data is None:
-        return np.column_stack([tracks.time, tracks.position])
-    data = tracks._layer_data[tracks._source_row]
-    return data @ tracks._to_world[:-1, :-1].T + tracks._to_world[:-1, -1]
+    if placement := tracks._placement:
+        return transformed(placement.in_units(units), placement.data[tracks._source_row])
+    own_units = (tracks._time_unit, *[tracks._length_unit] * len(tracks._axes))
+    matrix = Placement(np.eye(len(own_units) + 1), own_units).in_units(units)
+    return transformed(matrix, np.column_stack([tracks.time, tracks.position]))
 
 
 def _look_up(image: np.ndarray, coordinates: Floats) -> Ints:

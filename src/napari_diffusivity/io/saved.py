@@ -97,7 +97,9 @@ def read(path: Path, is_parquet: bool) -> LayerRecord:
         if entry["stored"] == "string" and not is_parquet:
             values = unguard_text(values.astype("string")).astype(object).where(values.notna())
         plain_text = entry["dtype"] in ("str", "object") and entry["stored"] == "string"
-        features[entry["name"]] = values.infer_objects() if plain_text else values.astype(entry["dtype"])
+        features[entry["name"]] = (
+            values.infer_objects() if plain_text else values.astype(entry["dtype"])
+        )
     options = description["layer"]
     options["graph"] = {int(child): parents for child, parents in options.get("graph", {}).items()}
     return LayerRecord("tracks", data, features, options)

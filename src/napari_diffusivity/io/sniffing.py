@@ -73,7 +73,9 @@ def split_line(line: str, separator: str) -> list[str]:
     ['id', 'x [nm]', 'y']
     """
     if separator == " ":
-        return [quoted.replace('""', '"') or word for quoted, word in _BLANK_SEPARATED.findall(line)]
+        return [
+            quoted.replace('""', '"') or word for quoted, word in _BLANK_SEPARATED.findall(line)
+        ]
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         if cells and cells[0].count(separator) > 1 and not any(cells[1:]):

@@ -54,8 +54,7 @@ class Source:
     irregular: bool = False
     unconfirmed_scale: dict[str, float] = field(default_factory=dict)
     unitless_note: str = ""
-    layer_data: Floats | None = None
-    to_world: Floats | None = None
+    placement: Any = None
     graph: dict[int, list[int]] = field(default_factory=dict)
     unplaced: list[Any] = field(default_factory=list)
     remembered: dict[str, Any] = field(default_factory=dict)
@@ -113,7 +112,9 @@ def source_of_table(table: Table, columns: Columns | None = None) -> Source:
         if len(rows) == 0:
             raise InputError("The table has no rows with a time or a position.")
 
-    frame = as_numbers(rows[chosen["frame"]], table.decimal, whole=True) if "frame" in chosen else None
+    frame = (
+        as_numbers(rows[chosen["frame"]], table.decimal, whole=True) if "frame" in chosen else None
+    )
     position = {axis: measure(axis, ("length", "pixel")) for axis in AXES if axis in chosen}
     used = [name for role, name in chosen.items() if role != "time" or frame is None]
     features = rows.drop(columns=used)
@@ -145,7 +146,9 @@ def choose_columns(rows: pd.DataFrame, given: Columns) -> dict[str, str]:
     """The column for each role that has one. Where two could serve, the user must say."""
     names = list(rows)
     if not isinstance(given, Mapping) or set(given) - set(ROLES):
-        raise InputError(f"columns must map some of {listed(ROLES)} to column names, not {given!r}.")
+        raise InputError(
+            f"columns must map some of {listed(ROLES)} to column names, not {given!r}."
+        )
     chosen = {role: find_column(names, name) for role, name in given.items() if name is not None}
     if len(set(chosen.values())) < len(chosen):
         raise ColumnError("One column is given for two roles. Give each role its own.")

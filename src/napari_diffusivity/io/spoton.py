@@ -28,7 +28,9 @@ def read(path: Path) -> Table:
     tracks = loadmat(path, variable_names=["trackedPar"]).get("trackedPar")
     fields = () if tracks is None else tracks.dtype.names or ()
     if "xy" not in fields or not {"Frame", "TimeStamp"} & set(fields):
-        raise InputError("It has no Spot-On struct array 'trackedPar' with xy, Frame and TimeStamp.")
+        raise InputError(
+            "It has no Spot-On struct array 'trackedPar' with xy, Frame and TimeStamp."
+        )
     tracks = tracks.ravel()
     positions = [np.asarray(xy, float).reshape(-1, 2) if xy.size < 3 else xy for xy in tracks["xy"]]
     if not positions or any(xy.shape[1:] != (2,) for xy in positions):

@@ -137,7 +137,9 @@ def _all_whole(values: Floats) -> bool:
 
 def _steps(source: Source, time: Floats) -> Floats:
     """The positive times between neighbours in a track; a single 1 if there are none."""
-    track = np.zeros(len(time), np.int64) if source.track is None else number_tracks(source.track)[0]
+    track = (
+        np.zeros(len(time), np.int64) if source.track is None else number_tracks(source.track)[0]
+    )
     keep = (track >= 0) & np.isfinite(time)
     order, _ = sort_rows(track, np.array(time), keep, max(int(track.max()) + 1, 1))
     steps = np.diff(time[order])[np.diff(track[order]) == 0]

@@ -36,7 +36,9 @@ def detect(source: Source) -> dict[str, tuple[str, str]]:
     for axis in source.position:
         # A column for this axis alone is more exact than one that several share.
         for covered in [group for group in (axis, "xy", "xyz") if axis in group]:
-            options = [n for kind in ("sigma", "variance") for n in found.get(f"{kind} {covered}", [])]
+            options = [
+                n for kind in ("sigma", "variance") for n in found.get(f"{kind} {covered}", [])
+            ]
             if options:
                 name = the_only(source.features, options, f"the error in {axis}", SUPPLY)
                 chosen[axis] = str(role_of(name)).split()[0], name
@@ -62,29 +64,28 @@ def settle_uncertainty(
         chosen = detect(source)
     else:
         kind, given = ("sigma", sigma) if variance is None else ("variance", variance)
-        chosen = {axis: (kind, value) for axis, value in _per_axis(source, given, kind).items()}
+        chosen = {axis: (kind, value) for axis, value in per_axis(source, given, kind).items()}
     if not chosen:
         return None
     columns, exact, described = [], [], []
     for axis, (kind, value) in chosen.items():
-        word = "standard deviation" if kind == "sigma" else "variance"
-        if _is_constant(source, value):
+        if is_constant(source, value):
             constant = _constant(value, kind, axis, lengths)
             columns.append(np.broadcast_to(constant, len(source.features)))
             exact.append(constant == 0)
-            described.append(f"{np.sqrt(constant):g} {pretty(lengths.unit)} (standard deviation)")
+            described.append(f"{np.sqrt(constant):g} {pretty(lengths.unit)}")
         else:
             name = find_column(list(source.features), value)
             columns.append(_column(source, name, kind, axis, lengths))
             exact.append(False)
-            described.append(f"{name!r} ({word})")
+            described.append(repr(name) if kind == "sigma" else f"the root of {name!r}")
     if len(set(described)) > 1:
-        described = [f"{axis}: {text}" for axis, text in zip(chosen, described, strict=True)]
+        described = [f"{text} in {axis}" for axis, text in zip(chosen, described, strict=True)]
     note = f"The localization error is {', '.join(dict.fromkeys(described))}."
     return Uncertainty(columns, exact, [note])
 
 
-def _per_axis(source: Source, given: Any, kind: str) -> dict[str, Any]:
+def per_axis(source: Source, given: Any, kind: str) -> dict[str, Any]:
     axes = list(source.position)
     many = not isinstance(given, str) and (isinstance(given, Sequence) or np.ndim(given) > 0)
     values = list(given) if many else [given]
@@ -97,7 +98,7 @@ def _per_axis(source: Source, given: Any, kind: str) -> dict[str, Any]:
     return dict(zip(axes, (values * 3)[-len(axes) :], strict=True))
 
 
-def _is_constant(source: Source, value: Any) -> bool:
+def is_constant(source: Source, value: Any) -> bool:
     if not isinstance(value, str):
         return True
     return value not in source.features and split_quantity(value) is not None

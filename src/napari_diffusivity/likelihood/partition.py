@@ -81,7 +81,9 @@ def _restart(
 
 
 @kernel
-def _extend(points: Points, i: int, D: Floats, spread: Floats, offset: Floats, cost: Floats) -> None:
+def _extend(
+    points: Points, i: int, D: Floats, spread: Floats, offset: Floats, cost: Floats
+) -> None:
     twice_elapsed, blur = 2 * (points.time[i] - points.time[i - 1]), points.exposure / 3
     for axis in range(len(spread)):
         step = points.position[i, axis] - points.position[i - 1, axis]

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib import colormaps
 from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
 
-# None of these has a grey, or an end so dark that it vanishes on napari's black canvas.
-COLORMAPS = ("plasma", "viridis", "turbo", "cool", "spring", "rainbow")
+# None of these has a grey, which stands for no estimate.
+COLORMAPS = ("turbo", "viridis", "plasma", "cool", "spring", "rainbow")
 GREY = (0.55, 0.55, 0.55, 1.0)
 N_COLOURS = 256
 
@@ -21,6 +22,8 @@ class ColourScale:
     colormap: str = COLORMAPS[0]
 
     def __post_init__(self) -> None:
+        if self.colormap not in colormaps:
+            raise InputError(f"Unknown colormap {self.colormap!r}. Try {', '.join(COLORMAPS)}.")
         if not 0 < self.low < self.high < np.inf:
             raise InputError(
                 f"The colour limits must be positive and ascending, not {self.low:g} and "
@@ -36,18 +39,20 @@ class ColourScale:
         return cls(float(f"{low / widen:.2g}"), float(f"{high * widen:.2g}"), colormap)
 
     def palette(self) -> NDArray[np.float32]:
-        from matplotlib import colormaps
-
-        if self.colormap not in colormaps:
-            raise InputError(f"Unknown colormap {self.colormap!r}. Try {', '.join(COLORMAPS)}.")
-        return colormaps[self.colormap](np.linspace(0.06, 1, N_COLOURS)).astype(np.float32)
+        # The ends are left off, since the darkest colours vanish on napari's black canvas.
+        return colormaps[self.colormap](np.linspace(0.1, 0.93, N_COLOURS)).astype(np.float32)
 
     def share(self, values: Floats) -> Floats:
         """Where values lie on the scale, from 0 to 1. Zero is at the low end."""
-        return np.log(np.clip(values, self.low, self.high) / self.low) / np.log(self.high / self.low)
+        return np.log(np.clip(values, self.low, self.high) / self.low) / np.log(
+            self.high / self.low
+        )
 
     def colours(self, values: Floats) -> NDArray[np.float32]:
         return paint(self.share(values), self.palette())
+
+
+P_VALUE_SCALE = ColourScale(1e-3, 1.0, "turbo_r")
 
 
 def paint(share: Floats, palette: NDArray[np.float32]) -> NDArray[np.float32]:

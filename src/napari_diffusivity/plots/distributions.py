@@ -49,7 +49,9 @@ def populations(figure: Figure, found: Populations, unit: str) -> None:
     low, high = shown.min() / 2, shown.max() * 2
     for state in found.states.itertuples():
         at = max(state.D, low * 1.1)
-        axes.axvspan(max(state.D_low, low), min(state.D_high, high), color=ORANGE, alpha=0.3, lw=0)
+        axes.axvspan(
+            max(state.D_low, low), min(state.D_high, high), 0, 0.88, color=ORANGE, alpha=0.3, lw=0
+        )
         axes.axvline(at, color=ORANGE, ymax=0.88)
         label = f"{100 * state.fraction:.0f} %"
         axes.text(at, 0.91, label, ha="center", transform=axes.get_xaxis_transform())

@@ -57,7 +57,7 @@ def path(figure: Figure, result: Result, index: int) -> None:
         axes.plot(true["x"], true["y"], ".-", color=ORANGE, linewidth=1, markersize=3, label="true")
         axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect="equal", adjustable="datalim")
         axes.invert_yaxis()
-    axes.legend(frameon=False, loc="upper right", handlelength=1)
+    axes.legend(frameon=False, loc="best", handlelength=1)
 
 
 def msd(figure: Figure, result: Result, index: int) -> None:

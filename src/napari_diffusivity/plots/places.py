@@ -12,8 +12,12 @@ from . import distributions
 from .colours import ColourScale
 from .style import D_label, colour_strip, say
 
+RELATIVE_ERROR_SCALE = ColourScale(0.02, 1, "viridis")
 
-def diffusion_map(figure: Figure, found: DiffusionMap, length_unit: str) -> None:
+
+def diffusion_map(
+    figure: Figure, found: DiffusionMap, length_unit: str, scale: ColourScale
+) -> None:
     """D beside its relative standard error."""
     if found.table.empty:
         say(figure, "No bin has enough steps.\nChoose larger bins.")
@@ -22,16 +26,16 @@ def diffusion_map(figure: Figure, found: DiffusionMap, length_unit: str) -> None
     edges = np.column_stack([corner, corner + found.bin_size * np.array(found.D.shape)])
     extent = (*edges[-1], *(edges[0, ::-1] if found.D.ndim == 2 else (found.bin_size, 0)))
     panels = (
-        (found.D, ColourScale.around(found.D), D_label(found.unit)),
-        (relative_error(found), ColourScale(0.02, 1, "viridis"), "standard error / D"),
+        (found.D, scale, D_label(found.unit)),
+        (relative_error(found), RELATIVE_ERROR_SCALE, "standard error / D"),
     )
     grid = figure.subplots(2, 2, height_ratios=(14, 1))
-    for (values, scale, label), axes, strip in zip(panels, *grid, strict=True):
-        colours = scale.colours(np.atleast_2d(values))
+    for (values, own, label), axes, strip in zip(panels, *grid, strict=True):
+        colours = own.colours(np.atleast_2d(values))
         colours[np.isnan(np.atleast_2d(values))] = 0
         axes.imshow(colours, extent=extent, interpolation="nearest")
         axes.set_xlabel(f"x ({pretty(length_unit)})")
-        colour_strip(strip, scale, scale.low, scale.high, label)
+        colour_strip(strip, own, own.low, own.high, label)
     grid[0, 0].set_ylabel(f"y ({pretty(length_unit)})")
 
 

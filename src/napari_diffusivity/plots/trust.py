@@ -10,10 +10,9 @@ from ..analysis.noise import NoiseFit
 from ..arrays import Floats
 from ..trajectories import Trajectories
 from ..units import pretty
-from .colours import ColourScale
+from .colours import P_VALUE_SCALE, ColourScale
 from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, say
 
-P_SCALE = ColourScale(1e-3, 1.0, "autumn")
 MAX_TRACKS_SHOWN = 40
 
 
@@ -35,15 +34,17 @@ def p_values(figure: Figure, p: Floats) -> None:
         say(figure, "No track is long enough to test.")
         return
     axes, strip = figure.subplots(2, 1, height_ratios=(11, 1))
-    edges = np.geomspace(P_SCALE.low, 1, 16)
-    counts, _ = np.histogram(np.clip(p, P_SCALE.low, 1), edges)
-    axes.bar(edges[:-1], counts, np.diff(edges), align="edge", color=P_SCALE.colours(edges[1:]))
+    edges = np.geomspace(P_VALUE_SCALE.low, 1, 16)
+    counts, _ = np.histogram(np.clip(p, P_VALUE_SCALE.low, 1), edges)
+    axes.bar(
+        edges[:-1], counts, np.diff(edges), align="edge", color=P_VALUE_SCALE.colours(edges[1:])
+    )
     axes.stairs(len(p) * np.diff(np.r_[0, edges[1:]]), edges, color=BLUE, label="if all were free")
     axes.axvline(FLAG_LEVEL, color=MUTED, linestyle=":")
-    axes.set(xscale="log", xlim=(P_SCALE.low, 1), ylabel="tracks")
+    axes.set(xscale="log", xlim=(P_VALUE_SCALE.low, 1), ylabel="tracks")
     axes.tick_params(which="both", bottom=False, labelbottom=False)
-    axes.legend(frameon=False, loc="upper center")
-    colour_strip(strip, P_SCALE, P_SCALE.low, 1, "p-value for free diffusion")
+    axes.legend(frameon=False, loc="best")
+    colour_strip(strip, P_VALUE_SCALE, P_VALUE_SCALE.low, 1, "p-value for free diffusion")
 
 
 def drift(figure: Figure, table: pd.DataFrame, tracks: Trajectories) -> None:
@@ -54,7 +55,7 @@ def drift(figure: Figure, table: pd.DataFrame, tracks: Trajectories) -> None:
     axes.legend(frameon=False)
 
 
-def changes(figure: Figure, table: pd.DataFrame, tracks: Trajectories) -> None:
+def changes(figure: Figure, table: pd.DataFrame, tracks: Trajectories, scale: ColourScale) -> None:
     """The longest tracks that change, each a line coloured by its segments' D."""
     by_track = table.groupby("track_id")
     lengths = by_track["n_points"].sum()[by_track.size() > 1].nlargest(MAX_TRACKS_SHOWN)
@@ -65,7 +66,6 @@ def changes(figure: Figure, table: pd.DataFrame, tracks: Trajectories) -> None:
     origin = shown.groupby("track_id")["start_time"].transform("min")
     row = lengths.index.get_indexer(shown["track_id"])
     ends = [np.column_stack([shown[name] - origin, row]) for name in ("start_time", "end_time")]
-    scale = ColourScale.around(table["D"].to_numpy())
     axes, strip = figure.subplots(2, 1, height_ratios=(14, 1))
     colours = scale.colours(shown["D"].to_numpy())
     axes.add_collection(LineCollection(list(np.stack(ends, axis=1)), colors=colours, linewidths=3))

@@ -1,0 +1,59 @@
+"""What the benchmarks share. Each prints Markdown tables of ratios measured within one run."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import napari_diffusivity as nd
+
+IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
+
+
+def camera_tracks(n_tracks: int, n_points: Any, D: Any, **changes: Any) -> nd.Trajectories:
+    """2D, 20 ms, full-frame blur, gamma errors of mean 30 nm, 15 % of frames missing."""
+    camera = {"frame_interval": 0.02, "sigma": 0.03, "errors": "gamma", "blinking": 0.15, "seed": 0}
+    return nd.simulate(n_tracks, n_points, D, **camera | changes)
+
+
+def field_of_tracks(n_tracks: int, n_points: Any = 20) -> nd.Trajectories:
+    """Log-normal D, spread over 40 µm and 2,000 frames."""
+    rng = np.random.default_rng(1)
+    return camera_tracks(
+        n_tracks,
+        n_points,
+        10 ** rng.normal(-1, 0.7, n_tracks),
+        origin=rng.uniform(0, 40, (n_tracks, 2)),
+        first_frame=rng.integers(0, 2000, n_tracks),
+    )
+
+
+def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
+    """The median time, after one run that compiles and warms the caches."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times[1:]))
+
+
+def peak_bytes(work: Callable[[], Any]) -> int:
+    """The most memory that numpy, numba and Python hold at once, beyond what they held before."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def print_table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    names = list(header)
+    print(f"| {' | '.join(names)} |\n|{' --- |' * len(names)}")
+    for row in rows:
+        cells = [f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row]
+        print(f"| {' | '.join(cells)} |", flush=True)
+    print()

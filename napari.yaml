@@ -1,0 +1,1 @@
+src/napari_diffusivity/napari.yaml

@@ -1,0 +1,168 @@
+"""Put results on a Tracks layer as features, and colour it by them."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.utils import Colormap
+
+from ..arrays import Bools, Ints
+from ..errors import InputError
+from ..io.layer_record import layer_kind, track_ids_of
+from ..io.table import KEY
+from ..plots.colours import COLORMAPS, GREY, P_VALUE_SCALE, ColourScale, paint
+
+# Features that hold a diffusion constant, and so share one colour scale.
+D_FEATURES = ("D", "D_low", "D_high", "D_map", "posterior_D", "state_D", "segment_D")
+_OF_ONE_FIT = ("D_low", "D_high", "D_map", "D_se", "log_likelihood", "status")
+
+
+class FeatureColormap(Colormap):
+    """Colours raw feature values, where napari's own scaling would let one NaN hide every track.
+
+    With ``limits`` the scale is logarithmic. Without, it spans the values, which may be text.
+    """
+
+    limits: tuple[float, float] | None = None
+    hidden: Any = None
+
+    def map(self, values: Any) -> Any:
+        values = np.atleast_1d(values)
+        if self.limits and values.dtype.kind in "iuf":
+            share = ColourScale(*self.limits).share(values)
+        else:
+            share = _spread_out(values)
+        colours = paint(share, np.asarray(self.colors, np.float32))
+        if self.hidden is not None and len(self.hidden) == len(colours):
+            colours[:, 3] = ~self.hidden
+        return colours
+
+
+def _spread_out(values: Any) -> Any:
+    if values.dtype.kind not in "iuf":
+        codes = pd.factorize(values, sort=True)[0]
+        values = np.where(codes < 0, np.nan, codes)
+    finite = values[np.isfinite(values)]
+    if len(finite) == 0:
+        return np.full(len(values), np.nan)
+    return np.clip((values - finite.min()) / (np.ptp(finite) or 1), 0, 1)
+
+
+def add_to_layer(
+    layer: Any,
+    table: pd.DataFrame,
+    *,
+    colormap: str = COLORMAPS[0],
+    limits: tuple[float, float] | None = None,
+) -> None:
+    """Add a per-track table to a Tracks layer as features, and colour the tracks.
+
+    The colour is D on a log scale between ``limits``, or else the table's p-value or state. Tracks
+    with no value are grey.
+    Doing it again replaces the earlier results. A feature of your own that has the
+    name of a result is kept, with ``_original`` after its name.
+    """
+    if layer_kind(layer) != "tracks":
+        raise InputError("add_to_layer needs a Tracks layer.")
+    if "track_id" not in table or not table["track_id"].is_unique:
+        raise InputError("The table needs a track_id column, with one row for each track.")
+    color_by = next((name for name in ("D", "p_value", "state") if name in table), None)
+    if color_by is None:
+        raise InputError("The table needs a column to colour by: D, p_value or state.")
+    row = table_rows(layer, table["track_id"])
+    if not (row >= 0).any():
+        raise InputError(f"No track of the table is in the layer {layer.name!r}.")
+    scale = None
+    if color_by == "D":
+        D = table["D"].to_numpy(float)
+        scale = ColourScale(*limits, colormap) if limits else ColourScale.around(D, colormap)
+    columns = {str(name): per_row(table[name], row) for name in table if name != "track_id"}
+    set_features(layer, columns, stale=_OF_ONE_FIT if "D" in table else ())
+    colour_layer(layer, color_by, scale)
+
+
+def state_of(layer: Any) -> dict[str, Any]:
+    """Our entry in the layer's metadata, which holds only plain data."""
+    return layer.metadata.setdefault(KEY, {})
+
+
+def table_rows(layer: Any, track_id: Any) -> Ints:
+    """For each row of the layer, the index of its track among these ids, or -1."""
+    ids = track_ids_of(layer.data, layer.features)
+    first = np.flatnonzero(np.diff(layer.data[:, 0], prepend=np.nan) != 0)
+    found = pd.Index(track_id).get_indexer(ids.iloc[first].to_numpy())
+    return np.repeat(found, np.diff(first, append=len(ids)))
+
+
+def per_row(column: Any, row: Ints) -> Any:
+    """A per-track column spread over a layer's rows. Text is held once a value, not once a row."""
+    column = pd.Series(column)
+    values = column.to_numpy() if column.dtype.kind in "iuf" else pd.Categorical(column)
+    return pd.api.extensions.take(values, row, allow_fill=True)
+
+
+def segment_rows(segments: pd.DataFrame, source_row: Ints, track_of_row: Ints) -> Ints:
+    """Each layer row's segment. A row that was left out takes that of the row before it."""
+    row = np.full(len(track_of_row), -1)
+    row[source_row] = np.repeat(np.arange(len(segments)), segments["n_points"])
+    first_of_track = np.flatnonzero(segments["segment"] == 0)
+    starts = np.flatnonzero(np.diff(track_of_row, prepend=-2))
+    unset = starts[(row[starts] < 0) & (track_of_row[starts] >= 0)]
+    row[unset] = first_of_track[track_of_row[unset]]
+    known = (row >= 0) | (track_of_row < 0)
+    return row[np.maximum.accumulate(np.where(known, np.arange(len(row)), 0))]
+
+
+def set_features(layer: Any, columns: dict[str, Any], stale: tuple[str, ...] | None = ()) -> None:
+    """Write result columns, and remove our ``stale`` ones; None means all that we wrote before."""
+    # In place: assigning to layer.features would sort the rows a second time and scramble them.
+    features, state = layer.features, state_of(layer)
+    ours = [name for name in state.get("results", []) if name in features]
+    outdated = [name for name in ours if name not in columns and (stale is None or name in stale)]
+    for name, values in columns.items():
+        if name in features and name not in ours:
+            kept = f"{name}_original"
+            while kept in features:
+                kept += "_"
+            features[kept] = features[name]
+        features[name] = values
+    if layer.color_by in outdated:
+        layer.color_by = "track_id"
+    for name in outdated:
+        del features[name]
+    state["results"] = [name for name in dict.fromkeys([*ours, *columns]) if name not in outdated]
+    layer.colormaps_dict = layer.colormaps_dict | colormaps(state)
+    layer.events.properties()
+
+
+def colormaps(state: dict[str, Any], hidden: Bools | None = None) -> dict[str, Colormap]:
+    """A colormap for each result feature, so that any of them can be picked in napari's menu."""
+    scale = ColourScale(**state.get("colour_scale", {"low": 0.01, "high": 10}))
+    logarithmic = dict.fromkeys(D_FEATURES, scale) | {"p_value": P_VALUE_SCALE}
+    found = {}
+    for name in state.get("results", []):
+        own = logarithmic.get(name)
+        found[name] = FeatureColormap(
+            (own or scale).palette(),
+            name=(own or scale).colormap,
+            nan_color=GREY,
+            limits=own and (own.low, own.high),
+            hidden=hidden,
+        )
+    return found
+
+
+def colour_layer(
+    layer: Any, feature: str, scale: ColourScale | None, hidden: Bools | None = None
+) -> None:
+    """``scale`` replaces the layer's scale for D, and ``hidden`` rows become transparent."""
+    state = state_of(layer)
+    if scale is not None:
+        state["colour_scale"] = asdict(scale)
+    state["color_by"] = feature
+    layer.colormaps_dict = layer.colormaps_dict | colormaps(state, hidden)
+    # Additive blending would show false colours where tracks cross.
+    if layer.blending == "additive":
+        layer.blending = "translucent"
+    layer.color_by = feature

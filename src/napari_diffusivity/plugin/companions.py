@@ -1,0 +1,155 @@
+"""Layers that we add beside the user's own: the overlay, true positions, maps, the selection."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Tracks
+from napari.utils import Colormap
+
+from ..analysis.maps import DiffusionMap
+from ..analysis.positions import true_positions
+from ..arrays import Floats
+from ..errors import InputError
+from ..io.placement import Placement
+from ..io.table import KEY
+from ..pipeline import Result
+from ..plots.colours import ColourScale
+from ..plots.places import RELATIVE_ERROR_SCALE, relative_error
+from ..trajectories import Trajectories
+from ..units import pretty
+
+OVERLAY, SELECTION = "all frames", "selected track"
+_TRANSFORM = ("scale", "translate", "rotate", "shear", "affine", "units")
+
+
+class FixedColours(Colormap):
+    """Gives the colours that it is handed, a row a vertex, or else its first colour."""
+
+    vertices: Any = None
+
+    def map(self, values: Any) -> Any:
+        if self.vertices is not None and len(self.vertices) == len(values):
+            return self.vertices
+        return np.tile(self.colors[0], (len(values), 1))
+
+
+def is_companion(layer: Any) -> bool:
+    return "companion_of" in layer.metadata.get(KEY, {})
+
+
+def companions_of(viewer: Any, owner: Any) -> dict[str, Any]:
+    return {
+        layer.metadata[KEY]["role"]: layer
+        for layer in viewer.layers
+        if layer.metadata.get(KEY, {}).get("companion_of") == str(owner.unique_id)
+    }
+
+
+def attach(viewer: Any, owner: Any, role: str, layer: Any) -> None:
+    """Add a layer in place of the one that had its role, and leave the user's selection alone."""
+    selected = [each for each in viewer.layers.selection if not is_companion(each)]
+    detach(viewer, owner, role)
+    layer.name = f"{owner.name}: {role}"
+    layer.metadata[KEY] = {"companion_of": str(owner.unique_id), "role": role}
+    if isinstance(layer, Tracks):
+        copy_transform(owner, layer)
+        viewer.layers.append(layer)
+    else:
+        viewer.layers.insert(viewer.layers.index(owner), layer)
+    viewer.layers.selection.clear()
+    viewer.layers.selection.update(selected or [owner])
+
+
+def detach(viewer: Any, owner: Any, role: str) -> None:
+    if (layer := companions_of(viewer, owner).get(role)) is not None:
+        viewer.layers.remove(layer)
+
+
+def copy_transform(source: Any, target: Any) -> None:
+    for name in _TRANSFORM:
+        value = getattr(source, name)
+        setattr(target, name, value.affine_matrix if name == "affine" else value)
+
+
+def follow_transform(owner: Any, callback: Any) -> None:
+    for name in _TRANSFORM:
+        getattr(owner.events, name).connect(callback)
+
+
+def timeless_tracks(data: Floats, span: float, colour: str, width: float) -> Tracks:
+    """Tracks that show whole at any frame. Safe to build off the GUI thread."""
+    reach = int(10 * span) + 1000
+    return Tracks(
+        data,
+        # The head reaches every later point, and the tail is so long that nothing fades.
+        head_length=reach,
+        tail_length=min(100 * reach, 2**31 - 1),
+        tail_width=width,
+        blending="translucent_no_depth",
+        colormaps_dict={"track_id": FixedColours([colour, colour])},
+    )
+
+
+def mirror_colours(owner: Any, overlay: Any) -> None:
+    colours = FixedColours(["gray", "gray"], vertices=owner.track_colors)
+    overlay.colormaps_dict = {"track_id": colours}
+    overlay.color_by = "track_id"
+
+
+def true_positions_layer(data: Floats, result: Result) -> Tracks:
+    """The owner's ``data`` moved to the most likely positions. Safe to build off the GUI thread."""
+    tracks, axes = result.tracks, list(result.tracks._axes)
+    found = true_positions(tracks, D=result.table["D"])
+    known = found["x"].notna().to_numpy()
+    if not known.any():
+        raise InputError("No track has an estimate, so none has true positions.")
+    rows = np.array(data[tracks._source_row], float)
+    # As a shift, so that they stay on the movie even if drift was removed.
+    rows[:, -len(axes) :] += (found[axes].to_numpy() - tracks.position) / tracks._source_scale
+    errors = found[[f"{axis}_se" for axis in axes]] / tracks._source_scale
+    return Tracks(
+        rows[known], features=errors[known].reset_index(drop=True), blending="translucent"
+    )
+
+
+def overlay_layer(data: Floats) -> Tracks:
+    return timeless_tracks(data, float(np.max(data[:, 1])), "gray", 1.5)
+
+
+def map_layers(
+    owner: Any, tracks: Trajectories, found: DiffusionMap, D_scale: ColourScale
+) -> dict[str, Image]:
+    """D and its relative error, as images that lie on the owner's tracks."""
+    n_axes = found.D.ndim
+    per_data = tracks._source_scale[-n_axes:]
+    from_bins = np.eye(3)
+    from_bins[2 - n_axes : 2, 2 - n_axes : 2] = np.diag(found.bin_size / per_data)
+    from_bins[2 - n_axes : 2, 2] = np.array(found.origin) / per_data
+    affine = Placement.of(owner).matrix[-3:, -3:] @ from_bins
+
+    def image(values: Floats, scale: ColourScale, visible: bool) -> Image:
+        # An image's contrast is linear, so the log scale lives in the colormap's control points.
+        controls = np.r_[0, np.geomspace(scale.low / scale.high, 1, 255)]
+        colormap = Colormap(
+            scale.colours(controls * scale.high),
+            controls=controls,
+            name=f"log {scale.colormap} {scale.low / scale.high:.3g}",
+            nan_color="transparent",
+        )
+        layer = Image(
+            np.atleast_2d(values).astype(np.float32),
+            affine=affine,
+            units=owner.units[-2:],
+            colormap=colormap,
+            contrast_limits=(0, scale.high),
+            opacity=0.7,
+            visible=visible,
+        )
+        if hasattr(layer, "colorbar"):
+            layer.colorbar.visible = True
+        return layer
+
+    return {
+        "map, standard error over D": image(relative_error(found), RELATIVE_ERROR_SCALE, False),
+        f"map of D ({pretty(found.unit)})": image(found.D, D_scale, True),
+    }

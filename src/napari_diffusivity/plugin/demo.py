@@ -1,0 +1,28 @@
+"""The sample data as layers, and the demo that opens it."""
+
+from typing import Any
+
+from ..sample import render_movie, sample_tracks
+from .files import LayerData, layer_data
+
+
+def sample_layers() -> list[LayerData]:
+    tracks = sample_tracks()
+    calibration = {name: tracks.options[name] for name in ("scale", "units")}
+    movie = {"name": "sample movie", "contrast_limits": (6, 90), **calibration}
+    return [(render_movie(tracks), movie, "image"), layer_data(tracks)]
+
+
+def open_demo(viewer: Any) -> Any:
+    """Load the sample and start its analysis. Returns the widget."""
+    viewer.open_sample("napari-diffusivity", "slow_and_fast")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
+    widget.run()
+    return widget
+
+
+def run_demo() -> None:
+    import napari
+
+    open_demo(napari.Viewer(title="napari-diffusivity demo"))
+    napari.run()

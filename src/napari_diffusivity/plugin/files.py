@@ -1,0 +1,82 @@
+"""napari's reader and writer."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..errors import ColumnError
+from ..io import saved
+from ..io.files import holds_localizations, read_file
+from ..io.layer_record import LayerRecord, record_of_source, record_of_state
+from ..io.source import Columns, source_of_table
+
+LayerData = tuple[Any, dict[str, Any], str]
+CHOOSER = "Open track file"
+
+
+def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
+    """Our reader, or None for files that hold no tracks or localizations."""
+    return read if all(map(holds_localizations, _paths(path))) else None
+
+
+def read(path: str | list[str]) -> list[LayerData]:
+    from napari.utils.notifications import show_info
+
+    layers = []
+    for each in _paths(path):
+        try:
+            record = read_record(each)
+        except ColumnError:
+            _offer_chooser(each)
+            raise
+        if record.kind == "points":
+            show_info(f'{each.name} has no track ids. Make tracks with "Link localizations".')
+        layers.append(layer_data(record))
+    return layers
+
+
+def read_record(path: Path, columns: Columns | None = None) -> LayerRecord:
+    content = read_file(path, [name for name in (columns or {}).values() if name])
+    if isinstance(content, LayerRecord):
+        record = content
+    else:
+        source = source_of_table(content, columns)
+        source.remembered = {"columns": dict(columns)} if columns else {}
+        record = record_of_source(source, path.stem)
+    record.state["path"] = str(path.resolve())
+    return record
+
+
+def layer_data(record: LayerRecord) -> LayerData:
+    from .colouring import colormaps
+
+    options = record.options | {"features": record.features}
+    state = record.state
+    # A saved copy of one of our own layers is a layer in its own right.
+    state.pop("companion_of", None)
+    if record.kind == "points":
+        # About as wide as a localization is sure, whatever the unit.
+        size = 60 if options["units"][-1] == "nm" else 0.06 / options["scale"][-1]
+        options |= {"size": 1 if options["units"][-1] == "pixel" else size, "border_width": 0}
+    elif state.get("color_by") in record.features:
+        options |= {"colormaps_dict": colormaps(state), "color_by": state["color_by"]}
+        options["blending"] = "translucent"
+    return record.data, options, record.kind
+
+
+def write_tracks(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    target = Path(path) if Path(path).suffix else Path(path).with_suffix(".csv")
+    saved.write(record_of_state("tracks", data, attributes), target)
+    return [str(target)]
+
+
+def _paths(path: str | list[str]) -> list[Path]:
+    return [Path(each) for each in (path if isinstance(path, list | tuple) else [path])]
+
+
+def _offer_chooser(path: Path) -> None:
+    import napari
+
+    if (viewer := napari.current_viewer()) is not None:
+        _, chooser = viewer.window.add_plugin_dock_widget("napari-diffusivity", CHOOSER)
+        chooser.file.value = path

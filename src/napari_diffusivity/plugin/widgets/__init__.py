@@ -1,0 +1,1 @@
+"""The dock widgets. They gather options and show results, and hold no statistics."""

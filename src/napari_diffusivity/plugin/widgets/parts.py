@@ -1,0 +1,174 @@
+"""Small pieces that the widgets are built from."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, TextEdit
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtWidgets import QApplication, QDockWidget, QLabel, QMainWindow, QSizePolicy
+
+from ..companions import is_companion
+
+_OURS = "napari_diffusivity_dock"
+
+
+def group(*widgets: Any, labels: bool = True, layout: str = "vertical", label: str = "") -> Any:
+    container = Container(widgets=list(widgets), labels=labels, layout=layout, label=label)
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(3)
+    container.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+    if labels:
+        aligner = _LabelAligner(container.native, [widget.native for widget in widgets])
+        for widget in widgets:
+            widget.label_changed.connect(lambda: aligner.align())
+    return container
+
+
+class _LabelAligner(QObject):
+    """magicgui sizes labels before napari's font applies, which cuts them off."""
+
+    def __init__(self, container: Any, fields: list[Any]) -> None:
+        super().__init__(container)
+        direct = Qt.FindChildOption.FindDirectChildrenOnly
+        rows = [field.parent() for field in fields if field.parent() is not container]
+        self._labels = [
+            label for each in rows for label in each.findChildren(QLabel, options=direct)
+        ]
+        container.installEventFilter(self)
+
+    def align(self) -> None:
+        widths = [each.fontMetrics().horizontalAdvance(each.text()) for each in self._labels]
+        for label in self._labels:
+            label.setFixedWidth(max(widths) + 12)
+
+    def eventFilter(self, _: Any, event: Any) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.StyleChange):
+            self.align()
+        return False
+
+
+def row(*widgets: Any, label: str = "") -> Any:
+    return group(*widgets, labels=False, layout="horizontal", label=label)
+
+
+def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
+    widget = PushButton(text=text, tooltip=tooltip)
+    widget.changed.connect(lambda: action())
+    return widget
+
+
+def text_field(label: str, tooltip: str, placeholder: str = "") -> LineEdit:
+    field = LineEdit(label=label, tooltip=tooltip)
+    field.native.setPlaceholderText(placeholder)
+    return field
+
+
+def menu(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
+    """A long name among the choices does not widen the dock."""
+    widget = ComboBox(label=label, tooltip=tooltip, choices=choices)
+    policy = widget.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    widget.native.setSizeAdjustPolicy(policy)
+    widget.native.setMinimumContentsLength(4)
+    return widget
+
+
+def layer_menu(
+    viewer: Any, label: str, tooltip: str, kinds: tuple[type, ...], nothing: str | None = None
+) -> ComboBox:
+    """A menu that follows the viewer's layers. ``nothing`` names a first choice of None."""
+
+    def choices(_: Any) -> list[tuple[str, Any]]:
+        layers = [each for each in viewer.layers if isinstance(each, kinds)]
+        found = [(each.name, each) for each in layers if not is_companion(each)]
+        return [(nothing, None), *found] if nothing else found
+
+    widget = menu(label, tooltip, choices)
+    events = viewer.layers.events
+    changes = [events.inserted, events.removed, events.reordered]
+    listen(widget, [*changes, getattr(events, "renamed", events.changed)], widget.reset_choices)
+    return widget
+
+
+def listen(widget: Any, emitters: list[Any], callback: Callable[[], Any]) -> None:
+    """Connect for as long as the widget's Qt object lives, which may be less than the viewer."""
+
+    def relay(*_: Any) -> None:
+        callback()
+
+    def disconnect() -> None:
+        for emitter in emitters:
+            emitter.disconnect(relay)
+
+    for emitter in emitters:
+        emitter.connect(relay)
+    widget.native.destroyed.connect(disconnect)
+
+
+def notice() -> Label:
+    """A wrapped line that is hidden while empty. It never reads users' text as markup."""
+    widget = Label()
+    widget.native.setTextFormat(Qt.TextFormat.PlainText)
+    widget.native.setWordWrap(True)
+    widget.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+    widget.visible = False
+    return widget
+
+
+def set_notice(widget: Label, text: str) -> None:
+    widget.value, widget.visible = text, bool(text)
+
+
+def text_box(tooltip: str) -> TextEdit:
+    widget = TextEdit(tooltip=tooltip)
+    widget.read_only = True
+    widget.native.setMinimumHeight(48)
+    widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+    return widget
+
+
+def set_lines(widget: TextEdit, lines: list[str]) -> None:
+    widget.native.setPlainText("\n".join(lines))
+
+
+class Dock(Container):
+    """A top-level widget. Ours share one tabbed place, since stacked they would not fit."""
+
+    def __init__(self, *widgets: Any, stretch: Sequence[tuple[Any, int]] = ()) -> None:
+        super().__init__(widgets=list(widgets), labels=False)
+        self.margins = (6, 2, 6, 4)
+        layout = self.native.layout()
+        layout.setSpacing(4)
+        self.native.setMinimumWidth(350)
+        self.native.setProperty(_OURS, True)
+        for widget, share in stretch:
+            layout.setStretchFactor(widget.native, share)
+        if not stretch:
+            layout.addStretch()
+        self._window_sizes = [
+            (w, w.size()) for w in QApplication.topLevelWidgets() if w.isVisible()
+        ]
+        self._docking = QTimer(self.native, singleShot=True)
+        self._docking.timeout.connect(self._join_tabs)
+        self._docking.start(0)
+
+    def _join_tabs(self) -> None:
+        sizes, self._window_sizes = self._window_sizes, []
+        dock = self.native.parent()
+        window = dock.parent() if isinstance(dock, QDockWidget) else None
+        if not isinstance(window, QMainWindow):
+            return
+        # Recent napari caps a dock's height at what it asks for, which would squash the figure.
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        for other in window.findChildren(QDockWidget):
+            ours = other is not dock and other.widget() and other.widget().property(_OURS)
+            if ours and not other.isHidden() and not other.isFloating():
+                window.tabifyDockWidget(other, dock)
+                dock.show()
+                dock.raise_()
+                # While the docks were stacked, the window grew to hold both.
+                window.layout().activate()
+                for each, size in sizes:
+                    if each is window and not window.isMaximized():
+                        window.resize(size)
+                return
