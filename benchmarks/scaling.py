@@ -1,4 +1,4 @@
-"""Time and memory of sorting and estimating, from 1e5 to 1e7 points: python benchmarks/scaling.py"""
+"""Time and memory of the whole job, from 1e5 to 1e7 points: python benchmarks/scaling.py"""
 
 from collections.abc import Iterator
 from functools import partial

@@ -31,13 +31,14 @@ def main() -> None:
     while main.job.busy:
         QApplication.processEvents()
         time.sleep(0.01)
+    explore.select(0)
     QApplication.processEvents()
     turn = itertools.count(1)
 
     def painted(action: Callable[[int], Any], *, plot: bool = False) -> float:
         def work() -> None:
             action(next(turn))
-            explore.view.viewport().repaint()
+            explore.view.viewport().grab()
             if plot:
                 explore.plots["Likelihood"].canvas.draw()
 

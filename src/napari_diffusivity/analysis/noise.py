@@ -57,7 +57,8 @@ def fit_noise(tracks: Trajectories, *, confidence: float = 0.95) -> NoiseFit:
     profile, largest = _profile(tracks, pieces, has_errors)
     best, low, high = _maximize(profile, largest, threshold)
 
-    typical = float(np.sqrt(np.median(tracks.variance[tracks.variance > 0]))) if has_errors else 1.0
+    reported = tracks.variance[ranges(pieces.start, pieces.stop)]
+    typical = float(np.sqrt(np.median(reported[reported > 0]))) if has_errors else 1.0
     sigmas = (best * typical, low * typical, high * typical)
     determined = bool(high < WIDEST_USEFUL * low)
     unit = pretty(tracks._length_unit)

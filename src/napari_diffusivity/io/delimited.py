@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from ..errors import InputError, counted
 from .names import role_of
-from .numbers import MISSING, is_number
+from .numbers import MISSING, REPEATED_HEADER, is_number
 from .sniffing import HEAD_BYTES, Layout, sniff, split_line, to_utf8
 from .table import Table
 
@@ -117,6 +117,8 @@ def _regularize(body: str, layout: Layout) -> tuple[bytes, list[str]]:
         cells = split_line(line, layout.separator)
         if not any(cells):
             continue
+        if sum(map(str.__eq__, cells, layout.names)) > width / 2:
+            raise InputError(f"Line {layout.body_line + number:,} {REPEATED_HEADER}")
         if cells[0].startswith("#") or not any(map(is_number, cells)):
             remarks += 1
             continue

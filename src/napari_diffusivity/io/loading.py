@@ -23,7 +23,8 @@ from .table import KEY, Table
 from .timing import settle_exposure, settle_times
 from .uncertainty import SUPPLY, Uncertainty, settle_uncertainty
 
-_REMEMBERED = ("pixel_size", "frame_interval", "exposure", "error_scale")
+_CALIBRATION = ("pixel_size", "frame_interval", "exposure")
+_ERRORS = ("sigma", "variance", "errors_from", "error_scale")
 
 
 def load(
@@ -72,7 +73,10 @@ def load(
 def with_remembered(source: Source, options: dict[str, Any]) -> dict[str, Any]:
     """Fill in the options that were not given from those that the source remembers."""
     errors_given = any(options.get(n) is not None for n in ("sigma", "variance", "errors_from"))
-    names = _REMEMBERED[:3] if errors_given else (*_REMEMBERED, "sigma", "variance")
+    # Errors that were on another layer are out of reach, unless that layer came from a file.
+    elsewhere = source.remembered.get("errors_from")
+    errors_lost = elsewhere is not None and not Path(elsewhere).is_file()
+    names = _CALIBRATION if errors_given or errors_lost else (*_CALIBRATION, *_ERRORS)
     filled = {
         name: source.remembered[name]
         for name in names

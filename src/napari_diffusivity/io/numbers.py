@@ -13,6 +13,10 @@ MISSING = (
     *("", "NaN", "nan", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "#NV", "None", "none", "NONE"),
     *("null", "NULL", "-", "--", "ø", "#DIV/0!", "#NUM!", "#VALUE!"),
 )
+REPEATED_HEADER = (
+    "repeats the header, as if several tables had been joined. Their track ids would mix, so keep "
+    "them in separate files."
+)
 _NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,'’ \u00a0\u202f]+(?:[eE][-+]?\d+)?")
 _GROUPING = "['’ \u00a0\u202f]"
 
@@ -72,6 +76,8 @@ def as_numbers(column: pd.Series, decimal: str = ".", *, whole: bool = False) ->
     unreadable = pd.to_numeric(plain, errors="coerce").isna() & (plain != "nan")
     if unreadable.any():
         row = int(unreadable.to_numpy().argmax())
+        if text.iloc[row] == column.name:
+            raise InputError(f"Row {row + 1:,} {REPEATED_HEADER}")
         raise InputError(
             f"The column {column.name!r} must hold numbers, but its row {row + 1:,} holds "
             f"{text.iloc[row][:60]!r}. Correct or empty that cell."

@@ -21,7 +21,9 @@ def noise(figure: Figure, fit: NoiseFit, reported: Floats) -> None:
     upper = fit.sigma_high if np.isfinite(fit.sigma_high) else 2 * fit.sigma
     reach = 1.3 * max(float(np.quantile(reported, 0.98)), upper)
     if reported.any():
-        axes.hist(reported.ravel(), 40, (0, reach), color=BLUE, alpha=0.55, label="errors in use")
+        axes.hist(
+            reported.ravel(), 40, range=(0, reach), color=BLUE, alpha=0.55, label="errors in use"
+        )
         axes.axvline(float(np.median(reported)), color=BLUE, label="their median")
     axes.axvspan(fit.sigma_low, min(fit.sigma_high, reach), color=ORANGE, alpha=0.3, linewidth=0)
     axes.axvline(fit.sigma, color=ORANGE, label="fitted median")

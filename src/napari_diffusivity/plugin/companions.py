@@ -17,6 +17,7 @@ from ..plots.colours import ColourScale
 from ..plots.places import RELATIVE_ERROR_SCALE, relative_error
 from ..trajectories import Trajectories
 from ..units import pretty
+from . import quick_tracks
 
 OVERLAY, SELECTION = "all frames", "selected track"
 _TRANSFORM = ("scale", "translate", "rotate", "shear", "affine", "units")
@@ -79,7 +80,7 @@ def follow_transform(owner: Any, callback: Any) -> None:
 def timeless_tracks(data: Floats, span: float, colour: str, width: float) -> Tracks:
     """Tracks that show whole at any frame. Safe to build off the GUI thread."""
     reach = int(10 * span) + 1000
-    return Tracks(
+    return quick_tracks.Tracks(
         data,
         # The head reaches every later point, and the tail is so long that nothing fades.
         head_length=reach,

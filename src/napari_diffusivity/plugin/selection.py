@@ -6,6 +6,7 @@ from ..arrays import Floats
 from ..io.placement import transformed
 from .companions import SELECTION, detach, timeless_tracks
 from .picking import camera_of, to_world
+from .quick_tracks import only_time_moves
 from .session import Session
 
 _DIAMOND = np.array([(1, 0), (0, 1), (-1, 0), (0, -1), (1, 0)])
@@ -26,7 +27,9 @@ def highlight(session: Session, track: int) -> None:
         span = float(session.layer.extent.data[1, 0])
         session.attach(SELECTION, timeless_tracks(rows, span, "magenta", 4))
     else:
-        layer.data, layer.visible = rows, True
+        layer.data = rows
+        if not layer.visible:
+            layer.visible = True
 
 
 def clear_highlight(session: Session) -> None:
@@ -44,7 +47,8 @@ def go_to(session: Session, track: int) -> None:
     target[-world.shape[1] :] = world[-1, 0], *(world.min(axis=0) + world.max(axis=0))[1:] / 2
     camera_of(viewer).center = tuple(target[list(viewer.dims.displayed)])
     hidden = list(viewer.dims.not_displayed)
-    viewer.dims.set_point(hidden, target[hidden])
+    with only_time_moves(session.layer):
+        viewer.dims.set_point(hidden, target[hidden])
 
 
 def _rows_of(session: Session, track: int) -> Floats:

@@ -42,10 +42,10 @@ class FilterForm:
             box.native.setKeyboardTracking(False)
         self.status = menu("", "Keep only this status.", list(_STATUSES))
         self.fit = menu("", "Keep by the test for free diffusion.", list(_FITS))
-        clear = button("Clear", "Show all tracks again.", lambda: self._apply(Filter()))
+        self.clear_button = button("Clear", "Show all tracks again.", lambda: self._apply(Filter()))
         self.widget = group(
             row(self.shortest, self.longest, label="Points from, to"),
-            row(self.status, self.fit, clear, label="Keep"),
+            row(self.status, self.fit, self.clear_button, label="Keep"),
         )
         self.selector: SpanSelector | None = None
         self._plotted: tuple[Any, Any] = None, None

@@ -1,0 +1,144 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import napari_diffusivity as nd
+from napari_diffusivity.plugin.files import get_reader
+from support import (
+    CALIBRATION,
+    FLAGS,
+    INPUTS,
+    ROOT,
+    SAME,
+    assert_expected,
+    clean,
+    command,
+    public_file,
+)
+
+
+def drop(viewer, path):
+    return viewer.open(path, plugin="napari-diffusivity")[0]
+
+
+def test_every_form_opens_and_gives_the_command_lines_table(viewer, dock, press, tmp_path):
+    widget = dock()
+    for path in [*SAME, INPUTS / "repeated_frame.csv"]:
+        viewer.layers.clear()
+        layer = drop(viewer, path)
+        widget.form.layer.value = layer
+        calibration = widget.form.calibration
+        calibration.pixel_size.value, calibration.frame_interval.value = "0.1", "0.02"
+        press(widget).export(tmp_path / "widget.csv")
+        command("estimate", path, *FLAGS, "-o", tmp_path / "command.csv")
+        found, expected = (pd.read_csv(tmp_path / f"{n}.csv") for n in ("widget", "command"))
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-8)
+        assert set(layer.features["n_points"]) == set(expected["n_points"])
+
+
+def test_huge_ids_cost_no_memory(viewer):
+    drop(viewer, SAME[0])
+    tracemalloc.start()
+    layer = drop(viewer, INPUTS / "same_huge_ids_flat_z.csv")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6
+    assert (layer.ndim, layer.features["original_track_id"].min()) == (3, 3_000_000_001)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "trackmate_model.xml",
+        "trackmate_tracks.xml",
+        "trackmate_v6_spots.csv",
+        "minflux.npy",
+        "plain_3d.csv",
+    ],
+)
+def test_a_layer_gives_what_its_file_does(viewer, name):
+    layer = drop(viewer, public_file(name))
+    found, expected = (nd.estimate(nd.load(source)) for source in (layer, public_file(name)))
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-6)
+    assert bool(layer.graph) == ("model" in name)
+
+
+def test_other_files_are_declined(tmp_path):
+    (tmp_path / "points.csv").write_text("index,axis-0,axis-1\n0,1.5,2.5\n")
+    (tmp_path / "xy.csv").write_text("x,y\n1,2\n")
+    (tmp_path / "notes.txt").write_text("Track x and y in each frame.\n")
+    np.save(tmp_path / "image.npy", np.zeros((4, 4)))
+    for path in [*tmp_path.iterdir(), INPUTS / "expected.csv"]:
+        assert get_reader(str(path)) is None
+
+
+def test_a_file_with_no_rows_says_so(viewer):
+    with pytest.raises(nd.InputError, match="no rows"):
+        drop(viewer, INPUTS / "header_only.csv")
+
+
+def test_an_ambiguous_file_opens_the_column_chooser(viewer, dock, finish, press, tmp_path):
+    clean().assign(particle=range(36)).to_csv(path := tmp_path / "two.csv", index=False)
+    with pytest.raises(nd.InputError, match="ambiguous"):
+        drop(viewer, path)
+    chooser = dock("Open track file")
+    finish(chooser)
+    chooser.run()
+    assert "Choose the column for track_id" in chooser.job.message.value
+    chooser.columns["track_id"].value = "track_id"
+    press(chooser)
+    assert_expected(nd.load(viewer.layers[0], **CALIBRATION))
+
+
+def test_from_localizations_to_coloured_tracks(viewer, dock, press):
+    path = public_file("thunderstorm_unlinked.csv")
+    assert type(drop(viewer, path)).__name__ == "Points"
+    press(dock("Link localizations"))
+    widget = dock()
+    widget.form.calibration.frame_interval.value = "0.01"
+    press(widget)
+    expected = nd.estimate(nd.load(nd.link(path, search_range=0.8, memory=1), frame_interval=0.01))
+    pd.testing.assert_frame_equal(widget.session.result.table, expected)
+    assert (viewer.layers[1].color_by, "sigma [nm]" in viewer.layers[1].features) == ("D", True)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_saved_layer_opens_the_same(viewer, dock, press, tmp_path, suffix):
+    text = np.resize(["=SUM(A1)", "'=x", "007", 'a,"b"\nc', "µ", "NA"], 36)
+    table = clean().replace({"track_id": {1: "-a", 2: "=b", 3: "c"}})
+    table.assign(text=text, flag=table["x"] > 210, count=range(36)).to_parquet(
+        tmp_path / "in.parquet"
+    )
+    layer = drop(viewer, tmp_path / "in.parquet")
+    layer.features["gaps"] = pd.Series([None, "", "x"] * 12)
+    layer.scale, layer.units, layer.translate = (0.02, 0.1, 0.1), ("s", "um", "um"), (0, 5, 6)
+    layer.graph, layer.metadata["cell"], layer.name = {2: [0, 1]}, "3; day 2, 50%", "=mine"
+    widget = dock()
+    widget.form.calibration.exposure.value = "0.004"
+    press(widget)
+    path = tmp_path / f"saved.{suffix}"
+    assert layer.save(str(path), plugin="napari-diffusivity") == [str(path)]
+    viewer.layers.clear()
+    again = drop(viewer, path)
+
+    pd.testing.assert_frame_equal(again.features, layer.features, check_like=True)
+    for name in ("data", "scale", "translate", "track_colors"):
+        np.testing.assert_array_equal(getattr(again, name), getattr(layer, name))
+    assert (again.units, again.graph, again.name) == (layer.units, layer.graph, layer.name)
+    assert again.metadata["cell"] == layer.metadata["cell"]
+    np.testing.assert_array_equal(nd.estimate(nd.load(path))["D"], layer.features["D"].unique())
+    if suffix == "csv":
+        cells = pd.read_csv(path, skiprows=1, dtype=str)[["text", "original_track_id"]]
+        assert not cells.stack().str.match("[-=+@]").any()
+        path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-1]))
+        with pytest.raises(nd.InputError, match="cut short"):
+            nd.load(path)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_version_1_files_still_open(viewer, suffix):
+    layer = drop(viewer, ROOT / f"tests/data/saved/layer_v1.{suffix}")
+    assert_expected(nd.load(layer))
+    assert (layer.color_by, layer.features["original_track_id"][0]) == ("D", "cell_A-1")

@@ -1,0 +1,99 @@
+"""Data for the tests, and a dense calculation that shares nothing with the package."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import napari_diffusivity as nd
+from napari_diffusivity.cli import app
+
+ROOT = Path(__file__).resolve().parent.parent
+INPUTS, REFERENCE = ROOT / "tests/data/inputs", ROOT / "tests/data/reference"
+SAME = sorted(INPUTS.glob("same_*"))
+CALIBRATION = {"pixel_size": 0.1, "frame_interval": 0.02}
+FLAGS = ("--pixel-size", "0.1", "--frame-interval", "0.02")
+FIT = ["D", "D_low", "D_high"]
+
+
+def public_file(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip("the public track files are not in ../shared/data")
+    return path
+
+
+def clean():
+    return pd.read_csv(INPUTS / "same_clean.csv")
+
+
+def assert_expected(result):
+    """These are the three tracks of the same_* inputs."""
+    table = result if isinstance(result, pd.DataFrame) else nd.estimate(result)
+    expected = pd.read_csv(INPUTS / "expected.csv")
+    columns = [*FIT, "n_points", "log_likelihood"]
+    np.testing.assert_allclose(table[columns], expected[columns], rtol=1e-5)
+    assert set(table["unit"]) == {"um^2/s"}
+
+
+def assert_reference(table, name):
+    expected = pd.read_csv(REFERENCE / name)
+    found = table[table["n_points"] >= 2]
+    assert found["track_id"].tolist() == expected["track_id"].tolist()
+    np.testing.assert_allclose(found[FIT], expected[FIT], rtol=1e-4)
+    np.testing.assert_allclose(found["log_likelihood"], expected["log_likelihood"], 1e-8, 1e-8)
+
+
+def camera(n_tracks, n_points, D, **changes):
+    """2D, 20 ms, full-frame blur, gamma errors of mean 30 nm, 15 % of frames missing."""
+    usual = {"frame_interval": 0.02, "sigma": 0.03, "errors": "gamma", "blinking": 0.15, "seed": 7}
+    return nd.simulate(n_tracks, n_points, D, **usual | changes)
+
+
+def as_frame(tracks, pixel_size=0.1):
+    """Simulated tracks as a tracker would write them: in pixels, and in frame order."""
+    axes = "zyx"[-tracks.position.shape[1] :]
+    errors = np.sqrt(tracks.variance).T / pixel_size
+    columns = {
+        "track_id": np.repeat(tracks.track_id, tracks.n_points),
+        "frame": np.rint(tracks.time / 0.02).astype(int),
+        **dict(zip(axes, tracks.position.T / pixel_size, strict=True)),
+        **{f"{axis}_err": error for axis, error in zip(axes, errors, strict=True)},
+    }
+    return pd.DataFrame(columns).sort_values("frame", kind="stable").reset_index(drop=True)
+
+
+def one_track(tracks, index):
+    rows = slice(tracks.bounds[index], tracks.bounds[index + 1])
+    return tracks.time[rows], tracks.position[rows], tracks.variance[rows], tracks.exposure
+
+
+def step_covariance(time, variance, exposure):
+    """The steps' covariance on one axis is noise + D * motion."""
+    difference = np.diff(np.eye(len(time)), axis=0)
+    elapsed = time - time[0]
+    # The covariance of Brownian motion averaged over exposures that do not overlap.
+    averaged = 2 * (np.minimum.outer(elapsed, elapsed) + exposure / 2)
+    averaged -= np.eye(len(time)) * exposure / 3
+    return difference @ np.diag(variance) @ difference.T, difference @ averaged @ difference.T
+
+
+def dense_log_likelihood(time, position, variance, exposure, D):
+    total = 0
+    for axis in range(position.shape[1]):
+        noise, motion = step_covariance(time, variance[:, axis], exposure)
+        covariance = noise + np.multiply.outer(D, motion)
+        steps = np.diff(position[:, axis])
+        misfit = np.linalg.solve(covariance, steps[:, None])[..., 0] @ steps
+        total = total - (np.linalg.slogdet(2 * np.pi * covariance)[1] + misfit) / 2
+    return total
+
+
+def coverage(table, D):
+    return np.mean((table["D_low"] <= D) & (table["D_high"] >= D))
+
+
+def command(*arguments):
+    return CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
