@@ -102,8 +102,8 @@ def test_columns_and_attributes():
         ),
         (
             COMPARISON,
-            "condition reference n_files n_files_reference D D_reference ratio ratio_low ratio_high "
-            "p_value p_adjusted unit note",
+            "condition reference n_files n_files_reference D D_reference ratio ratio_low "
+            "ratio_high p_value p_adjusted unit note",
         ),
         (OUTPUTS, "summary.csv combined.csv comparison.csv files.png"),
     ]

@@ -15,7 +15,7 @@ def arrays(tracks):
     return ids, tracks.time.copy(), tracks.position.copy(), tracks.variance.copy()
 
 
-@given(st.integers(0, 10**6), st.integers(1, 400))
+@given(st.integers(0, 10**6), st.integers(1, 400) | st.just(20_000))
 def test_rows_in_any_order_come_out_sorted(seed, n_rows):
     rng = np.random.default_rng(seed)
     ids, time = rng.integers(0, 4, n_rows) * 10**12, rng.permutation(n_rows)

@@ -1,6 +1,9 @@
 """How kernels are compiled."""
 
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -10,6 +13,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # numpy's error model lets divisions vectorize. Of fastmath only fused multiply-add is allowed,
 # since the rest lets the compiler drop the checks for NaN and infinity.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def _forget_outdated_code() -> None:
+    """numba checks only a kernel's own file, so it would miss an edit to one that it calls."""
+    folder = Path(__file__).with_name("likelihood")
+    with suppress(OSError, ValueError):
+        newest = max(path.stat().st_mtime for path in folder.glob("*.py"))
+        for index in folder.glob("__pycache__/*.nbi"):
+            if index.stat().st_mtime < newest < time.time():
+                index.unlink()
+
+
+_forget_outdated_code()
 
 
 def kernel(function: Function) -> Function:

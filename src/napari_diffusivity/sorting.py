@@ -5,13 +5,27 @@ import numpy as np
 from .arrays import Bools, Floats, Ints
 from .compiled import kernel
 
+# Above this many points, numpy's sort beats ours by more than a Python call costs.
+LONGEST_SHELL_SORT = 5000
 
-@kernel
+
 def sort_rows(track: Ints, time: Floats, keep: Bools, n_tracks: int) -> tuple[Ints, Ints]:
     """The kept rows in order, and the bounds of each track among them.
 
     A counting sort on the track leaves most files in time order already, so the cost is linear.
     """
+    order, bounds, unsorted = _group_and_sort(track, time, keep, n_tracks)
+    for k in np.flatnonzero(unsorted):
+        rows = order[bounds[k] : bounds[k + 1]]
+        rows[:] = rows[np.argsort(time[rows])]
+    return order, bounds
+
+
+@kernel
+def _group_and_sort(
+    track: Ints, time: Floats, keep: Bools, n_tracks: int
+) -> tuple[Ints, Ints, Bools]:
+    unsorted = np.zeros(n_tracks, np.bool_)
     bounds = np.zeros(n_tracks + 1, np.int64)
     for row in range(len(track)):
         if keep[row]:
@@ -27,9 +41,11 @@ def sort_rows(track: Ints, time: Floats, keep: Bools, n_tracks: int) -> tuple[In
     for k in range(n_tracks):
         for i in range(bounds[k] + 1, bounds[k + 1]):
             if time[order[i]] < time[order[i - 1]]:
-                _sort_by_time(order[bounds[k] : bounds[k + 1]], time)
+                unsorted[k] = bounds[k + 1] - bounds[k] > LONGEST_SHELL_SORT
+                if not unsorted[k]:
+                    _sort_by_time(order[bounds[k] : bounds[k + 1]], time)
                 break
-    return order, bounds
+    return order, bounds, unsorted
 
 
 @kernel

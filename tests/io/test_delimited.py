@@ -101,6 +101,7 @@ FORMS = {
     "R's row names": [LINES[0], *(f"{n},{line}" for n, line in enumerate(LINES[1:]))],
     "footer": [*LINES, "", "Exported by the tracker"],
     "padded footer": [*LINES, "Total,,,,,"],
+    "totals": [*LINES, "Total,290,7000.5,8000.5,12.5,19.5", "Mean,8.1,200.5,220.5,0.3,0.5"],
     "optional last cell": [LINES[0] + ",note", LINES[1] + ",first", *LINES[2:]],
     "cell of two lines": [LINES[0] + ",note", *(line + ',"a\nb"' for line in LINES[1:])],
 }

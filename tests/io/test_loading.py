@@ -184,6 +184,7 @@ def test_moltracks_ids_start_again_in_each_dataset():
     tracks = nd.load(table, **CALIBRATION)
     assert_expected(tracks)
     assert tracks.track_id.tolist() == ["1/0", "2/0", "3/0"]
+    assert nd.load(table.assign(particle=table["dataset"])).track_id.tolist() == [1, 2, 3]
 
 
 def test_spot_ons_table_is_in_micrometres_and_seconds():

@@ -36,6 +36,16 @@ def test_a_later_table_leaves_no_stale_columns(add_tracks):
     assert (layer.color_by, "D_map" in layer.features) == ("p_value", True)
 
 
+def test_segments_go_along_their_tracks(add_tracks):
+    layer = add_tracks(as_frame(camera(3, 60, [np.repeat([0.01, 3], 30)])))
+    segments = nd.find_changes(nd.load(layer))
+    nd.add_to_layer(layer, segments)
+    assert len(segments) >= 6
+    np.testing.assert_array_equal(
+        layer.features["D"], np.repeat(segments["D"], segments["n_points"])
+    )
+
+
 def test_the_wrong_table_changes_nothing(add_tracks):
     layer = add_tracks(clean())
     before = list(layer.features)

@@ -74,6 +74,17 @@ def test_the_demo_shows_every_track_at_any_frame(viewer, finish, press, qtbot):
     assert widget.summary.value == ""
 
 
+def test_a_result_is_not_exported_under_fields_that_changed_since(
+    add_tracks, dock, press, tmp_path
+):
+    add_tracks(clean())
+    widget = press(dock())
+    widget.form.calibration.exposure.value = "0.01"
+    widget.export(tmp_path / "D.csv")
+    assert "Press Estimate again" in widget.job.message.value
+    assert not (tmp_path / "D.csv").exists()
+
+
 def test_colormap_and_limits(add_tracks, dock, press):
     layer = add_tracks(clean())
     colours = press(dock()).colours
@@ -151,11 +162,14 @@ def test_wrong_errors_are_noticed_and_can_be_scaled(add_tracks, dock, press, fin
     tracks = camera(600, 12, 0.03)
     add_tracks(as_frame(replace(tracks, variance=tracks.variance / 4)))
     widget = press(dock())
-    assert "times those in use" in widget.warning.value
+    assert "times those in use" in widget.summary.value
     widget.fix_button.native.click()
     finish(widget)
     assert widget.session.result.pooled["D"] == pytest.approx(0.03, rel=0.1)
-    assert (widget.warning.value, "errors ×" in widget.reset_button.text) == ("", True)
+    assert ("Warning" in widget.summary.value, "errors ×" in widget.reset_button.text) == (
+        False,
+        True,
+    )
     widget.reset_button.native.click()
     finish(widget)
     assert widget.session.result.pooled["D"] > 0.05
@@ -185,16 +199,18 @@ def test_bad_input_is_a_message_and_changes_nothing(viewer, add_tracks, dock, fi
 
 @pytest.mark.parametrize("action", ["cancel", "delete", "replace data", "close"])
 def test_interfering_with_a_run_is_harmless(viewer, add_tracks, dock, qtbot, monkeypatch, action):
-    release, ended = threading.Event(), threading.Event()
+    reached, release, ended = (threading.Event() for _ in range(3))
 
     def held_back(tracks):
         assert threading.current_thread() is not threading.main_thread()
+        reached.set()
         release.wait(30)
         ended.set()
 
     monkeypatch.setattr(module, "suspicious_errors", held_back)
     layer, widget = add_tracks(clean()), dock()
     widget.run()
+    qtbot.waitUntil(reached.is_set, timeout=60_000)
     if action == "cancel":
         widget.job.cancel_button.native.click()
     elif action == "delete":

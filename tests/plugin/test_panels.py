@@ -125,6 +125,9 @@ def test_every_widget_fits_a_small_screen(viewer, add_tracks, dock, press, finis
     add_tracks(table, calibrated=False, scale=(0.02, 0.1, 0.1), name="a long name " * 12)
     viewer.add_points(np.zeros((1, 3)))
     main = press(dock())
+    main.form.calibration.exposure.value = "1"
+    main.run()
+    assert "Error" in finish(main)
     viewer.theme = theme
     window = viewer.window._qt_window
     for entry in npe2.PluginManifest.from_distribution("napari-diffusivity").contributions.widgets:

@@ -164,12 +164,13 @@ class Curves:
         searchable = np.flatnonzero(onset > 0)
         for first in range(0, len(searchable), GROUPS_PER_SEARCH):
             part = searchable[first : first + GROUPS_PER_SEARCH]
-            result[np.ix_([0, 1, 2, 4], part)] = curve_search.maximize(
+            D, low, high, height = curve_search.maximize(
                 lambda which, D, part=part: self(part[which], D),  # type: ignore[misc]
                 onset[part],
                 ceiling[part],
                 threshold,
             )
+            result[:3, part], result[-1, part] = (D, low, high), height
         D_of_span = np.repeat(result[0], np.diff(self.bounds))
         information = recursive.information(self.points, self.spans, D_of_span)
         result[3, searchable] = np.add.reduceat(information, self.bounds[:-1])[searchable] ** -0.5

@@ -39,7 +39,8 @@ def parse(text: bytes, wanted: Collection[str] = ()) -> Table:
     layout = sniff(text, wanted)
     if not layout.sample:
         raise InputError("It has column names but no rows of numbers.")
-    rows, notes = None, []
+    rows = None
+    notes: list[str] = []
     if layout.separator != " ":
         try:
             rows = _parse_regular(pa.py_buffer(text).slice(layout.body_start), layout)

@@ -108,7 +108,7 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
     if source.track is not None:
         track, ids = number_tracks(source.track)
         placed &= track >= 0
-        state["unplaced"] = np.append(ids.astype(object), None)[track[~placed]].tolist()
+        state["unplaced"] = np.array([*ids.tolist(), None], object)[track[~placed]].tolist()
         shown = ids
         if len(ids) and (ids.dtype.kind != "i" or ids[0] < 0 or ids[-1] > LARGEST_ID):
             shown = np.arange(len(ids))

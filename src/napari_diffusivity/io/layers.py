@@ -87,7 +87,7 @@ def _read_time(
         spaced = whole and unit and scale == 1 and np.gcd.reduce(np.diff(values).astype(int)) > 1
         counts_frames = (whole and not spaced) or (unit is None and scale != 1)
     if counts_frames:
-        source.frame, source.frame_interval = values, unit and scale * unit.factor
+        source.frame, source.frame_interval = values, scale * unit.factor if unit else None
     else:
         source.time = Measure(values, unit and Unit("time", scale * unit.factor), "the time axis")
     if unit is None and scale != 1:

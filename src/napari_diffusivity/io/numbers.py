@@ -39,7 +39,8 @@ def decimal_marks(cells: Iterable[str]) -> tuple[set[str], set[str]]:
     >>> decimal_marks(["0,25", "1.234", "12"])
     ({','}, {'.'})
     """
-    sure, doubtful = set(), set()
+    sure: set[str] = set()
+    doubtful: set[str] = set()
     for cell in map(str.strip, cells):
         if is_number(cell):
             for mark in ".,":

@@ -43,5 +43,5 @@ class Placement:
         return matrix
 
 
-def transformed(matrix: Floats, points: Floats) -> Floats:
+def transformed(matrix: Any, points: Floats) -> Floats:
     return points @ matrix[:-1, :-1].T + matrix[:-1, -1]

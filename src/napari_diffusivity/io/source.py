@@ -18,6 +18,7 @@ from .names import ROLES, candidates, distinct, keys, listed, matching_tools, ro
 from .numbers import as_numbers
 from .table import Table
 
+_TOTALS = ("total", "sum", "mean", "average", "median", "summe", "gesamt", "mittelwert")
 Columns = Mapping[str, str | None]
 
 
@@ -104,6 +105,9 @@ def source_of_table(table: Table, columns: Columns | None = None) -> Source:
 
     if len(rows) == 0:
         raise InputError("The table has no rows.")
+    if n_totals := _count_totals(rows):
+        notes.append(f"Left out {counted(n_totals, 'row')} of totals or averages at the end.")
+        rows = rows.iloc[:-n_totals]
     blank = _blank_rows(rows, [name for role, name in chosen.items() if role != "track_id"])
     if blank is not None:
         if n_labelled := int(rows[blank].replace("", np.nan).notna().any(axis=1).sum()):
@@ -203,6 +207,12 @@ def the_only(rows: pd.DataFrame, options: list[str], meaning: str, remedy: str) 
     return options[0]
 
 
+def _count_totals(rows: pd.DataFrame) -> int:
+    """How many of the last rows a spreadsheet's user added, to be mistaken for localizations."""
+    labels = rows.iloc[-6:, 0].map(lambda cell: str(cell).strip(" :").lower())
+    return int(labels.isin(_TOTALS)[::-1].cummin().sum())
+
+
 def _blank_rows(rows: pd.DataFrame, measured: list[str]) -> pd.Series | None:
     blank = None
     for name in measured:
@@ -217,7 +227,7 @@ def _blank_rows(rows: pd.DataFrame, measured: list[str]) -> pd.Series | None:
 
 def _track_ids(rows: pd.DataFrame, name: str, scope: list[str], notes: list[str]) -> pd.Series:
     scope = [column for column in scope if rows[column].nunique() > 1]
-    if not scope:
+    if not scope or len(rows[[name, *scope]].drop_duplicates()) == rows[name].nunique(dropna=False):
         return rows[name]
     track, ids = number_tracks(rows[name])
     labels = pd.Series(np.append(ids.astype(str), "")[track], index=rows.index)

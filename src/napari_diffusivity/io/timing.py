@@ -26,7 +26,8 @@ class Timing:
 
 def settle_times(source: Source, frame_interval: Any = None) -> Timing:
     given = None if frame_interval is None else physical(frame_interval, SECOND, "frame_interval")
-    frame, notes = source.frame, []
+    frame = source.frame
+    notes: list[str] = []
     stated = _stated_times(source, notes, given)
     if frame is None and stated is None:
         assert source.time is not None

@@ -98,7 +98,8 @@ def _model(elements: Elements) -> Table:
         raise InputError("TrackMate's filters keep no tracks in it. Loosen them and save again.")
 
     frame = {spot: float(attributes["FRAME"]) for spot, attributes in spots.items()}
-    records, graph, next_id = [], {}, max(edges) + 1
+    graph: dict[int, list[int]] = {}
+    records, next_id = [], max(edges) + 1
     for track in chosen:
         branches, parents = _branches(edges[track], frame)
         ids = [track, *range(next_id, next_id + len(branches) - 1)]

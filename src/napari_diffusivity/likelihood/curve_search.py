@@ -92,7 +92,7 @@ def _peaks(axis: _Axis, scanned: Floats) -> tuple[Ints, Floats, Floats]:
     is_peak = (scanned > padded[:, :-2]) & (scanned >= padded[:, 2:])
     is_peak[np.arange(len(scanned)), scanned.argmax(axis=1)] = True
     owner, cell = np.nonzero(is_peak)
-    left, right = np.maximum(cell - 1.0, 0.0), cell + 1.0
+    left, right = np.maximum(cell - 1.0, 0.0), cell.astype(np.float64) + 1
     x, height = _series_maxima(axis.series(owner, left, right))
     return owner, left + (right - left) * (x + 1) / 2, height
 

@@ -25,7 +25,7 @@ PEAK_TOLERANCE, LIMIT_TOLERANCE = 1e-7, 3e-5
 
 SEARCH = lane_fields(
     *("active", "doubtful", "onset", "ratio", "n_minima", "cost_at_zero"),
-    *("low", "high", "last", "last_value", "last_cost"),
+    *("low", "high", "last", "last_value", "last_cost", "last_slope", "best_slope"),
     *("rise_low", "rise_high", "best", "best_cost", "width", "n_informative", "limit"),
 )
 
@@ -114,7 +114,7 @@ def _scan(packed: Any, longest: int, block: Any, state: Any) -> None:
             ratio = max(state.ratio[lane], np.sqrt(block.relief[lane] / block.growth[lane]))
             onward = (state.last[lane] + state.onset[lane]) * ratio - state.onset[lane]
             block.D[lane] = onward if state.active[lane] else state.last[lane]
-            state.width[lane] = block.growth[lane] - block.relief[lane]
+            state.last_slope[lane] = block.growth[lane] - block.relief[lane]
         evaluate(packed, longest, block)
         for lane in range(LANES):
             _record_scanned(block, state, lane)
@@ -138,7 +138,7 @@ def _record_scanned(block: Any, state: Any, lane: int) -> None:
 
     # A cubic through both ends shows a slope that dips towards zero and back between them.
     near, far = state.last[lane] + state.onset[lane], D + state.onset[lane]
-    slope_near = state.width[lane] * near
+    slope_near = state.last_slope[lane] * near
     slope_far = (block.growth[lane] - block.relief[lane]) * far
     mean_slope = (block.cost[lane] - state.last_cost[lane]) / log_scaled(far / near, 0.0)
     bend = 3 * (slope_near + slope_far) - 6 * mean_slope
@@ -188,7 +188,7 @@ def _find_peak(packed: Any, longest: int, block: Any, state: Any) -> None:
         # Match the cost to one of n_informative equal terms, each with l + D = width.
         state.width[lane] = block.growth[lane] / (2 * block.information[lane])
         state.n_informative[lane] = block.growth[lane] * state.width[lane]
-        state.rise_low[lane] = max(block.growth[lane] - block.relief[lane], 0.0)
+        state.best_slope[lane] = max(block.growth[lane] - block.relief[lane], 0.0)
 
 
 @kernel
@@ -209,7 +209,7 @@ def _find_limit(
         state.low[lane] = 0.0 if side < 0 else best
         state.high[lane] = best if side < 0 else np.inf
         # A peak on the boundary has a slope, which brings its limit nearer.
-        lean = state.rise_low[lane] * width / np.sqrt(2 * state.n_informative[lane])
+        lean = state.best_slope[lane] * width / np.sqrt(2 * state.n_informative[lane])
         reach = (np.sqrt(lean * lean + threshold) - lean) * np.sqrt(2 / state.n_informative[lane])
         trial = best + width * (_stretch(side * reach) - 1)
         trial = trial if trial > 0 else 0.25 * best

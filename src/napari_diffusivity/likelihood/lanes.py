@@ -27,7 +27,7 @@ def lane_fields(*names: str) -> np.dtype[Any]:
 POINT = lane_fields("step", "variance", "twice_elapsed")
 BLOCK = lane_fields(
     # The track, in units of its own mean squared step and mean interval.
-    *("n_points", "blur", "length_scale", "time_scale"),
+    *("n_points", "blur", "length_scale", "time_scale", "per_length", "per_time", "read_ahead"),
     # The argument. Names that end in _rate are derivatives with respect to it.
     "D",
     # The state of the recursion.
@@ -54,6 +54,9 @@ def pack(points: Points, start: Ints, stop: Ints, packed: Any, block: Any) -> in
     longest = 0
     for k in range(len(start)):
         longest = max(longest, stop[k] - start[k])
+        # The tracks lie all over memory. Reading ahead lets their cache misses overlap.
+        for i in range(start[k], stop[k], 4):
+            block.read_ahead[k] += points.time[i] + points.position[i, 0] + points.variance[i, 0]
     for lane in range(LANES):
         k = min(lane, len(start) - 1)
         time = points.time[start[k] : stop[k]]
@@ -86,13 +89,13 @@ def pack(points: Points, start: Ints, stop: Ints, packed: Any, block: Any) -> in
 @inlined
 def _rescale(packed: Any, longest: int, block: Any) -> None:
     for lane in range(LANES):
-        block.spread[lane] = 1 / block.length_scale[lane]
-        block.offset[lane] = 1 / block.time_scale[lane]
+        block.per_length[lane] = 1 / block.length_scale[lane]
+        block.per_time[lane] = 1 / block.time_scale[lane]
     for axis in range(packed.shape[0]):
         for i in range(longest):
             point = packed[axis, i]
             for lane in range(LANES):
-                per_length, per_time = block.spread[lane], block.offset[lane]
+                per_length, per_time = block.per_length[lane], block.per_time[lane]
                 variance = point.variance[lane] * per_length * per_length
                 point.variance[lane] = variance if variance > 0 else EXACT
                 point.step[lane] *= per_length if i else 0.0

@@ -49,9 +49,16 @@ def path(figure: Figure, result: Result, index: int) -> None:
         axes.plot(track.time, true["x"], ".-", color=ORANGE, linewidth=1, label="true")
         axes.set(xlabel=f"time ({track._time_unit})", ylabel=f"x ({unit})")
     else:
-        style = {"facecolors": "none", "edgecolors": BLUE, "alpha": 0.5, "linewidths": 0.7}
-        place = {"units": "xy", "offsets": seen, "offset_transform": axes.transData}
-        axes.add_collection(EllipseCollection(*(2 * error.T), 0, **style, **place), autolim=False)
+        circles = EllipseCollection(
+            2 * error[:, 0],
+            2 * error[:, 1],
+            0,
+            units="xy",
+            offsets=seen,
+            offset_transform=axes.transData,
+        )
+        circles.set(facecolor="none", edgecolor=BLUE, alpha=0.5, linewidth=0.7)
+        axes.add_collection(circles, autolim=False)
         axes.update_datalim(np.vstack([seen - error, seen + error]))
         axes.plot(*seen.T, ".-", color=BLUE, linewidth=0.7, markersize=3, label="seen")
         axes.plot(true["x"], true["y"], ".-", color=ORANGE, linewidth=1, markersize=3, label="true")

@@ -48,7 +48,8 @@ def relative_error(found: DiffusionMap) -> Floats:
 def overview(figure: Figure, tracks: Trajectories, D: Floats) -> None:
     """2D tracks coloured by D, beside the histogram."""
     scale = ColourScale.around(D)
-    left, right = figure.subfigures(1, 2)
+    grid = figure.add_gridspec(1, 2)
+    left, right = map(figure.add_subfigure, (grid[0], grid[1]))
     axes, unit = left.add_subplot(), pretty(tracks._length_unit)
     paths = np.split(tracks.position[:, :-3:-1], tracks.bounds[1:-1])
     axes.add_collection(LineCollection(paths, colors=scale.colours(D), linewidths=0.8))

@@ -56,7 +56,7 @@ def add_to_layer(
     colormap: str = COLORMAPS[0],
     limits: tuple[float, float] | None = None,
 ) -> None:
-    """Add a per-track table to a Tracks layer as features, and colour the tracks.
+    """Add a table of tracks, or of their segments, to a Tracks layer as features, and colour the tracks.
 
     The colour is D on a log scale between ``limits``, or else the table's p-value or state. Tracks
     with no value are grey.
@@ -65,12 +65,14 @@ def add_to_layer(
     """
     if layer_kind(layer) != "tracks":
         raise InputError("add_to_layer needs a Tracks layer.")
-    if "track_id" not in table or not table["track_id"].is_unique:
-        raise InputError("The table needs a track_id column, with one row for each track.")
+    if "track_id" not in table or not (table["track_id"].is_unique or "segment" in table):
+        raise InputError("The table needs a track_id column, with a row a track or a segment.")
     color_by = next((name for name in ("D", "p_value", "state") if name in table), None)
     if color_by is None:
         raise InputError("The table needs a column to colour by: D, p_value or state.")
-    row = table_rows(layer, table["track_id"])
+    row = (
+        _rows_by_count(layer, table) if "segment" in table else table_rows(layer, table["track_id"])
+    )
     if not (row >= 0).any():
         raise InputError(f"No track of the table is in the layer {layer.name!r}.")
     scale = None
@@ -93,6 +95,18 @@ def table_rows(layer: Any, track_id: Any) -> Ints:
     first = np.flatnonzero(np.diff(layer.data[:, 0], prepend=np.nan) != 0)
     found = pd.Index(track_id).get_indexer(ids.iloc[first].to_numpy())
     return np.repeat(found, np.diff(first, append=len(ids)))
+
+
+def _rows_by_count(layer: Any, segments: pd.DataFrame) -> Ints:
+    """Each layer row's segment, which only counting can tell without the tracks that were cut."""
+    lengths = segments.groupby("track_id", sort=False)["n_points"].sum()
+    track = table_rows(layer, lengths.index)
+    rows = np.flatnonzero(track >= 0)
+    if not np.array_equal(np.bincount(track[rows], minlength=len(lengths)), lengths):
+        raise InputError(
+            'The segments leave out points of the layer. Use "Find changes" in napari instead.'
+        )
+    return segment_rows(segments, rows[np.argsort(track[rows], kind="stable")], track)
 
 
 def per_row(column: Any, row: Ints) -> Any:

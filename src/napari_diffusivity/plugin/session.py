@@ -120,9 +120,11 @@ class Session:
             companions.mirror_colours(event.source, overlay)
 
     def _copy_transform(self, event: Any) -> None:
-        for layer in companions.companions_of(self.viewer, event.source).values():
+        for role, layer in companions.companions_of(self.viewer, event.source).items():
             if layer.ndim == event.source.ndim:
                 companions.copy_transform(event.source, layer)
+            else:  # A map would stay behind, under the wrong tracks.
+                companions.detach(self.viewer, event.source, role)
 
     def _on_removed(self, event: Any) -> None:
         if event.value is self.layer:

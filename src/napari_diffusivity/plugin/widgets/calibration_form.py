@@ -35,7 +35,7 @@ class CalibrationForm:
         self.notice = notice()
         self._prefilled: dict[str, Any] = {}
         self._unconfirmed: list[str] = []
-        self._irregular = False
+        self._irregular = self._confirmed = False
         for field in self.fields:
             field.changed.connect(self._explain)
 
@@ -47,7 +47,7 @@ class CalibrationForm:
         stated, offered = _stated(source), _offered(source)
         units = [column.unit for column in source.position.values()] if source else []
         locked = bool(units) and all(unit and unit.kind == "length" for unit in units)
-        self._prefilled, self._unconfirmed = {}, []
+        self._prefilled, self._unconfirmed, self._confirmed = {}, [], False
         self._irregular = _is_irregular(source)
         for name in _SCALED:
             value = getattr(settings, name)
@@ -75,6 +75,10 @@ class CalibrationForm:
             if name in self._unconfirmed and self.options[name] == self._prefilled[name]
         ]
 
+    def confirm(self) -> None:
+        self._confirmed = True
+        self._explain()
+
     def without_prefilled(self, settings: Settings) -> Settings:
         return _without(settings, self._prefilled)
 
@@ -82,8 +86,8 @@ class CalibrationForm:
         return _without(settings, _stated(source))
 
     def _explain(self) -> None:
-        ask = " Check before you press Estimate." if self.scale_notes else ""
-        set_notice(self.notice, " ".join(self.scale_notes) + ask)
+        ask = "Filled in from the layer's scale, which has no unit. Check before you estimate."
+        set_notice(self.notice, ask if self.scale_notes and not self._confirmed else "")
         interval = self.frame_interval.value.strip()
         whole = f"{interval}, the whole frame" if interval else "the whole frame interval"
         irregular = self._irregular and not interval

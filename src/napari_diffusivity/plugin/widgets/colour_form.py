@@ -32,7 +32,9 @@ class ColourForm:
         self.widget = group(row(self.feature, self.colormap, label="Colour"), self._limits)
         self._chosen_for: tuple[object, str] | None = None
         self._plotted: tuple[object, object] = None, None
-        self.feature.changed.connect(lambda feature: session.result and session.recolour(feature))
+        self.feature.changed.connect(
+            lambda feature: session.recolour(feature) if session.result else None
+        )
         self.colormap.changed.connect(self._apply)
         for field in (self.low, self.high):
             field.native.editingFinished.connect(self._on_limit_edited)

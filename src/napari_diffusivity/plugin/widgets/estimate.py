@@ -19,7 +19,7 @@ from ..session import session_of
 from . import parts
 from .colour_form import ColourForm
 from .job import Job
-from .parts import Dock, button, notice, row, set_lines, set_notice
+from .parts import Dock, button, row, set_lines
 from .saving import ask_open_path, export_tracks, suggested_path
 from .settings_form import SettingsForm
 
@@ -34,9 +34,9 @@ class EstimateWidget(Dock):
         self.colours = ColourForm(session, self.job)
         self.run_button = button("Estimate", "Estimate D and colour the tracks by it.", self.run)
         self.summary = parts.text_box("Counts by status, the pooled D, and every assumption made.")
-        self.warning = notice()
         self.fix_button = button("", "Run again with the errors scaled.", self._apply_noise_fit)
         self.reset_button = button("", "Run again without these.", self._reset_adjustments)
+        self._adjusting = row(self.fix_button, self.reset_button)
         self._outputs = row(
             button("Export table…", "Save the table, with its settings beside it.", self.export),
             button("Save figure…", "Save the histogram as PNG, SVG or PDF.", self.save_figure),
@@ -49,12 +49,13 @@ class EstimateWidget(Dock):
         )
         super().__init__(
             *(self.form.widget, self.form.calibration.notice, row(self.run_button, load)),
-            *(self.job.widget, self.warning, self.fix_button, self.reset_button, self.summary),
+            *(self.job.widget, self._adjusting, self.summary),
             *(self.colours.plot, self.colours.widget, self._outputs),
             stretch=[(self.summary, 2), (self.colours.plot, 3)],
         )
         self._noise: NoiseFit | None = None
         self.colours.all_frames.changed.connect(self._on_overlay_toggled)
+        self.job.on_message = self._make_room_for
         self.form.layer.changed.connect(self._refresh)
         parts.listen(self, [session.result_changed, session.view_changed], self._refresh)
         session.rerun_requested.connect(self._rerun)
@@ -92,6 +93,10 @@ class EstimateWidget(Dock):
 
     def export(self, path: Path | None = None) -> None:
         with self.job.reporting():
+            used = self.session.require_result().settings
+            edited = replace(self.form.settings, filter=used.filter) != used
+            if edited and self.form.layer.value is self.session.layer:
+                raise InputError("The fields have changed. Press Estimate again, then export.")
             self.job.say(export_tracks(self, self.session, path))
 
     def save_figure(self, path: Path | None = None) -> None:
@@ -150,11 +155,10 @@ class EstimateWidget(Dock):
         if result is not None and self.session.layer is self.form.layer.value:
             self.form.rest = replace(self.form.rest, filter=self.session.filter)
         fit = self._noise if result else None
-        set_notice(self.warning, warning_about(fit) if fit else "")
-        self.fix_button.visible = bool(fit and fit.determined)
-        self.fix_button.text = f"Scale the errors by {fit.scale:.3g}" if fit else ""
         self._show_adjustments()
         lines = [] if result is None else [*result.summary(), *result.tracks.notes]
+        if fit:
+            lines.insert(0, f"Warning: {warning_about(fit)}")
         if result is not None and self.session.layer is not self.form.layer.value:
             lines.insert(0, f"These results are for {self.session.layer.name}.")
         set_lines(self.summary, lines)
@@ -171,5 +175,14 @@ class EstimateWidget(Dock):
             f"confidence {rest.confidence}": rest.confidence != Settings.confidence,
         }
         names = [name for name, is_active in active.items() if is_active]
-        self.reset_button.visible = bool(names)
-        self.reset_button.text = f"Undo: {', '.join(names)}"
+        fit = (
+            self._noise if self.session.result and self._noise and self._noise.determined else None
+        )
+        self.fix_button.text = f"Scale errors by {fit.scale:.3g}" if fit else ""
+        self.reset_button.text = f"Undo {names[0]}{', …' * (len(names) > 1)}" if names else ""
+        self.reset_button.tooltip = f"Run again without: {', '.join(names)}."
+        self.fix_button.visible, self.reset_button.visible = bool(fit), bool(names)
+        self._adjusting.visible = bool(fit or names)
+
+    def _make_room_for(self, message: str) -> None:
+        self.summary.visible = not message.startswith("Error")

@@ -110,9 +110,12 @@ class ExploreWidget(Dock):
     def _plot_selected(self) -> None:
         """Only the plot in view is drawn."""
         name, result = self.tabs.tabText(self.tabs.currentIndex()), self.session.result
-        if name in self.plots:
-            draw = partial(_TRACK_PLOTS[name], result=result, index=self.selected)
-            self.plots[name].display(draw if result and self.selected is not None else None)
+        if name in self.plots and result and self.selected is not None:
+            self.plots[name].display(
+                partial(_TRACK_PLOTS[name], result=result, index=self.selected)
+            )
+        elif name in self.plots:
+            self.plots[name].display(None)
 
     def _on_result(self) -> None:
         result, self.selected, self._shown_kept = self.session.result, None, self.session.kept

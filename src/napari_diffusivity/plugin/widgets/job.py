@@ -39,6 +39,7 @@ class Job:
         self._running = row(self._bar, self.cancel_button)
         self._running.visible = False
         self.message = notice()
+        self.on_message: Callable[[str], None] = lambda _: None
         self.widget = group(self._running, self.message, labels=False)
         self._current: tuple[_Run, Future[Any], Callable[[Any], None]] | None = None
         self._timer = QTimer(self.widget.native, interval=25)
@@ -72,6 +73,7 @@ class Job:
 
     def say(self, text: str) -> None:
         set_notice(self.message, text)
+        self.on_message(text)
 
     @contextmanager
     def reporting(self) -> Iterator[None]:

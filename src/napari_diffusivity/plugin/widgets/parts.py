@@ -1,6 +1,7 @@
 """Small pieces that the widgets are built from."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, TextEdit
@@ -9,6 +10,7 @@ from qtpy.QtWidgets import QApplication, QDockWidget, QLabel, QMainWindow, QSize
 
 from ..companions import is_companion
 
+MIN_WIDTH = 370
 _OURS = "napari_diffusivity_dock"
 
 
@@ -18,32 +20,43 @@ def group(*widgets: Any, labels: bool = True, layout: str = "vertical", label: s
     container.native.layout().setSpacing(3)
     container.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
     if labels:
-        aligner = _LabelAligner(container.native, [widget.native for widget in widgets])
+        direct = Qt.FindChildOption.FindDirectChildrenOnly
+        rows = {widget.native.parent() for widget in widgets} - {container.native}
+        align = partial(
+            _align, [n for each in rows for n in each.findChildren(QLabel, options=direct)]
+        )
+        _OnLayout(container.native, align)
         for widget in widgets:
-            widget.label_changed.connect(lambda: aligner.align())
+            widget.label_changed.connect(lambda: align())
     return container
 
 
-class _LabelAligner(QObject):
+def _align(labels: list[Any]) -> None:
     """magicgui sizes labels before napari's font applies, which cuts them off."""
+    widths = [label.fontMetrics().horizontalAdvance(label.text()) for label in labels]
+    for label in labels:
+        label.setFixedWidth(max(widths) + 12)
 
-    def __init__(self, container: Any, fields: list[Any]) -> None:
-        super().__init__(container)
-        direct = Qt.FindChildOption.FindDirectChildrenOnly
-        rows = [field.parent() for field in fields if field.parent() is not container]
-        self._labels = [
-            label for each in rows for label in each.findChildren(QLabel, options=direct)
-        ]
-        container.installEventFilter(self)
 
-    def align(self) -> None:
-        widths = [each.fontMetrics().horizontalAdvance(each.text()) for each in self._labels]
-        for label in self._labels:
-            label.setFixedWidth(max(widths) + 12)
+def _fit_height(label: Any) -> None:
+    """A dock does not ask a wrapped label how tall it must be at its present width."""
+    label.setMinimumHeight(0)
+    label.setFixedHeight(max(label.heightForWidth(max(label.width(), MIN_WIDTH - 12)), 0))
+
+
+class _OnLayout(QObject):
+    """Acts when a widget is shown, resized or restyled."""
+
+    def __init__(self, widget: Any, action: Callable[[], None]) -> None:
+        super().__init__(widget)
+        self._action = action
+        widget.installEventFilter(self)
 
     def eventFilter(self, _: Any, event: Any) -> bool:
-        if event.type() in (QEvent.Type.Show, QEvent.Type.StyleChange):
-            self.align()
+        kinds = (QEvent.Type.Show, QEvent.Type.Resize, QEvent.Type.StyleChange)
+        # The action is gone if Python collected this object before Qt did.
+        if event.type() in kinds and (action := getattr(self, "_action", None)):
+            action()
         return False
 
 
@@ -78,7 +91,7 @@ def layer_menu(
     """A menu that follows the viewer's layers. ``nothing`` names a first choice of None."""
 
     def choices(_: Any) -> list[tuple[str, Any]]:
-        layers = [each for each in viewer.layers if isinstance(each, kinds)]
+        layers: list[Any] = [each for each in viewer.layers if isinstance(each, kinds)]
         found = [(each.name, each) for each in layers if not is_companion(each)]
         return [(nothing, None), *found] if nothing else found
 
@@ -111,12 +124,14 @@ def notice() -> Label:
     widget.native.setWordWrap(True)
     widget.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+    _OnLayout(widget.native, partial(_fit_height, widget.native))
     widget.visible = False
     return widget
 
 
 def set_notice(widget: Label, text: str) -> None:
     widget.value, widget.visible = text, bool(text)
+    _fit_height(widget.native)
 
 
 def text_box(tooltip: str) -> TextEdit:
@@ -139,7 +154,7 @@ class Dock(Container):
         self.margins = (6, 2, 6, 4)
         layout = self.native.layout()
         layout.setSpacing(4)
-        self.native.setMinimumWidth(350)
+        self.native.setMinimumWidth(MIN_WIDTH)
         self.native.setProperty(_OURS, True)
         for widget, share in stretch:
             layout.setStretchFactor(widget.native, share)

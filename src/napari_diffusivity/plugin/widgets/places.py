@@ -1,6 +1,7 @@
 """Panels for D by place: a map, and regions."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import napari
@@ -8,6 +9,7 @@ from magicgui.widgets import SpinBox
 from napari.layers import Labels, Shapes
 
 from ...errors import InputError
+from ...io.placement import Placement
 from ...pipeline import Result
 from ...reports import Report, map_report, regions_report
 from ...units import pretty
@@ -65,4 +67,7 @@ class RegionsPanel(Panel):
         if (layer := self.regions.value) is None:
             raise InputError("Add a Labels or Shapes layer, and mark the regions on it.")
         confidence = result.settings.confidence
-        return partial(regions_report, result.tracks, layer, layer.name, confidence=confidence)
+        # The tracks may have been moved since they were analysed.
+        placement = Placement.of(self.session.layer, self.session.layer.data[:, 1:])
+        tracks = replace(result.tracks, _placement=placement)
+        return partial(regions_report, tracks, layer, layer.name, confidence=confidence)

@@ -83,6 +83,8 @@ class SettingsForm:
         """Keep settings on the layer, less what it states itself and may later state otherwise."""
         state_of(layer)["settings"] = self.calibration.without_stated(settings, source).to_dict()
         self._drafts.pop(layer.unique_id, None)
+        if layer is self._shown:
+            self.calibration.confirm()
 
     def _show_errors(self, settings: Settings) -> None:
         holder = self.layer.value if self.errors_on.value is None else self.errors_on.value
