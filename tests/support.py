@@ -86,7 +86,7 @@ def dense_log_likelihood(time, position, variance, exposure, D):
         noise, motion = step_covariance(time, variance[:, axis], exposure)
         covariance = noise + np.multiply.outer(D, motion)
         steps = np.diff(position[:, axis])
-        misfit = np.linalg.solve(covariance, steps[:, None])[..., 0] @ steps
+        misfit = np.linalg.inv(covariance) @ steps @ steps
         total = total - (np.linalg.slogdet(2 * np.pi * covariance)[1] + misfit) / 2
     return total
 

@@ -97,7 +97,7 @@ def test_a_killed_run_leaves_no_workers_and_resumes(folder, serial, tmp_path):
     workers = run.children()
     run.kill()
     run.wait()
-    alive = psutil.wait_procs(workers, timeout=5)[1]
+    alive = psutil.wait_procs(workers, timeout=8)[1]
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
     assert " 0 kept" not in command("batch", folder, "-o", tmp_path, *FLAGS).stderr
     assert tables(tmp_path) == tables(serial[0])

@@ -1,24 +1,29 @@
-"""Run one function over many tasks: here, in other processes, or on a dask cluster."""
+"""Run one function over many tasks: here, in other processes, or on a dask cluster.
+
+Only a few tasks are under way at once, so that memory does not grow with their number.
+"""
 
 import multiprocessing
-import os
-import threading
+import signal
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent import futures
+from contextlib import suppress
+from multiprocessing import connection
 from typing import Any, TypeVar
 
 from ..errors import InputError, import_extra
 
 Task = TypeVar("Task")
 Work = Callable[[Task], Any]
-# Tasks and their results, or the exception that a task's worker died of.
+# Tasks and their results, or an exception that says how a task's worker was lost.
 Outcomes = Iterator[tuple[Task, Any]]
+Pulse = Callable[[], None]
+PULSE_SECONDS = 0.2
 
 
 def run_tasks(
-    work: Work[Task], tasks: list[Task], jobs: int, scheduler: str | None, pulse: Callable[[], None]
+    work: Work[Task], tasks: list[Task], jobs: int, scheduler: str | None, pulse: Pulse
 ) -> Outcomes[Task]:
     """Yield results as they come. ``pulse`` is called while waiting, and may raise to stop."""
     if not tasks:
@@ -32,59 +37,62 @@ def run_tasks(
             yield task, work(task)
 
 
-def _feed(
-    executor: Executor, work: Work[Task], queue: deque[Task], width: int, pulse: Callable[[], None]
-) -> Outcomes[Task]:
-    """Keep only ``width`` tasks under way, so that memory does not grow with their number."""
-    running: dict[Future[Any], Task] = {}
-    broken = False
-    while running or (queue and not broken):
-        while queue and len(running) < width and not broken:
-            try:
-                running[executor.submit(work, queue[0])] = queue[0]
-                queue.popleft()
-            except BrokenProcessPool:
-                broken = True
-        pulse()
-        for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
-            lost = ConnectionError("the cluster dropped it") if future.cancelled() else None
-            yield running.pop(future), lost or future.exception() or future.result()
+def _in_processes(work: Work[Task], tasks: list[Task], jobs: int, pulse: Pulse) -> Outcomes[Task]:
+    """Each worker has a pipe of its own, which closes when either end dies.
+
+    The standard pools share one pipe, so a killed worker fails every task under way, or hangs
+    the run if it was writing, and a killed run leaves its workers waiting for ever.
+    """
+    context = multiprocessing.get_context("spawn")
+    # A task whose worker dies gets a second try.
+    queue = deque((task, True) for task in tasks)
+    workers: dict[Any, Any] = {}
+    running: dict[Any, tuple[Task, bool]] = {}
+    try:
+        while queue or running:
+            while queue and len(running) < jobs:
+                pipe = next((idle for idle in workers if idle not in running), None)
+                if pipe is None:
+                    pipe, far_end = context.Pipe()
+                    worker = context.Process(target=_serve, args=(work, far_end), daemon=True)
+                    worker.start()
+                    far_end.close()
+                    workers[pipe] = worker
+                running[pipe] = queue.popleft()
+                with suppress(OSError):  # A dead worker shows when its pipe is read.
+                    pipe.send(running[pipe][0])
+            pulse()
+            ready: list[Any] = connection.wait(list(running), PULSE_SECONDS)
+            for pipe in ready:
+                task, may_retry = running.pop(pipe)
+                try:
+                    outcome = pipe.recv()
+                except (EOFError, OSError):
+                    _dismiss(pipe, workers.pop(pipe))
+                    if may_retry:
+                        queue.append((task, False))
+                        continue
+                    outcome = RuntimeError("its worker died twice, perhaps for lack of memory.")
+                yield task, outcome
+    finally:
+        for pipe, worker in workers.items():
+            _dismiss(pipe, worker)
 
 
-def _in_processes(
-    work: Work[Task], tasks: list[Task], jobs: int, pulse: Callable[[], None]
-) -> Outcomes[Task]:
-    queue, suspects = deque(tasks), deque[Task]()
-    while queue or suspects:
-        # A worker's death fails every task under way. Running those alone finds the one to blame.
-        alone = not queue
-        width = 1 if alone else min(jobs, len(queue))
-        context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(width, context, initializer=_follow_parent)
-        try:
-            for task, outcome in _feed(pool, work, suspects if alone else queue, width, pulse):
-                if isinstance(outcome, BrokenProcessPool) and not alone:
-                    suspects.append(task)
-                else:
-                    yield task, outcome
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+def _serve(work: Work[Task], pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(work(pipe.recv()))
 
 
-def _follow_parent() -> None:
-    """End this worker when the run is killed, which would otherwise leave it waiting for ever."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def _dismiss(pipe: Any, worker: Any) -> None:
+    pipe.close()
+    worker.terminate()
+    worker.join()
 
 
-def _on_cluster(
-    work: Work[Task], tasks: list[Task], address: str, pulse: Callable[[], None]
-) -> Outcomes[Task]:
+def _on_cluster(work: Work[Task], tasks: list[Task], address: str, pulse: Pulse) -> Outcomes[Task]:
     distributed = import_extra("distributed", "dask[distributed]", "Running on a cluster")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
@@ -95,5 +103,16 @@ def _on_cluster(
             client.wait_for_workers(1, timeout=60)
         except TimeoutError as error:
             raise InputError(f"The scheduler at {address} has no workers. Start one.") from error
-        width = 2 * sum(client.nthreads().values())
-        yield from _feed(client.get_executor(pure=False), work, deque(tasks), width, pulse)
+        executor, width = client.get_executor(pure=False), 2 * sum(client.nthreads().values())
+        queue = deque(tasks)
+        running: dict[futures.Future[Any], Task] = {}
+        while queue or running:
+            if client.status != "running":
+                raise InputError(f"The scheduler at {address} is gone. Run again to resume.")
+            while queue and len(running) < max(width, 2):
+                task = queue.popleft()
+                running[executor.submit(work, task)] = task
+            pulse()
+            for future in futures.wait(running, PULSE_SECONDS, futures.FIRST_COMPLETED).done:
+                lost = ConnectionError("the cluster dropped it.") if future.cancelled() else None
+                yield running.pop(future), lost or future.exception() or future.result()

@@ -95,7 +95,9 @@ def read(path: Path, is_parquet: bool) -> LayerRecord:
     for entry, column in zip(description["features"], rows.columns[width:], strict=True):
         values = column.to_pandas(integer_object_nulls=True)
         if entry["stored"] == "string" and not is_parquet:
-            values = unguard_text(values.astype("string")).astype(object).where(values.notna())
+            values = (
+                unguard_text(values.astype("string")).astype(object).where(values.notna(), None)
+            )
         plain_text = entry["dtype"] in ("str", "object") and entry["stored"] == "string"
         features[entry["name"]] = (
             values.infer_objects() if plain_text else values.astype(entry["dtype"])

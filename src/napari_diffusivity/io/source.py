@@ -110,7 +110,7 @@ def source_of_table(table: Table, columns: Columns | None = None) -> Source:
         rows = rows.iloc[:-n_totals]
     blank = _blank_rows(rows, [name for role, name in chosen.items() if role != "track_id"])
     if blank is not None:
-        if n_labelled := int(rows[blank].replace("", np.nan).notna().any(axis=1).sum()):
+        if n_labelled := int((rows[blank].notna() & (rows[blank] != "")).any(axis=1).sum()):
             notes.append(f"Left out {counted(n_labelled, 'row')} with neither time nor position.")
         rows = rows[~blank].reset_index(drop=True)
         if len(rows) == 0:

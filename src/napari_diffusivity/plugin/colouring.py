@@ -56,12 +56,11 @@ def add_to_layer(
     colormap: str = COLORMAPS[0],
     limits: tuple[float, float] | None = None,
 ) -> None:
-    """Add a table of tracks, or of their segments, to a Tracks layer as features, and colour the tracks.
+    """Add a table of tracks or segments to a Tracks layer as features, and colour the tracks.
 
     The colour is D on a log scale between ``limits``, or else the table's p-value or state. Tracks
-    with no value are grey.
-    Doing it again replaces the earlier results. A feature of your own that has the
-    name of a result is kept, with ``_original`` after its name.
+    with no value are grey. Doing it again replaces the earlier results. A feature of your own that
+    has the name of a result is kept, with ``_original`` after its name.
     """
     if layer_kind(layer) != "tracks":
         raise InputError("add_to_layer needs a Tracks layer.")

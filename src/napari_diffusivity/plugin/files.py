@@ -55,9 +55,8 @@ def layer_data(record: LayerRecord) -> LayerData:
     # A saved copy of one of our own layers is a layer in its own right.
     state.pop("companion_of", None)
     if record.kind == "points":
-        # About as wide as a localization is sure, whatever the unit.
-        size = 60 if options["units"][-1] == "nm" else 0.06 / options["scale"][-1]
-        options |= {"size": 1 if options["units"][-1] == "pixel" else size, "border_width": 0}
+        spot_width = {"nm": 300, "um": 0.3, "pixel": 3}[options["units"][-1]]
+        options |= {"size": spot_width / options["scale"][-1], "border_width": 0}
     elif state.get("color_by") in record.features:
         options |= {"colormaps_dict": colormaps(state), "color_by": state["color_by"]}
         options["blending"] = "translucent"
