@@ -3,7 +3,7 @@
 from functools import partial
 
 import napari_diffusivity as nd
-from common import field_of_tracks, peak_bytes, print_table, seconds
+from common import field_of_tracks, in_turns, peak_bytes, print_table
 
 NAMES = (
     *("estimate", "estimate_pooled", "true_positions", "fit_noise", "check_fit", "remove_drift"),
@@ -14,9 +14,9 @@ if __name__ == "__main__":
     tracks = field_of_tracks(100_000)
     jobs = {name: partial(getattr(nd, name), tracks) for name in NAMES}
     jobs["map_diffusion"] = partial(jobs["map_diffusion"], bin_size=0.5)
-    unit = seconds(jobs["estimate"], 9)
-    print(f"estimate takes {unit:.3g} s.\n")
+    times = dict(zip(jobs, in_turns(list(jobs.values()), 5), strict=True))
+    print(f"estimate takes {times['estimate']:.3g} s.\n")
     print_table(
         ["function", "time / estimate", "peak memory (MiB)"],
-        ((f"`{n}`", seconds(job, 3) / unit, peak_bytes(job) >> 20) for n, job in jobs.items()),
+        ((f"`{n}`", times[n] / times["estimate"], peak_bytes(jobs[n]) >> 20) for n in jobs),
     )

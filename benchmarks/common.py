@@ -2,7 +2,7 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +31,21 @@ def field_of_tracks(n_tracks: int, n_points: Any = 20) -> nd.Trajectories:
     )
 
 
-def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
-    """The median time, after one run that compiles and warms the caches."""
-    times = []
-    for _ in range(repeats + 1):
+def in_turns(jobs: Sequence[Callable[[], Any]], rounds: int) -> list[float]:
+    """Each job's median time, after one round that compiles and warms the caches.
+
+    The jobs take turns, so that a machine whose speed wanders slows them all alike.
+    """
+    times = np.empty((rounds + 1, len(jobs)))
+    for turn, job in np.ndindex(times.shape):
         start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times[1:]))
+        jobs[job]()
+        times[turn, job] = time.perf_counter() - start
+    return np.median(times[1:], axis=0).tolist()
+
+
+def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
+    return in_turns([work], repeats)[0]
 
 
 def peak_bytes(work: Callable[[], Any]) -> int:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 import napari_diffusivity as nd
-from common import field_of_tracks, print_table, seconds
+from common import field_of_tracks, in_turns, print_table
 
 
 def write(path: Path, order: str) -> None:
@@ -25,8 +25,12 @@ def write(path: Path, order: str) -> None:
 
 def compare(path: Path) -> tuple[float, float]:
     keys = [("track_id", "ascending"), ("frame", "ascending")]
-    ours = seconds(lambda: nd.load(path, pixel_size=0.1, frame_interval=0.02))
-    return ours, ours / seconds(lambda: pyarrow.csv.read_csv(path).sort_by(keys))
+    jobs = [
+        lambda: nd.load(path, pixel_size=0.1, frame_interval=0.02),
+        lambda: pyarrow.csv.read_csv(path).sort_by(keys),
+    ]
+    ours, theirs = in_turns(jobs, 9)
+    return ours, ours / theirs
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 import napari_diffusivity as nd
-from common import field_of_tracks, print_table, seconds
+from common import field_of_tracks, in_turns, print_table
 from napari_diffusivity.likelihood import lane_search, lanes
 from napari_diffusivity.likelihood.lane_search import _find_limit, _find_peak, _scan
 from napari_diffusivity.likelihood.lanes import LANES, evaluate, pack
@@ -40,8 +40,12 @@ if __name__ == "__main__":
     packed = lanes.allocate(lanes.POINT, 2 * tracks.n_points.max()).reshape(2, -1)
     records = lanes.allocate(lanes.BLOCK, 1), lanes.allocate(lane_search.SEARCH, 1)
     arguments = tracks._points, tracks.bounds[order], tracks.bounds[order + 1], packed, records
-    with_pass, *so_far = (seconds(partial(run_stages, n, *arguments), 15) for n in range(-1, 4))
-    total = seconds(lambda: nd.estimate(tracks, threads=1), 15)
+    ids = np.repeat(tracks.track_id, tracks.n_points)
+    columns = (ids, tracks.time, tracks.position, tracks.variance)
+    jobs = [partial(run_stages, n, *arguments) for n in range(-1, 4)]
+    jobs.append(partial(nd.estimate, tracks, threads=1))
+    jobs.append(partial(nd.Trajectories.from_arrays, *columns, exposure=0.02))
+    with_pass, *so_far, total, sorting = in_turns(jobs, 40)
     costs = np.diff([0, *so_far, total])
     names = (*STAGES, "order by length, several maxima, the table")
     print_table(
@@ -50,9 +54,6 @@ if __name__ == "__main__":
 
     lengths = tracks.n_points[order]
     filled = lengths.sum() / (LANES * lengths[LANES - 1 :: LANES].sum())
-    ids = np.repeat(tracks.track_id, tracks.n_points)
-    columns = (ids, tracks.time, tracks.position, tracks.variance)
-    sorting = seconds(lambda: nd.Trajectories.from_arrays(*columns, exposure=0.02))
     print(f"{1e6 * total / len(tracks):.2f} µs a track, with lanes {filled:.1%} full.")
     print(f"One pass takes {(with_pass - so_far[0]) / total:.1%} of that time.")
     print(f"from_arrays, which sorts and validates, takes {sorting / total:.0%} of it.")

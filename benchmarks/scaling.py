@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import napari_diffusivity as nd
-from common import camera_tracks, peak_bytes, print_table, seconds
+from common import camera_tracks, in_turns, peak_bytes, print_table
 
 SIZES = (10**5, 10**6, 10**7)
 LENGTHS = {
@@ -23,19 +23,20 @@ def whole_job(arrays: tuple[Any, ...]) -> None:
     nd.estimate(nd.Trajectories.from_arrays(*arrays, exposure=0.02))
 
 
+def arrays_for(lengths: Any) -> tuple[Any, ...]:
+    tracks = camera_tracks(len(lengths), lengths, 0.3)
+    return np.repeat(tracks.track_id, lengths), tracks.time, tracks.position, tracks.variance
+
+
 def rows() -> Iterator[tuple[Any, ...]]:
     for name, lengths_for in LENGTHS.items():
-        last = None
-        for size in SIZES:
-            lengths = lengths_for(size)
-            tracks = camera_tracks(len(lengths), lengths, 0.3)
-            ids = np.repeat(tracks.track_id, lengths)
-            arrays = (ids, tracks.time, tracks.position, tracks.variance)
-            job = partial(whole_job, arrays)
-            now = np.array([seconds(job, 7 if size < SIZES[-1] else 3), peak_bytes(job)])
-            growth = ("", "") if last is None else tuple(now / last)
-            yield name, f"{size:,}", now[0], *growth, now[1] / sum(a.nbytes for a in arrays)
-            last = now
+        inputs = [arrays_for(lengths_for(size)) for size in SIZES]
+        jobs = [partial(whole_job, arrays) for arrays in inputs]
+        costs = np.column_stack([in_turns(jobs, 15), [peak_bytes(job) for job in jobs]])
+        for n, size in enumerate(SIZES):
+            growth = tuple(costs[n] / costs[n - 1]) if n else ("", "")
+            share = costs[n, 1] / sum(array.nbytes for array in inputs[n])
+            yield name, f"{size:,}", costs[n, 0], *growth, share
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ def arrays(tracks):
 @given(st.integers(0, 10**6), st.integers(1, 400) | st.just(20_000))
 def test_rows_in_any_order_come_out_sorted(seed, n_rows):
     rng = np.random.default_rng(seed)
-    ids, time = rng.integers(0, 4, n_rows) * 10**12, rng.permutation(n_rows)
+    ids, time = rng.integers(0, 4, n_rows) * rng.choice([3, 10**12]), rng.permutation(n_rows)
     tracks = from_arrays(ids, time, np.arange(n_rows), 1.0, exposure=0)
     assert tracks.position.ravel().tolist() == np.lexsort((time, ids)).tolist()
     assert tracks.track_id.tolist() == sorted(set(ids))

@@ -63,6 +63,13 @@ def _sort_by_time(rows: Ints, time: Floats) -> None:
 
 
 @kernel
+def gather(column: Floats, order: Ints, out: Floats, axis: int) -> None:
+    """``out[:, axis] = column[order, 0]``, with no temporary copy."""
+    for i in range(len(order)):
+        out[i, axis] = column[order[i], 0]
+
+
+@kernel
 def scan_steps(bounds: Ints, time: Floats) -> tuple[Bools, float]:
     """Which tracks repeat a time, and the shortest step of all the others."""
     repeats = np.zeros(len(bounds) - 1, np.bool_)

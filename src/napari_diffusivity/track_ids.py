@@ -29,6 +29,10 @@ def number_tracks(track_id: ArrayLike) -> tuple[Ints, NDArray[Any]]:
         values = np.asarray(values, dtype=object)
     if values.ndim != 1:
         raise InputError(f"track_id must have one value a row, not the shape {values.shape}.")
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
+        numbers = np.asarray(values)
+        if numbers.min() >= -1 and numbers.max() < 4 * len(numbers):
+            return _number_small(numbers)
     codes, found = pd.factorize(values)
     ids, is_track = _clean(pd.Series(np.asarray(found)))
     unique, rank = np.unique(ids, return_inverse=True)
@@ -36,6 +40,15 @@ def number_tracks(track_id: ArrayLike) -> tuple[Ints, NDArray[Any]]:
     index = np.full(len(found) + 1, -1, np.int64)
     index[:-1][is_track] = rank
     return index[codes], unique
+
+
+def _number_small(numbers: Ints) -> tuple[Ints, Ints]:
+    """The usual ids index a table directly, which is several times quicker than hashing them."""
+    present = np.zeros(int(numbers.max()) + 2, bool)
+    present[numbers] = True
+    index = np.cumsum(present) - 1
+    index[-1] = -1
+    return index[numbers], np.flatnonzero(present[:-1])
 
 
 def _clean(found: pd.Series) -> tuple[NDArray[Any], NDArray[np.bool_]]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .arrays import Bools, Floats, Ints, bounds_of, ranges
 from .errors import InputError, counted
 from .likelihood.points import Points
-from .sorting import scan_steps, sort_rows
+from .sorting import gather, scan_steps, sort_rows
 from .track_ids import number_tracks
 
 AXES = ("z", "y", "x")
@@ -288,5 +288,6 @@ def _usable_rows(
 def _gather(columns: list[Floats], order: Ints) -> Floats:
     gathered = np.empty((len(order), len(columns)))
     for axis, column in enumerate(columns):
-        gathered[:, axis] = column[order]
+        # One layout and no write access, so that one compiled version serves every caller.
+        gather(np.broadcast_to(column[:, None], (len(column), 2)), order, gathered, axis)
     return gathered

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
-from qtpy.QtWidgets import QLabel, QPushButton
+from qtpy.QtWidgets import QComboBox, QLabel, QPushButton
 
 import napari_diffusivity as nd
 from support import SAME, as_frame, camera
@@ -140,6 +140,10 @@ def test_every_widget_fits_a_small_screen(viewer, add_tracks, dock, press, finis
         assert window.width() <= 1366
         assert window.height() <= 700, entry.display_name
         assert widget.native.height() >= widget.native.minimumSizeHint().height()
+        for box in widget.native.findChildren(QComboBox):
+            if box.isVisible() and "long name" not in box.currentText():
+                text = box.currentText()
+                assert box.width() >= box.fontMetrics().horizontalAdvance(text) + 35, text
         for child in widget.native.findChildren(QLabel) + widget.native.findChildren(QPushButton):
             if child.isVisible() and getattr(child, "wordWrap", bool)():
                 assert child.height() >= child.heightForWidth(child.width()), child.text()

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import SpinBox
+from magicgui.widgets import Label, SpinBox
 from matplotlib.widgets import SpanSelector
 
 from ...analysis.curves import STATUSES
@@ -19,13 +19,13 @@ from .plot import Plot
 
 _STATUSES = {
     "any status": None,
-    "with an estimate": list(STATUSES[:2]),
+    "estimated": list(STATUSES[:2]),
     **{status: [status] for status in STATUSES[:4]},
 }
 _FITS = {
     "any fit": None,
     "not flagged": list(HINTS[3:]),
-    "flagged (p < 0.05)": list(HINTS[:3]),
+    "flagged": list(HINTS[:3]),
     **{hint: [hint] for hint in HINTS[:3]},
 }
 
@@ -41,11 +41,11 @@ class FilterForm:
         for box in (self.shortest, self.longest):
             box.native.setKeyboardTracking(False)
         self.status = menu("", "Keep only this status.", list(_STATUSES))
-        self.fit = menu("", "Keep by the test for free diffusion.", list(_FITS))
+        self.fit = menu("", "Keep by the test for free diffusion, at p < 0.05.", list(_FITS))
         self.clear_button = button("Clear", "Show all tracks again.", lambda: self._apply(Filter()))
         self.widget = group(
-            row(self.shortest, self.longest, label="Points from, to"),
-            row(self.status, self.fit, self.clear_button, label="Keep"),
+            row(self.shortest, Label(value="to"), self.longest, self.clear_button, label="Points"),
+            row(self.status, self.fit, label="Keep"),
         )
         self.selector: SpanSelector | None = None
         self._plotted: tuple[Any, Any] = None, None

@@ -1,0 +1,42 @@
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import napari_diffusivity as nd
+from support import ROOT, as_frame, camera, command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_python_examples_run_and_cover_the_public_names():
+    page = ROOT / "docs/python.md"
+    outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
+    assert (outcome.failed, outcome.attempted > 20) == (0, True)
+    assert [name for name in nd.__all__ if name not in page.read_text(encoding="utf-8")] == []
+
+
+def test_the_command_line_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    origin = np.random.default_rng(0).uniform(0, 30, (40, 2))
+    table = as_frame(camera(40, 30, 0.2, origin=origin))
+    for name in ("tracks.csv", "cells/a/1.csv", "cells/a/2.csv", "cells/b/3.csv"):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        table.to_csv(name, index=False)
+    table.drop(columns="track_id").to_csv("localizations.csv", index=False)
+    Path("samples.csv").write_text("file,condition\n1.csv,x\n2.csv,y\n3.csv,y\n")
+    text = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
+    examples = re.findall(r"^\$ diffusivity (.*)", text, re.MULTILINE)
+    assert len(examples) >= 10
+    for example in examples:
+        result = command(*shlex.split(example))
+        assert result.exit_code == 0, f"{example}: {result.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
