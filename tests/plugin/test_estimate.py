@@ -51,6 +51,16 @@ def test_from_a_dropped_file_to_the_reference_table_and_back(viewer, dock, press
     assert (tmp_path / "again.csv").read_text() == again.stdout
 
 
+def test_the_demo_leaves_the_whole_sample_in_view(viewer, finish, qtbot):
+    viewer.window.resize(1000, 700)
+    qtbot.wait(50)
+    finish(open_demo(viewer))
+    lit = viewer.screenshot(flash=False)[..., :3].max(axis=2) > 100
+    assert lit.any()
+    assert not lit[:, [0, -1]].any()
+    assert not lit[[0, -1]].any()
+
+
 def test_the_demo_shows_every_track_at_any_frame(viewer, finish, press, qtbot):
     widget = open_demo(viewer)
     assert finish(widget) == ""

@@ -15,14 +15,24 @@ def sample_layers() -> list[LayerData]:
 
 def open_demo(viewer: Any) -> Any:
     """Load the sample and start its analysis. Returns the widget."""
+    from qtpy.QtWidgets import QApplication
+
     viewer.open_sample("napari-diffusivity", "slow_and_fast")
     _, widget = viewer.window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
+    # The dock takes its width from the canvas once Qt has laid it out.
+    QApplication.processEvents()
+    viewer.reset_view()
     widget.run()
     return widget
 
 
 def run_demo() -> None:
     import napari
+    from qtpy.QtWidgets import QApplication
 
-    open_demo(napari.Viewer(title="napari-diffusivity demo"))
+    viewer = napari.Viewer(title="napari-diffusivity demo")
+    # napari's first window leaves a sliver of canvas beside the widget.
+    screen = QApplication.primaryScreen().availableGeometry()
+    viewer.window.resize(min(screen.width(), 1366), min(screen.height() - 60, 800))
+    open_demo(viewer)
     napari.run()
