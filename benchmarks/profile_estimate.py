@@ -8,8 +8,9 @@ import numpy as np
 
 import napari_diffusivity as nd
 from common import field_of_tracks, in_turns, print_table
-from napari_diffusivity.likelihood import lane_search, lanes
-from napari_diffusivity.likelihood.lane_search import _find_limit, _find_peak, _scan
+from napari_diffusivity.likelihood import lane_state, lanes
+from napari_diffusivity.likelihood.lane_scan import scan
+from napari_diffusivity.likelihood.lane_search import _find_limit, _find_peak
 from napari_diffusivity.likelihood.lanes import LANES, evaluate, pack
 
 STAGES = ("gather tracks into lanes", "scan for maxima", "refine, and information", "both limits")
@@ -26,7 +27,7 @@ def run_stages(last: int, points: Any, start: Any, stop: Any, packed: Any, recor
         if last == -1:
             evaluate(packed, longest, block)
         if last >= 1:
-            _scan(packed, longest, block, state)
+            scan(packed, longest, block, state)
         if last >= 2:
             _find_peak(packed, longest, block, state)
         if last >= 3:
@@ -38,7 +39,7 @@ if __name__ == "__main__":
     tracks = field_of_tracks(100_000, 2 + np.random.default_rng(0).geometric(1 / 18, 100_000))
     order = np.argsort(tracks.n_points, kind="stable")
     packed = lanes.allocate(lanes.POINT, 2 * tracks.n_points.max()).reshape(2, -1)
-    records = lanes.allocate(lanes.BLOCK, 1), lanes.allocate(lane_search.SEARCH, 1)
+    records = lanes.allocate(lanes.BLOCK, 1), lanes.allocate(lane_state.SEARCH, 1)
     arguments = tracks._points, tracks.bounds[order], tracks.bounds[order + 1], packed, records
     ids = np.repeat(tracks.track_id, tracks.n_points)
     columns = (ids, tracks.time, tracks.position, tracks.variance)

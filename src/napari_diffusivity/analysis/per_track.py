@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, split_by_cost
-from ..likelihood import lane_search, lanes
+from ..likelihood import lane_search, lane_state, lanes
 from ..likelihood.points import Points, Spans
 from ..trajectories import Trajectories
 from ..workers import map_chunks, thread_count
@@ -16,6 +16,8 @@ from .curves import AT_ZERO, FIT_COLUMNS, OK, STATUSES, Curves, ratio_threshold,
 # Longer tracks would overflow the cache in lanes, and fill the lanes with values of D instead.
 LONGEST_IN_LANES = 2048
 POINTS_PER_CHUNK = 1 << 17
+# Steering the search costs as much, for each track, as this many more points would.
+STEERING_COST = 8
 
 
 def estimate(
@@ -78,12 +80,12 @@ def fit_spans(
             threshold,
             lanes.allocate(lanes.POINT, n_axes * lengths[rows[-1]]).reshape(n_axes, -1),
             lanes.allocate(lanes.BLOCK, 1),
-            lanes.allocate(lane_search.SEARCH, 1),
+            lanes.allocate(lane_state.SEARCH, 1),
             rows,
             fitted,
         )
 
-    block_cost = lengths[short[:: lanes.LANES]] * lanes.LANES
+    block_cost = (lengths[short[:: lanes.LANES]] + STEERING_COST) * lanes.LANES
     blocks = split_by_cost(block_cost, POINTS_PER_CHUNK)
     chunks = [slice(part.start * lanes.LANES, part.stop * lanes.LANES) for part in blocks]
     map_chunks(search, chunks[::-1], threads)

@@ -1,8 +1,5 @@
 """The maximum and the interval for a block of tracks, from few passes of `lanes.evaluate`.
 
-In its eigenbasis a track's cost is the sum of ln(l + D) + z^2 / (l + D), over eigenvalues l. So
-growth = sum 1 / (l + D), and relief = sum z^2 / (l + D)^2. The bounds below follow from that form.
-
 Each lane's trial values depend on its own track alone, so that no track's result changes, even in
 the last digit, with the company it keeps.
 """
@@ -13,21 +10,15 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import inlined, kernel
-from .lanes import EXACT, LANES, evaluate, evaluate_information, lane_fields, pack
+from .lane_scan import scan
+from .lane_state import MAX_PASSES, any_active, give_up_on_active, rise_of
+from .lanes import EXACT, LANES, evaluate, evaluate_information, pack
 from .logarithms import LN_2PI, log_scaled
 from .points import Points
 
-# Ratios between scanned values. Only tracks of few steps have maxima that lie close together.
-FINE_RATIO, COARSE_RATIO, FEW_STEPS = 2.0, 3.0, 20
-MAX_PASSES = 100
-# Both searches converge faster than linearly, so the error left is far below the last step.
-PEAK_TOLERANCE, LIMIT_TOLERANCE = 1e-7, 3e-5
-
-SEARCH = lane_fields(
-    *("active", "doubtful", "onset", "ratio", "n_minima", "cost_at_zero"),
-    *("low", "high", "last", "last_value", "last_cost", "last_slope", "best_slope"),
-    *("rise_low", "rise_high", "best", "best_cost", "width", "n_informative", "limit"),
-)
+# A search takes its last step unchecked, once that step and its second-order part are this small.
+PEAK_STEP, PEAK_CORRECTION = 1e-4, 3e-7
+LIMIT_STEP, LIMIT_CORRECTION = 5e-3, 2e-6
 
 
 @kernel
@@ -50,7 +41,7 @@ def search(
     for first in range(0, len(start), LANES):
         end = min(first + LANES, len(start))
         longest = pack(points, start[first:end], stop[first:end], packed, block)
-        _scan(packed, longest, block, state)
+        scan(packed, longest, block, state)
         _find_peak(packed, longest, block, state)
         for column, side in ((1, -1.0), (2, 1.0)):
             _find_limit(packed, longest, block, state, threshold, side)
@@ -70,93 +61,9 @@ def _unit_of_D(block: Any, lane: int) -> float:
     return block.length_scale[lane] ** 2 / block.time_scale[lane]
 
 
-@inlined
-def _any_active(state: Any) -> bool:
-    count = 0
-    for lane in range(LANES):
-        count += state.active[lane] > 0
-    return count > 0
-
-
-@inlined
-def _give_up_on_active(state: Any) -> None:
-    for lane in range(LANES):
-        state.doubtful[lane] += state.active[lane]
-
-
-@inlined
-def _rise(block: Any, lane: int) -> float:
-    """Has the sign of the cost's slope, and is linear in D where the eigenvalues are alike."""
-    return block.growth[lane] / max(block.relief[lane], 1e-100) - 1
-
-
-@kernel
-def _scan(packed: Any, longest: int, block: Any, state: Any) -> None:
-    """Step up from D = 0 past every minimum of the cost, and bracket the only one."""
-    for lane in range(LANES):
-        block.D[lane] = 0.0
-    evaluate(packed, longest, block)
-    for lane in range(LANES):
-        # This is below the smallest eigenvalue, so the cost has no finer detail.
-        state.onset[lane] = 1 / block.growth[lane]
-        few = packed.shape[0] * (block.n_points[lane] - 1) <= FEW_STEPS
-        state.ratio[lane] = FINE_RATIO if few else COARSE_RATIO
-        state.cost_at_zero[lane] = state.last_cost[lane] = block.cost[lane]
-        state.last[lane], state.last_value[lane] = 0.0, _rise(block, lane)
-        state.low[lane] = state.high[lane] = 0.0
-        state.n_minima[lane] = 1.0 if state.last_value[lane] >= 0 else 0.0
-        # A track that never moves and has no error has an unbounded likelihood.
-        state.doubtful[lane] = 1.0 if block.misfit[lane] == 0 else 0.0
-        state.active[lane] = 1.0
-    for _ in range(MAX_PASSES):
-        for lane in range(LANES):
-            # The slope cannot change sign within a factor sqrt(relief / growth).
-            ratio = max(state.ratio[lane], np.sqrt(block.relief[lane] / block.growth[lane]))
-            onward = (state.last[lane] + state.onset[lane]) * ratio - state.onset[lane]
-            block.D[lane] = onward if state.active[lane] else state.last[lane]
-            state.last_slope[lane] = block.growth[lane] - block.relief[lane]
-        evaluate(packed, longest, block)
-        for lane in range(LANES):
-            _record_scanned(block, state, lane)
-        if not _any_active(state):
-            break
-    _give_up_on_active(state)
-    for lane in range(LANES):
-        state.doubtful[lane] += 0.0 if state.n_minima[lane] == 1 else 1.0
-
-
-@inlined
-def _record_scanned(block: Any, state: Any, lane: int) -> None:
-    D, rise, last_rise = block.D[lane], _rise(block, lane), state.last_value[lane]
-    active = state.active[lane] > 0
-    turned = active & (last_rise < 0) & (rise >= 0)
-    state.n_minima[lane] += 1.0 if turned else 0.0
-    state.low[lane] = state.last[lane] if turned else state.low[lane]
-    state.high[lane] = D if turned else state.high[lane]
-    state.rise_low[lane] = last_rise if turned else state.rise_low[lane]
-    state.rise_high[lane] = rise if turned else state.rise_high[lane]
-
-    # A cubic through both ends shows a slope that dips towards zero and back between them.
-    near, far = state.last[lane] + state.onset[lane], D + state.onset[lane]
-    slope_near = state.last_slope[lane] * near
-    slope_far = (block.growth[lane] - block.relief[lane]) * far
-    mean_slope = (block.cost[lane] - state.last_cost[lane]) / log_scaled(far / near, 0.0)
-    bend = 3 * (slope_near + slope_far) - 6 * mean_slope
-    tilt = slope_far - slope_near - bend
-    vertex = -tilt / (2 * bend)
-    extreme = slope_near + 0.5 * tilt * vertex
-    dips = (vertex > 0) & (vertex < 1) & (extreme * slope_near < 0) & (slope_near * slope_far > 0)
-    state.doubtful[lane] += 1.0 if active & dips & (far <= 1.001 * COARSE_RATIO * near) else 0.0
-
-    state.last[lane], state.last_value[lane], state.last_cost[lane] = D, rise, block.cost[lane]
-    # From here on D * relief <= misfit < D * growth, so the cost only rises.
-    finished = block.misfit[lane] < D * block.growth[lane]
-    state.active[lane] = 1.0 if active & ~finished else 0.0
-
-
 @kernel
 def _find_peak(packed: Any, longest: int, block: Any, state: Any) -> None:
-    """The secant method on the slope, kept inside its bracket."""
+    """Inverse quadratic interpolation of the slope, kept inside its bracket."""
     for lane in range(LANES):
         low, high = state.low[lane], state.high[lane]
         state.active[lane] = 1.0 if (high > 0) & (state.doubtful[lane] == 0) else 0.0
@@ -164,31 +71,36 @@ def _find_peak(packed: Any, longest: int, block: Any, state: Any) -> None:
         block.D[lane] = low + share * (high - low) if state.active[lane] else 0.0
         state.last[lane] = low if share < 0.5 else high
         state.last_value[lane] = state.rise_low[lane] if share < 0.5 else state.rise_high[lane]
-        state.best[lane] = block.D[lane]
+        state.older_value[lane] = state.rise_high[lane] if share < 0.5 else state.rise_low[lane]
+        state.secant[lane] = (high - low) / (state.rise_high[lane] - state.rise_low[lane])
     for _ in range(MAX_PASSES):
         evaluate(packed, longest, block)
         for lane in range(LANES):
-            D, rise, active = block.D[lane], _rise(block, lane), state.active[lane] > 0
+            D, rise, active = block.D[lane], rise_of(block, lane), state.active[lane] > 0
             low = state.low[lane] = D if rise < 0 else state.low[lane]
             high = state.high[lane] = state.high[lane] if rise < 0 else D
-            trial = D - rise * (D - state.last[lane]) / (rise - state.last_value[lane])
-            trial = trial if (trial >= low) & (trial <= high) else 0.5 * (low + high)
-            trial = D if rise == 0 else trial
-            moving = active & (abs(trial - D) > PEAK_TOLERANCE * D + EXACT * state.onset[lane])
+            secant = (D - state.last[lane]) / (rise - state.last_value[lane])
+            bend = (secant - state.secant[lane]) / (rise - state.older_value[lane])
+            correction = rise * state.last_value[lane] * bend
+            trial = D - rise * secant + correction
+            inside = (trial >= low) & (trial <= high)
+            settled = inside & (abs(trial - D) <= PEAK_STEP * D)
+            settled &= abs(correction) <= PEAK_CORRECTION * D
+            settled |= (rise == 0) | (high - low <= 1e-10 * low + EXACT * state.onset[lane])
+            trial = trial if inside else 0.5 * (low + high)
+            state.older_value[lane], state.secant[lane] = state.last_value[lane], secant
             state.last[lane], state.last_value[lane] = D, rise
-            state.best[lane] = trial if active else state.best[lane]
-            block.D[lane] = trial if moving else D
-            state.active[lane] = 1.0 if moving else 0.0
-        if not _any_active(state):
+            block.D[lane] = trial if active & (rise != 0) else D
+            state.active[lane] = 1.0 if active & ~settled else 0.0
+        if not any_active(state):
             break
-    _give_up_on_active(state)
+    give_up_on_active(state)
     evaluate_information(packed, longest, block)
     for lane in range(LANES):
-        state.best_cost[lane] = block.cost[lane]
+        state.best[lane], state.best_cost[lane] = block.D[lane], block.cost[lane]
         # Match the cost to one of n_informative equal terms, each with l + D = width.
         state.width[lane] = block.growth[lane] / (2 * block.information[lane])
         state.n_informative[lane] = block.growth[lane] * state.width[lane]
-        state.best_slope[lane] = max(block.growth[lane] - block.relief[lane], 0.0)
 
 
 @kernel
@@ -209,13 +121,15 @@ def _find_limit(
         state.low[lane] = 0.0 if side < 0 else best
         state.high[lane] = best if side < 0 else np.inf
         # A peak on the boundary has a slope, which brings its limit nearer.
-        lean = state.best_slope[lane] * width / np.sqrt(2 * state.n_informative[lane])
+        slope = state.slope_at_zero[lane] if best == 0 else 0.0
+        lean = slope * width / np.sqrt(2 * state.n_informative[lane])
         reach = (np.sqrt(lean * lean + threshold) - lean) * np.sqrt(2 / state.n_informative[lane])
         trial = best + width * (_stretch(side * reach) - 1)
         trial = trial if trial > 0 else 0.25 * best
         state.limit[lane] = block.D[lane] = 0.0 if skipped else trial
+        state.last[lane], state.last_value[lane] = best, 0.0
     for _ in range(MAX_PASSES):
-        if not _any_active(state):
+        if not any_active(state):
             break
         evaluate(packed, longest, block)
         for lane in range(LANES):
@@ -225,17 +139,25 @@ def _find_limit(
             low = state.low[lane] = D if too_small else state.low[lane]
             high = state.high[lane] = state.high[lane] if too_small else D
             shifted = D + max(state.width[lane] - best, 0.0)
-            slope = block.growth[lane] - block.relief[lane]
-            trial = D + shifted * (_stretch(2 * root * (target - root) / (slope * shifted)) - 1)
+            pace = 2 * root / ((block.growth[lane] - block.relief[lane]) * shifted)
+            # How far Newton's line misses the previous point gives the second-order correction.
+            ahead, behind = target - root, state.last_value[lane] - root
+            missed = state.last[lane] - D - shifted * (_stretch(pace * behind) - 1)
+            correction = missed * (ahead / behind) ** 2 if abs(ahead) < abs(behind) else 0.0
+            trial = D + shifted * (_stretch(pace * ahead) - 1) + correction
+            state.last[lane], state.last_value[lane] = D, root
             middle = np.sqrt((low + state.onset[lane]) * (high + state.onset[lane]))
             fallback = middle - state.onset[lane] if high < np.inf else 4 * (D + shifted)
             newton = (trial >= low) & (trial <= high) & (root > 0)
-            settled = newton & (abs(trial - D) <= LIMIT_TOLERANCE * min(D, abs(D - best)))
+            scale = min(D, abs(D - best))
+            closing_in = (abs(ahead) <= abs(behind)) & (abs(behind) < 0.2 * target)
+            settled = newton & closing_in & (abs(trial - D) <= LIMIT_STEP * scale)
+            settled &= abs(correction) <= LIMIT_CORRECTION * scale
             settled |= high - low <= 1e-10 * low
             block.D[lane] = (trial if newton else fallback) if active else D
             state.limit[lane] = block.D[lane]
             state.active[lane] = 1.0 if active & ~settled else 0.0
-    _give_up_on_active(state)
+    give_up_on_active(state)
 
 
 @inlined

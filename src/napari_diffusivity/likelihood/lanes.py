@@ -32,6 +32,7 @@ BLOCK = lane_fields(
     "D",
     # The state of the recursion.
     *("spread", "spread_rate", "spread_curvature", "offset", "offset_rate", "product", "power"),
+    *("inverse", "carried"),
     # The results. cost is -2 ln L less its constant; its slope is growth - relief.
     *("cost", "misfit", "growth", "relief", "information"),
 )
@@ -103,6 +104,13 @@ def _rescale(packed: Any, longest: int, block: Any) -> None:
 
 
 @inlined
+def _begin_pass(block: Any) -> None:
+    for lane in range(LANES):
+        block.product[lane], block.power[lane] = 1.0, 0.0
+        block.misfit[lane] = block.growth[lane] = block.relief[lane] = 0.0
+
+
+@inlined
 def _begin_axis(first: Any, block: Any) -> None:
     for lane in range(LANES):
         block.spread[lane] = first.variance[lane] - block.D[lane] * block.blur[lane]
@@ -113,68 +121,83 @@ def _begin_axis(first: Any, block: Any) -> None:
 
 
 @inlined
-def _advance_spread(point: Any, block: Any, lane: int) -> tuple[float, float, float, float, float]:
-    """One step of the variances: alpha, its inverse and rate, the carried share and its rate."""
-    D, blur, twice_elapsed = block.D[lane], block.blur[lane], point.twice_elapsed[lane]
-    measurement_variance = point.variance[lane] - D * blur
-    spread = block.spread[lane] + D * twice_elapsed
-    spread_rate = block.spread_rate[lane] + twice_elapsed
-    alpha, alpha_rate = spread + measurement_variance, spread_rate - blur
-    inverse = 1 / alpha
-    carried = measurement_variance * inverse
-    carried_rate = -(blur + carried * alpha_rate) * inverse
-    block.spread[lane] = spread * carried
-    block.spread_rate[lane] = spread_rate * carried + spread * carried_rate
-    return alpha, inverse, alpha_rate, carried, carried_rate
+def _advance_spread(point: Any, i: int, longest: int, block: Any) -> None:
+    """The part of a step that divides, in a loop of its own so that the divisions overlap.
 
-
-@kernel
-def evaluate(packed: Any, longest: int, block: Any) -> None:
-    """The cost and its slope at each lane's own D."""
+    Past a track's end the inverse of alpha is zero, so nothing more is added to its sums.
+    """
     for lane in range(LANES):
-        block.product[lane], block.power[lane] = 1.0, 0.0
-        block.misfit[lane] = block.growth[lane] = block.relief[lane] = 0.0
-    for axis in range(packed.shape[0]):
-        _begin_axis(packed[axis, 0], block)
-        for i in range(1, longest):
-            point = packed[axis, i]
-            for lane in range(LANES):
-                alpha, inverse, alpha_rate, carried, carried_rate = _advance_spread(
-                    point, block, lane
-                )
-                innovation = point.step[lane] + block.offset[lane]
-                innovation_rate = block.offset_rate[lane]
-                block.offset[lane] = carried * innovation
-                block.offset_rate[lane] = carried * innovation_rate + carried_rate * innovation
-                live = i < block.n_points[lane]
-                weight = inverse if live else 0.0
-                weighted = innovation * weight
-                block.product[lane] *= alpha if live else 1.0
-                block.misfit[lane] += innovation * weighted
-                block.growth[lane] += alpha_rate * weight
-                block.relief[lane] += weighted * (alpha_rate * weighted - 2 * innovation_rate)
-            if i % FACTORS_PER_SPLIT == 0 or i == longest - 1:
-                for lane in range(LANES):
-                    block.product[lane], power = split(block.product[lane])
-                    block.power[lane] += power
+        D, live = block.D[lane], i < block.n_points[lane]
+        measurement_variance = point.variance[lane] - D * block.blur[lane]
+        spread = block.spread[lane] + D * point.twice_elapsed[lane]
+        alpha = spread + measurement_variance
+        inverse = block.inverse[lane] = (1.0 if live else 0.0) / alpha
+        carried = block.carried[lane] = measurement_variance * inverse
+        block.spread[lane] = spread * carried
+        block.product[lane] *= alpha if live else 1.0
+    if i % FACTORS_PER_SPLIT == 0 or i == longest - 1:
+        for lane in range(LANES):
+            block.product[lane], power = split(block.product[lane])
+            block.power[lane] += power
+
+
+@inlined
+def _advance_lane(point: Any, block: Any, lane: int) -> tuple[float, float, float]:
+    """The rest: alpha's rate, carried's rate times -alpha, and the innovation over alpha."""
+    inverse, carried, blur = block.inverse[lane], block.carried[lane], block.blur[lane]
+    alpha_rate = block.spread_rate[lane] + point.twice_elapsed[lane] - blur
+    carried_fall = blur + carried * alpha_rate
+    block.spread_rate[lane] = carried * (carried_fall + blur) - blur
+    innovation = point.step[lane] + block.offset[lane]
+    weighted = innovation * inverse
+    block.offset[lane] = carried * innovation
+    block.misfit[lane] += innovation * weighted
+    block.growth[lane] += alpha_rate * inverse
+    return alpha_rate, carried_fall, weighted
+
+
+@inlined
+def _end_pass(block: Any) -> None:
     for lane in range(LANES):
         block.cost[lane] = block.misfit[lane] + log_scaled(block.product[lane], block.power[lane])
 
 
 @kernel
+def evaluate(packed: Any, longest: int, block: Any) -> None:
+    """The cost and its slope at each lane's own D."""
+    _begin_pass(block)
+    for axis in range(packed.shape[0]):
+        _begin_axis(packed[axis, 0], block)
+        for i in range(1, longest):
+            point = packed[axis, i]
+            _advance_spread(point, i, longest, block)
+            for lane in range(LANES):
+                alpha_rate, carried_fall, weighted = _advance_lane(point, block, lane)
+                rate = block.offset_rate[lane]
+                block.offset_rate[lane] = block.carried[lane] * rate - carried_fall * weighted
+                block.relief[lane] += weighted * (alpha_rate * weighted - 2 * rate)
+    _end_pass(block)
+
+
+@kernel
 def evaluate_information(packed: Any, longest: int, block: Any) -> None:
-    """The Fisher information, which is minus half the curvature of the log-determinant."""
+    """As `evaluate`, but with the Fisher information in place of the relief.
+
+    The information is minus half the curvature of the log-determinant.
+    """
+    _begin_pass(block)
     for lane in range(LANES):
         block.information[lane] = 0.0
     for axis in range(packed.shape[0]):
         _begin_axis(packed[axis, 0], block)
         for i in range(1, longest):
             point = packed[axis, i]
+            _advance_spread(point, i, longest, block)
             for lane in range(LANES):
-                alpha, inverse, alpha_rate, carried, carried_rate = _advance_spread(
-                    point, block, lane
+                alpha_rate, carried_fall, _ = _advance_lane(point, block, lane)
+                inverse, curvature = block.inverse[lane], block.spread_curvature[lane]
+                block.spread_curvature[lane] = (
+                    block.carried[lane] ** 2 * curvature - 2 * inverse * carried_fall**2
                 )
-                curvature = block.spread_curvature[lane]
-                block.spread_curvature[lane] = carried**2 * curvature - 2 * alpha * carried_rate**2
-                gain = 0.5 * inverse * (alpha_rate * alpha_rate * inverse - curvature)
-                block.information[lane] += gain if i < block.n_points[lane] else 0.0
+                block.information[lane] += 0.5 * inverse * (alpha_rate**2 * inverse - curvature)
+    _end_pass(block)

@@ -38,6 +38,7 @@ def log_scaled(value: float, power: float) -> float:
     centred = mantissa * SQRT_HALF
     ratio = (centred - 1) / (centred + 1)
     square = ratio * ratio
-    series = 1 / 11 + square * (1 / 13 + square * (1 / 15 + square * (1 / 17 + square / 19)))
-    series = 1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9 + square * series)))
+    series = 1 / 13 + square * (1 / 15 + square * (1 / 17 + square * (1 / 19)))
+    series = 1 / 7 + square * (1 / 9 + square * (1 / 11 + square * series))
+    series = 1 / 3 + square * (1 / 5 + square * series)
     return 2 * ratio * (1 + square * series) + (power + own_power + 0.5) * LN_2
