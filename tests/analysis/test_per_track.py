@@ -109,6 +109,20 @@ def test_a_very_long_track():
     np.testing.assert_allclose(table["log_likelihood"] - around, chi2.ppf(0.95, 1) / 2, 1e-4)
 
 
+@pytest.mark.parametrize("factor", [1e-60, 1e-28, 1e-12, 1e12, 1e28, 1e45, 1e60])
+def test_a_run_of_extreme_errors_does_not_overflow(factor):
+    tracks = camera(1, 40, 0.1)
+    variance = tracks.variance.copy()
+    variance[10:30] *= factor
+    tracks = replace(tracks, variance=variance)
+    row = nd.estimate(tracks).iloc[0]
+    around = nd.log_likelihood(tracks, [row["D"], 0.99 * row["D"], 1.01 * row["D"], row["D_high"]])
+    peak, *beside, limit = around[0]
+    assert row["log_likelihood"] == pytest.approx(peak, abs=1e-8)
+    assert peak > max(beside)
+    assert peak - limit == pytest.approx(chi2.ppf(0.95, 1) / 2, abs=1e-5)
+
+
 def test_one_huge_error_is_as_good_as_a_gap():
     tracks = camera(1, 9, 0.1)
     variance = tracks.variance.copy()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compiled import inlined, kernel
 from .lane_state import MAX_PASSES, any_active, give_up_on_active, rise_of
-from .lanes import LANES, evaluate
+from .lanes import HUGE, LANES, evaluate
 from .logarithms import log_scaled
 
 # Ratios between scanned values. Only tracks of few steps have maxima that lie close together.
@@ -58,7 +58,8 @@ def scan(packed: Any, longest: int, block: Any, state: Any) -> None:
         state.low[lane] = state.high[lane] = 0.0
         state.n_minima[lane] = 1.0 if state.last_value[lane] >= 0 else 0.0
         # A track that never moves and has no error has an unbounded likelihood.
-        state.doubtful[lane] = 1.0 if block.misfit[lane] == 0 else 0.0
+        unfit = (block.misfit[lane] == 0) | (block.largest_variance[lane] > HUGE)
+        state.doubtful[lane] = 1.0 if unfit else 0.0
         state.active[lane] = 1.0
         state.slope_at_zero[lane] = block.growth[lane] - block.relief[lane]
     for _ in range(MAX_PASSES):

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 
 from ..arrays import Ints
 from ..compiled import inlined, kernel
-from .logarithms import FACTORS_PER_SPLIT, log_scaled, split
+from .logarithms import log_scaled, split
 from .points import Points
 
 LANES = 32
 # Stands in for a variance of zero, relative to the track's own mean squared step.
 EXACT = 1e-14
+# In those units, a product of this many variances from this range cannot overflow.
+STEPS_PER_SPLIT, TINY, HUGE = 8, 1e-30, 1e30
 
 
 def lane_fields(*names: str) -> np.dtype[Any]:
@@ -28,6 +30,7 @@ POINT = lane_fields("step", "variance", "twice_elapsed")
 BLOCK = lane_fields(
     # The track, in units of its own mean squared step and mean interval.
     *("n_points", "blur", "length_scale", "time_scale", "per_length", "per_time", "read_ahead"),
+    "largest_variance",
     # The argument. Names that end in _rate are derivatives with respect to it.
     "D",
     # The state of the recursion.
@@ -92,13 +95,15 @@ def _rescale(packed: Any, longest: int, block: Any) -> None:
     for lane in range(LANES):
         block.per_length[lane] = 1 / block.length_scale[lane]
         block.per_time[lane] = 1 / block.time_scale[lane]
+        block.largest_variance[lane] = 0.0
     for axis in range(packed.shape[0]):
         for i in range(longest):
             point = packed[axis, i]
             for lane in range(LANES):
                 per_length, per_time = block.per_length[lane], block.per_time[lane]
                 variance = point.variance[lane] * per_length * per_length
-                point.variance[lane] = variance if variance > 0 else EXACT
+                point.variance[lane] = variance if variance > TINY else EXACT
+                block.largest_variance[lane] = max(block.largest_variance[lane], variance)
                 point.step[lane] *= per_length if i else 0.0
                 point.twice_elapsed[lane] *= per_time if i else 0.0
 
@@ -135,7 +140,7 @@ def _advance_spread(point: Any, i: int, longest: int, block: Any) -> None:
         carried = block.carried[lane] = measurement_variance * inverse
         block.spread[lane] = spread * carried
         block.product[lane] *= alpha if live else 1.0
-    if i % FACTORS_PER_SPLIT == 0 or i == longest - 1:
+    if i % STEPS_PER_SPLIT == 0 or i == longest - 1:
         for lane in range(LANES):
             block.product[lane], power = split(block.product[lane])
             block.power[lane] += power
