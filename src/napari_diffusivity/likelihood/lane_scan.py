@@ -51,23 +51,21 @@ def scan(packed: Any, longest: int, block: Any, state: Any) -> None:
     for lane in range(LANES):
         # This is below the smallest eigenvalue, so the cost has no finer detail.
         state.onset[lane] = 1 / block.growth[lane]
-        few = packed.shape[0] * (block.n_points[lane] - 1) <= FEW_STEPS
-        state.ratio[lane] = FINE_RATIO if few else COARSE_RATIO
+        state.ratio[lane] = FINE_RATIO if block.n_steps[lane] <= FEW_STEPS else COARSE_RATIO
         state.cost_at_zero[lane] = state.last_cost[lane] = block.cost[lane]
         state.last[lane], state.last_value[lane] = 0.0, rise_of(block, lane)
         state.low[lane] = state.high[lane] = 0.0
         state.n_minima[lane] = 1.0 if state.last_value[lane] >= 0 else 0.0
         # A track that never moves and has no error has an unbounded likelihood.
-        unfit = (block.misfit[lane] == 0) | (block.largest_variance[lane] > HUGE)
-        state.doubtful[lane] = 1.0 if unfit else 0.0
+        motionless, may_overflow = block.misfit[lane] == 0, block.largest_variance[lane] > HUGE
+        state.doubtful[lane] = 1.0 if motionless | may_overflow else 0.0
         state.active[lane] = 1.0
         state.slope_at_zero[lane] = block.growth[lane] - block.relief[lane]
     for _ in range(MAX_PASSES):
         for lane in range(LANES):
             near = state.last[lane] + state.onset[lane]
-            n_steps = packed.shape[0] * (block.n_points[lane] - 1)
-            skip = falls_for(block.growth[lane], block.relief[lane], near, n_steps)
-            # What lies beyond a skip is less well watched than a plain step, so it is shorter.
+            skip = falls_for(block.growth[lane], block.relief[lane], near, block.n_steps[lane])
+            # No value is taken where a skip ends, so only part of a plain step may follow it.
             ratio = max(state.ratio[lane], skip * 0.5 * (1 + state.ratio[lane]))
             onward = near * ratio - state.onset[lane]
             block.D[lane] = onward if state.active[lane] else state.last[lane]

@@ -46,11 +46,12 @@ def search(
         for column, side in ((1, -1.0), (2, 1.0)):
             _find_limit(packed, longest, block, state, threshold, side)
             for lane in range(end - first):
-                out[column, row[first + lane]] = state.limit[lane] * _unit_of_D(block, lane)
+                out[column, row[first + lane]] = block.D[lane] * _unit_of_D(block, lane)
         for lane in range(end - first):
             k, unit = row[first + lane], _unit_of_D(block, lane)
-            n_steps = packed.shape[0] * (block.n_points[lane] - 1)
-            constant = n_steps * (LN_2PI + 2 * log_scaled(block.length_scale[lane], 0.0))
+            constant = block.n_steps[lane] * (
+                LN_2PI + 2 * log_scaled(block.length_scale[lane], 0.0)
+            )
             out[0, k] = np.nan if state.doubtful[lane] else state.best[lane] * unit
             out[3, k] = unit / np.sqrt(block.information[lane])
             out[4, k] = -0.5 * (state.best_cost[lane] + constant)
@@ -107,7 +108,7 @@ def _find_peak(packed: Any, longest: int, block: Any, state: Any) -> None:
 def _find_limit(
     packed: Any, longest: int, block: Any, state: Any, threshold: float, side: float
 ) -> None:
-    """Where the cost has risen by ``threshold``, on one side of the peak.
+    """Move ``block.D`` to where the cost has risen by ``threshold``, on one side of the peak.
 
     Newton's method runs on the square root of the rise against the inverse cube root of
     l + D, between which the relation is nearly linear (Wilson and Hilferty's transform).
@@ -126,7 +127,7 @@ def _find_limit(
         reach = (np.sqrt(lean * lean + threshold) - lean) * np.sqrt(2 / state.n_informative[lane])
         trial = best + width * (_stretch(side * reach) - 1)
         trial = trial if trial > 0 else 0.25 * best
-        state.limit[lane] = block.D[lane] = 0.0 if skipped else trial
+        block.D[lane] = 0.0 if skipped else trial
         state.last[lane], state.last_value[lane] = best, 0.0
     for _ in range(MAX_PASSES):
         if not any_active(state):
@@ -155,7 +156,6 @@ def _find_limit(
             settled &= abs(correction) <= LIMIT_CORRECTION * scale
             settled |= high - low <= 1e-10 * low
             block.D[lane] = (trial if newton else fallback) if active else D
-            state.limit[lane] = block.D[lane]
             state.active[lane] = 1.0 if active & ~settled else 0.0
     give_up_on_active(state)
 

@@ -10,7 +10,7 @@ MAX_PASSES = 100
 SEARCH = lane_fields(
     *("active", "doubtful", "onset", "ratio", "n_minima", "cost_at_zero", "slope_at_zero"),
     *("low", "high", "last", "last_value", "last_cost", "last_slope", "older_value", "secant"),
-    *("rise_low", "rise_high", "best", "best_cost", "width", "n_informative", "limit"),
+    *("rise_low", "rise_high", "best", "best_cost", "width", "n_informative"),
 )
 
 

@@ -29,8 +29,8 @@ def lane_fields(*names: str) -> np.dtype[Any]:
 POINT = lane_fields("step", "variance", "twice_elapsed")
 BLOCK = lane_fields(
     # The track, in units of its own mean squared step and mean interval.
-    *("n_points", "blur", "length_scale", "time_scale", "per_length", "per_time", "read_ahead"),
-    "largest_variance",
+    *("n_points", "n_steps", "blur", "largest_variance"),
+    *("length_scale", "time_scale", "per_length", "per_time", "read_ahead"),
     # The argument. Names that end in _rate are derivatives with respect to it.
     "D",
     # The state of the recursion.
@@ -81,11 +81,11 @@ def pack(points: Points, start: Ints, stop: Ints, packed: Any, block: Any) -> in
                 row[i].step[lane] = 0.0
                 row[i].variance[lane] = variance[0, axis]
                 row[i].twice_elapsed[lane] = 2 * (time[1] - time[0])
-        scale = squares / (n_axes * (n_points - 1)) + variance[0, 0] * EXACT
+        block.n_points[lane], block.n_steps[lane] = n_points, n_axes * (n_points - 1)
+        scale = squares / block.n_steps[lane] + variance[0, 0] * EXACT
         block.length_scale[lane] = np.sqrt(scale) if scale > 0 else 1.0
         block.time_scale[lane] = (time[-1] - time[0]) / (n_points - 1)
         block.blur[lane] = points.exposure / (3 * block.time_scale[lane])
-        block.n_points[lane] = n_points
     _rescale(packed, longest, block)
     return longest
 
