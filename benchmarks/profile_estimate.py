@@ -8,10 +8,11 @@ import numpy as np
 
 import napari_diffusivity as nd
 from common import field_of_tracks, in_turns, print_table
-from napari_diffusivity.likelihood import lane_state, lanes
-from napari_diffusivity.likelihood.lane_scan import scan
-from napari_diffusivity.likelihood.lane_search import _find_limit, _find_peak
-from napari_diffusivity.likelihood.lanes import LANES, evaluate, pack
+from napari_diffusivity.likelihood.lanes.blocks import BLOCK, LANES, POINT, allocate, evaluate, pack
+from napari_diffusivity.likelihood.lanes.scan import scan
+from napari_diffusivity.likelihood.lanes.search import _find_limit, _find_peak
+from napari_diffusivity.likelihood.lanes.state import SEARCH
+from napari_diffusivity.tracks.trajectories import points_of
 
 STAGES = ("gather tracks into lanes", "scan for maxima", "refine, and information", "both limits")
 
@@ -38,9 +39,9 @@ def run_stages(last: int, points: Any, start: Any, stop: Any, packed: Any, recor
 if __name__ == "__main__":
     tracks = field_of_tracks(100_000, 2 + np.random.default_rng(0).geometric(1 / 18, 100_000))
     order = np.argsort(tracks.n_points, kind="stable")
-    packed = lanes.allocate(lanes.POINT, 2 * tracks.n_points.max()).reshape(2, -1)
-    records = lanes.allocate(lanes.BLOCK, 1), lanes.allocate(lane_state.SEARCH, 1)
-    arguments = tracks._points, tracks.bounds[order], tracks.bounds[order + 1], packed, records
+    packed = allocate(POINT, 2 * tracks.n_points.max()).reshape(2, -1)
+    records = allocate(BLOCK, 1), allocate(SEARCH, 1)
+    arguments = points_of(tracks), tracks.bounds[order], tracks.bounds[order + 1], packed, records
     ids = np.repeat(tracks.track_id, tracks.n_points)
     columns = (ids, tracks.time, tracks.position, tracks.variance)
     jobs = [partial(run_stages, n, *arguments) for n in range(-1, 4)]

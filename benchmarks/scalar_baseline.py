@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 import napari_diffusivity as nd
-from napari_diffusivity.arrays import Floats, Ints
+from napari_diffusivity.base.arrays import Floats, Ints
 from napari_diffusivity.likelihood.recursive import advance
 
 GOLDEN = (3 - math.sqrt(5)) / 2

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QApplication
 
 from common import field_of_tracks, print_table, seconds
 from napari_diffusivity.plugin.picking import track_under
-from napari_diffusivity.settings import Filter
+from napari_diffusivity.workflow.settings import Filter
 
 
 def main() -> None:

@@ -4,11 +4,10 @@ import pandas as pd
 import pytest
 
 import napari_diffusivity as nd
-from napari_diffusivity import export as exporting
-from napari_diffusivity.io.loading import open_source
-from napari_diffusivity.pipeline import analyse, prepare
-from napari_diffusivity.reports import estimate_report
-from napari_diffusivity.settings import Filter, Settings
+from napari_diffusivity.workflow import export as exporting
+from napari_diffusivity.workflow.loading import open_source
+from napari_diffusivity.workflow.main_job import analyse, estimate_report, prepare
+from napari_diffusivity.workflow.settings import Filter, Settings
 from support import CALIBRATION, ROOT, assert_expected, clean
 
 
@@ -62,7 +61,7 @@ def test_version_1_settings_still_open_and_newer_ones_are_refused(tmp_path):
     expected = Settings("100 nm", "0.02", sigma=["y_err", "x_err"], filter=Filter(D_min=0.1))
     assert exporting.read_settings(saved)[0] == expected
     (newer := tmp_path / "a.json").write_text(
-        json.dumps(json.loads(saved.read_bytes()) | {"format_version": 2})
+        json.dumps(json.loads(saved.read_bytes()) | {"format_version": 3})
     )
     with pytest.raises(nd.InputError, match="newer"):
         exporting.read_settings(newer)

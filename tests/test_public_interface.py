@@ -10,8 +10,8 @@ import typer.main
 
 import napari_diffusivity as nd
 from napari_diffusivity.analysis.conditions import COLUMNS as COMPARISON
-from napari_diffusivity.batch.experiment import OUTPUTS, SUMMARY_COLUMNS
 from napari_diffusivity.cli import app
+from napari_diffusivity.workflow.batch.experiment import OUTPUTS, SUMMARY_COLUMNS
 from support import ROOT, camera
 
 FITTING = "confidence=0.95 min_points=2 method='recursive' threads=None"
@@ -142,8 +142,9 @@ def test_only_the_plugin_imports_napari_or_qt():
     code = f"""
 import sys, napari_diffusivity as nd
 assert "numba" not in sys.modules
-from napari_diffusivity import cli, export
-from napari_diffusivity.batch import experiment
+from napari_diffusivity import cli
+from napari_diffusivity.workflow import export
+from napari_diffusivity.workflow.batch import experiment
 nd.estimate(nd.load({str(ROOT / "tests/data/saved/layer_v1.csv")!r}))
 print([name for name in ("napari", "qtpy", "magicgui") if name in sys.modules])
 """

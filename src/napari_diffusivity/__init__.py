@@ -7,26 +7,26 @@ napari can list the plugin without importing numba.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _MODULE_OF = {
-    "InputError": "errors",
-    "Trajectories": "trajectories",
+    "InputError": "base.errors",
+    "Trajectories": "tracks.trajectories",
     "add_to_layer": "plugin.colouring",
     "check_fit": "analysis.goodness",
     "estimate": "analysis.per_track",
     "estimate_pooled": "analysis.pooled",
     "estimate_posterior": "analysis.posterior",
-    "estimate_regions": "io.regions",
+    "estimate_regions": "questions.regions",
     "find_changes": "analysis.changes",
     "fit_noise": "analysis.noise",
     "fit_populations": "analysis.populations",
-    "link": "io.linking",
-    "load": "io.loading",
+    "link": "workflow.linking",
+    "load": "workflow.loading",
     "log_likelihood": "analysis.curves",
     "map_diffusion": "analysis.maps",
     "remove_drift": "analysis.drift",
-    "simulate": "simulation",
+    "simulate": "tracks.simulation",
     "true_positions": "analysis.positions",
 }
 __all__ = list(_MODULE_OF)
@@ -43,13 +43,13 @@ if TYPE_CHECKING:
     from .analysis.populations import fit_populations as fit_populations
     from .analysis.positions import true_positions as true_positions
     from .analysis.posterior import estimate_posterior as estimate_posterior
-    from .errors import InputError as InputError
-    from .io.linking import link as link
-    from .io.loading import load as load
-    from .io.regions import estimate_regions as estimate_regions
+    from .base.errors import InputError as InputError
     from .plugin.colouring import add_to_layer as add_to_layer
-    from .simulation import simulate as simulate
-    from .trajectories import Trajectories as Trajectories
+    from .questions.regions import estimate_regions as estimate_regions
+    from .tracks.simulation import simulate as simulate
+    from .tracks.trajectories import Trajectories as Trajectories
+    from .workflow.linking import link as link
+    from .workflow.loading import load as load
 
 
 def __getattr__(name: str) -> Any:

@@ -12,28 +12,28 @@ contributions:
       python_name: napari_diffusivity.plugin.widgets.explore:ExploreWidget
     - id: napari-diffusivity.noise
       title: Check the errors
-      python_name: napari_diffusivity.plugin.widgets.checks:NoisePanel
+      python_name: napari_diffusivity.plugin.widgets.panel:noise
     - id: napari-diffusivity.check
       title: Check the fit
-      python_name: napari_diffusivity.plugin.widgets.checks:FitPanel
+      python_name: napari_diffusivity.plugin.widgets.panel:check
     - id: napari-diffusivity.drift
       title: Remove drift
-      python_name: napari_diffusivity.plugin.widgets.checks:DriftPanel
+      python_name: napari_diffusivity.plugin.widgets.panel:drift
     - id: napari-diffusivity.posterior
       title: Posterior D
-      python_name: napari_diffusivity.plugin.widgets.mixtures:PosteriorPanel
+      python_name: napari_diffusivity.plugin.widgets.panel:posterior
     - id: napari-diffusivity.populations
       title: Find populations
-      python_name: napari_diffusivity.plugin.widgets.mixtures:PopulationsPanel
+      python_name: napari_diffusivity.plugin.widgets.panel:populations
     - id: napari-diffusivity.changes
       title: Find changes
-      python_name: napari_diffusivity.plugin.widgets.mixtures:ChangesPanel
+      python_name: napari_diffusivity.plugin.widgets.panel:changes
     - id: napari-diffusivity.map
       title: Map diffusion
-      python_name: napari_diffusivity.plugin.widgets.places:MapPanel
+      python_name: napari_diffusivity.plugin.widgets.panel:map
     - id: napari-diffusivity.regions
       title: D by region
-      python_name: napari_diffusivity.plugin.widgets.places:RegionsPanel
+      python_name: napari_diffusivity.plugin.widgets.panel:regions
     - id: napari-diffusivity.open
       title: Open track file
       python_name: napari_diffusivity.plugin.widgets.opening:OpenWidget

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import chi2
 
 import napari_diffusivity as nd
-from napari_diffusivity.workers import Cancelled, watching
+from napari_diffusivity.base.workers import Cancelled, watching
 from support import (
     FIT,
     assert_reference,

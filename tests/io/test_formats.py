@@ -10,8 +10,9 @@ import pytest
 from scipy.io import savemat
 
 import napari_diffusivity as nd
-from napari_diffusivity.io import spoton, table, workbook
-from napari_diffusivity.io.loading import open_source
+from napari_diffusivity.io import table
+from napari_diffusivity.io.formats import spoton, workbook
+from napari_diffusivity.workflow.loading import open_source
 from support import CALIBRATION, assert_expected, clean
 
 

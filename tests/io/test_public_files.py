@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import napari_diffusivity as nd
-from napari_diffusivity.io.loading import open_source
+from napari_diffusivity.workflow.loading import open_source
 from support import public_file
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_diffusivity.likelihood.lane_scan import falls_for, rises_for_good
+from napari_diffusivity.likelihood.lanes.scan import falls_for, rises_for_good
 
 
 def spectra(count=3000):

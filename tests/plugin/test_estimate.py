@@ -10,7 +10,7 @@ import napari_diffusivity as nd
 from napari_diffusivity.plugin.demo import open_demo
 from napari_diffusivity.plugin.widgets import estimate as module
 from napari_diffusivity.plugin.widgets.uncertainty_form import CONSTANT, EACH, FITTED, SHARED
-from napari_diffusivity.settings import Filter
+from napari_diffusivity.workflow.settings import Filter
 from support import (
     as_frame,
     assert_expected,
@@ -35,7 +35,7 @@ def test_from_a_dropped_file_to_the_reference_table_and_back(viewer, dock, press
         field.value = text
     press(widget).export(tmp_path / "D.csv")
     assert_reference(pd.read_csv(tmp_path / "D.csv"), "quot_halotag_nls.csv")
-    assert "351 ok, 33 at_zero, 2,003 too_short" in widget.summary.value
+    assert "351 ok, 33 at zero, 2,003 too short" in widget.summary.value
 
     widget.session.set_filter(Filter(D_min=1, min_points=3, hints=["none", "untested"]))
     widget.export(tmp_path / "some.csv")

@@ -86,7 +86,7 @@ def test_an_ambiguous_file_opens_the_column_chooser(viewer, dock, finish, press,
     chooser = dock("Open track file")
     finish(chooser)
     chooser.run()
-    assert "Choose the column for track_id" in chooser.job.message.value
+    assert "Choose the column for track id" in chooser.job.message.value
     chooser.columns["track_id"].value = "track_id"
     press(chooser)
     assert_expected(nd.load(viewer.layers[0], **CALIBRATION))

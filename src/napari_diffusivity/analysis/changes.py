@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats, Ints, split_by_cost
-from ..errors import InputError
+from ..base.arrays import Bools, Floats, Ints, split_by_cost
+from ..base.errors import InputError
+from ..base.wording import named
+from ..base.workers import map_chunks
 from ..likelihood import partition
 from ..likelihood.points import Spans
-from ..trajectories import Trajectories
-from ..workers import map_chunks
+from ..tracks.trajectories import Trajectories, points_of, usable_tracks
 from .curves import OK, POINTS_PER_CHUNK, Curves, ratio_threshold, screen
 from .per_track import fit_columns, fit_spans
 
@@ -28,7 +29,7 @@ def find_changes(
     status = screen(tracks, 2)
     threshold = ratio_threshold(confidence)
     if not 0 < false_alarm <= 0.5:
-        raise InputError(f"false_alarm must lie between 0 and 0.5, not {false_alarm!r}.")
+        raise InputError(f"{named('false_alarm')} must lie between 0 and 0.5, not {false_alarm!r}.")
     penalty = _penalty(tracks.n_points, false_alarm)
     cuts = _verified(tracks, np.flatnonzero(_proposed(tracks, penalty)), penalty)
 
@@ -39,7 +40,7 @@ def find_changes(
     stop = np.r_[start[1:], len(tracks.time)]
     reach = np.minimum(stop + 1, tracks.bounds[track + 1])
     usable = np.flatnonzero(status[track] == OK)
-    fitted = fit_spans(tracks._points, Spans.whole(start, reach), usable, threshold)
+    fitted = fit_spans(points_of(tracks), Spans.whole(start, reach), usable, threshold)
     return pd.DataFrame(
         {
             "track_id": tracks.track_id[track],
@@ -71,7 +72,7 @@ def _track_at(tracks: Trajectories, point: Ints) -> Ints:
 
 def _proposed(tracks: Trajectories, penalty: Floats) -> Bools:
     is_cut = np.zeros(len(tracks.time), bool)
-    which = tracks._usable(min_points=2 * partition.MIN_STEPS + 1)
+    which = usable_tracks(tracks, min_points=2 * partition.MIN_STEPS + 1)
     if len(which) == 0:
         return is_cut
     onset, _ = Curves.of_tracks(tracks, which).search_range()
@@ -81,7 +82,7 @@ def _proposed(tracks: Trajectories, penalty: Floats) -> Bools:
         part = which[chunk]
         start, stop, bar = tracks.bounds[part], tracks.bounds[part + 1], penalty[part]
         partition.propose_cuts(
-            tracks._points, start, stop, onset[chunk], bar - PROPOSAL_MARGIN, is_cut
+            points_of(tracks), start, stop, onset[chunk], bar - PROPOSAL_MARGIN, is_cut
         )
 
     map_chunks(propose, split_by_cost(tracks.n_points[which], POINTS_PER_CHUNK))
@@ -96,14 +97,14 @@ def _verified(tracks: Trajectories, cuts: Ints, penalty: Floats) -> Ints:
         start = np.maximum(np.r_[0, cuts[:-1]], tracks.bounds[track])
         stop = np.minimum(np.r_[cuts[1:] + 1, len(tracks.time)], tracks.bounds[track + 1])
         spans = Spans.whole(np.r_[start, cuts, start], np.r_[cuts + 1, stop, stop])
-        heights = fit_spans(tracks._points, spans, np.arange(3 * len(cuts)), threshold=1.0)[-1]
+        heights = fit_spans(points_of(tracks), spans, np.arange(3 * len(cuts)), threshold=1.0)[-1]
         before, after, joined = heights.reshape(3, -1)
         margin = 2 * (before + after - joined) - penalty[track]
         same_track = np.diff(track) == 0
         left = np.r_[np.inf, np.where(same_track, margin[:-1], np.inf)]
         right = np.r_[np.where(same_track, margin[1:], np.inf), np.inf]
         removed = (margin < 0) & (margin < left) & (margin <= right)
-        changed = np.isin(track, track[removed])
-        settled.append(cuts[~changed])
-        cuts = cuts[changed & ~removed]
+        revised = np.isin(track, track[removed])
+        settled.append(cuts[~revised])
+        cuts = cuts[revised & ~removed]
     return np.concatenate([cuts, *settled])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 
 COLUMNS = (
     *("condition", "reference", "n_files", "n_files_reference", "D", "D_reference"),

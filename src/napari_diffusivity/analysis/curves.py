@@ -8,12 +8,13 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, bounds_of, ranges, split_by_cost
-from ..errors import InputError
+from ..base.arrays import Floats, Ints, bounds_of, ranges, split_by_cost
+from ..base.errors import InputError
+from ..base.wording import named
+from ..base.workers import map_chunks
 from ..likelihood import curve_search, dst, laplace, markov, recursive
 from ..likelihood.points import Points, Spans
-from ..trajectories import Trajectories, require_trajectories
-from ..workers import map_chunks
+from ..tracks.trajectories import Trajectories, origin_of, points_of, require_trajectories
 
 Method = Callable[[Points, Spans, Floats, Ints], Floats]
 METHODS: dict[str, Method] = {
@@ -58,12 +59,14 @@ def screen(tracks: Trajectories, min_points: int, method: str = "recursive") -> 
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
     if not isinstance(min_points, Integral) or min_points < 2:
-        raise InputError(f"min_points must be a whole number from 2 up, not {min_points!r}.")
+        raise InputError(
+            f"{named('min_points')} must be a whole number from 2 up, not {min_points!r}."
+        )
     status = np.where(tracks.n_points < min_points, TOO_SHORT, OK)
     if method == "dst":
         even = dst.evenly_spaced(tracks.time, tracks.bounds[:-1], tracks.bounds[1:])
         status[~even & (status == OK)] = UNEVEN_SPACING
-    status[tracks._repeats_time] = REPEATED_TIME
+    status[origin_of(tracks).repeats_time] = REPEATED_TIME
     return status
 
 
@@ -79,7 +82,7 @@ def ratio_threshold(confidence: float) -> float:
     """The rise in -2 ln L at the ends of a likelihood-ratio interval."""
     if not (isinstance(confidence, float) and 0.01 <= confidence <= 1 - 1e-9):
         raise InputError(
-            f"confidence must lie between 0.01 and 1, such as 0.95, not {confidence!r}."
+            f"{named('confidence')} must lie between 0.01 and 1, such as 0.95, not {confidence!r}."
         )
     return NormalDist().inv_cdf((1 + confidence) / 2) ** 2
 
@@ -109,7 +112,7 @@ class Curves:
     ) -> "Curves":
         """A curve for each of these tracks, or for each run of them between ``bounds``."""
         spans = Spans.whole(tracks.bounds[which], tracks.bounds[which + 1])
-        points = tracks._points
+        points = points_of(tracks)
         if method == "dst":
             points = dst.with_mean_variance(points, spans)
         bounds = np.arange(len(which) + 1) if bounds is None else bounds

@@ -11,11 +11,12 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from ..arrays import Bools, Floats, Ints, cumsum_within, ranges
-from ..errors import InputError
-from ..trajectories import Trajectories
-from ..units import pretty
-from ..workers import map_chunks
+from ..base.arrays import Bools, Floats, Ints, cumsum_within, ranges
+from ..base.errors import InputError
+from ..base.units import pretty
+from ..base.wording import named
+from ..base.workers import map_chunks
+from ..tracks.trajectories import Trajectories, calibration_of, changed, track_of_point
 from .curves import require_usable
 from .per_track import estimate
 
@@ -69,7 +70,9 @@ class _Steps:
 def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
     usable = require_usable(tracks, "Removing drift")
     if not isinstance(min_tracks, Integral) or min_tracks < 3:
-        raise InputError(f"min_tracks must be a whole number from 3 up, not {min_tracks!r}.")
+        raise InputError(
+            f"{named('min_tracks')} must be a whole number from 3 up, not {min_tracks!r}."
+        )
     frame, times = pd.factorize(tracks.time, sort=True)
     point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
     steps = _Steps(point, frame[point], frame[point + 1], times)
@@ -86,9 +89,9 @@ def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
         )
 
     # The weights need each track's D, which the drift inflates until it is roughly removed.
-    position, axes = tracks.position, range(len(tracks._axes))
+    position, axes = tracks.position, range(len(calibration_of(tracks).axes))
     for exact in (False, True):
-        D = _weighting_D(replace(tracks, position=position))[tracks._track_of_point[point]]
+        D = _weighting_D(replace(tracks, position=position))[track_of_point(tracks)[point]]
         solved = map_chunks(partial(_solve, tracks, steps, D, at_frame, exact), axes)
         drift = np.column_stack([path for path, _ in solved])
         position = tracks.position - drift.take(frame, axis=0)
@@ -103,7 +106,7 @@ def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
 
     note = (
         f"Removed a drift of up to {np.linalg.norm(drift, axis=1).max():.3g} "
-        f"{pretty(tracks._length_unit)}, measured from a median of "
+        f"{pretty(calibration_of(tracks).length_unit)}, measured from a median of "
         f"{np.median(overlap[measured]):.0f} tracks a frame. Their own motion alone would give "
         f"about {wander:.2g}."
     )
@@ -115,12 +118,12 @@ def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
     table = pd.DataFrame(
         {
             "time": times,
-            **dict(zip(tracks._axes, drift.T, strict=True)),
+            **dict(zip(calibration_of(tracks).axes, drift.T, strict=True)),
             "n_tracks": seen,
             "measured": np.r_[measured, False] | np.r_[False, measured],
         }
     )
-    return Drift(tracks._changed(note, position=position), table)
+    return Drift(changed(tracks, note, position=position), table)
 
 
 def _own_share(tracks: Trajectories, position: Floats, steps: _Steps, share: Floats) -> Floats:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
-from ..arrays import Floats, Ints, split_by_cost
+from ..base.arrays import Floats, Ints, split_by_cost
+from ..base.workers import map_chunks
 from ..likelihood import departures
-from ..trajectories import Trajectories
-from ..workers import map_chunks
+from ..tracks.trajectories import Trajectories, points_of
 from .curves import POINTS_PER_CHUNK
 from .per_track import estimate, text_column
 
@@ -54,7 +54,7 @@ def _p_values(tracks: Trajectories, which: Ints, D: Floats) -> Floats:
     n_steps = (stop - start - 1)[:, None]
     first = np.minimum(np.rint(_WINDOWS[:, 0] * n_steps), n_steps - 1).astype(np.int64)
     end = np.maximum(np.rint(_WINDOWS[:, 1] * n_steps), 1).astype(np.int64)
-    directed, confined, share = departures.measure(tracks._points, start, stop, D, first, end)
+    directed, confined, share = departures.measure(points_of(tracks), start, stop, D, first, end)
     # A share of a sum of squared normals follows a beta distribution.
     half = tracks.position.shape[1] / 2
     p_directed = betainc(half * (n_steps[:, 0] - 1), half, np.clip(1 - directed, 0, 1))

@@ -6,11 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, ranges
-from ..errors import InputError
+from ..base.arrays import Floats, Ints, ranges
+from ..base.errors import InputError
+from ..base.units import length_in
+from ..base.wording import named
 from ..likelihood.points import Spans
-from ..trajectories import Trajectories
-from ..units import length_in
+from ..tracks.trajectories import (
+    Trajectories,
+    calibration_of,
+    points_of,
+    track_of_point,
+    usable_tracks,
+)
 from .curves import FIT_COLUMNS, OK, TOO_SHORT, Curves, group_spans, ratio_threshold, require_usable
 from .per_track import fit_columns
 
@@ -48,7 +55,7 @@ def map_diffusion(
     binned by y and x. Detail finer than the length of a step is blurred.
     """
     require_usable(tracks, "A map of D")
-    size = length_in(bin_size, tracks._length_unit, "bin_size")
+    size = length_in(bin_size, calibration_of(tracks).length_unit, "bin_size")
     cell = np.floor(tracks.position[:, -2:] / size)
     corner = cell.min(axis=0)
     if np.prod(np.ptp(cell, axis=0) + 1) > MAX_BINS:
@@ -76,7 +83,9 @@ def map_diffusion(
         origin=tuple(origin.tolist()),
         bin_size=size,
         unit=tracks.unit,
-        table=pd.concat([pd.DataFrame(centres, columns=tracks._axes[-2:]), filled], axis=1),
+        table=pd.concat(
+            [pd.DataFrame(centres, columns=calibration_of(tracks).axes[-2:]), filled], axis=1
+        ),
     )
 
 
@@ -89,13 +98,13 @@ def pool_steps(
     """
     threshold = ratio_threshold(confidence)
     if min_steps < 1:
-        raise InputError(f"min_steps must be 1 or more, not {min_steps!r}.")
-    usable = tracks._usable()
+        raise InputError(f"{named('min_steps')} must be 1 or more, not {min_steps!r}.")
+    usable = usable_tracks(tracks)
     step = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
     step = step[place[step] >= 0]
     opens_run = (np.diff(step, prepend=-2) != 1) | (np.diff(place[step], prepend=-1) != 0)
     first, length = step[opens_run], np.diff(np.r_[np.flatnonzero(opens_run), len(step)])
-    track = tracks._track_of_point[first]
+    track = track_of_point(tracks)[first]
     spans = Spans(np.maximum(first - HISTORY, tracks.bounds[track]), first, first + length + 1)
 
     group, places = pd.factorize(place[first], sort=True)
@@ -104,7 +113,7 @@ def pool_steps(
     enough = np.flatnonzero(n_steps[group] >= min_steps)
     order, present, bounds = group_spans(group[enough], len(places))
     fitted = np.full((len(FIT_COLUMNS), len(places)), np.nan)
-    fitted[:, present] = Curves(tracks._points, spans.take(enough[order]), bounds).fit(threshold)
+    fitted[:, present] = Curves(points_of(tracks), spans.take(enough[order]), bounds).fit(threshold)
     return pd.DataFrame(
         {
             "place": places,

@@ -5,7 +5,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize, nnls
 from scipy.special import softmax
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 
 # No feature of the smooth distribution is narrower than this, in ln D.
 FINEST_WIDTH = 0.2

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..trajectories import Trajectories
+from ..tracks.trajectories import Trajectories, calibration_of, origin_of
 
 MAX_LAGS = 20
 
@@ -14,9 +14,9 @@ def mean_squared_displacement(tracks: Trajectories, index: int, D: float) -> pd.
     time, position = tracks.time[rows], tracks.position[rows]
     noise = tracks.variance[rows].sum(axis=1)
     columns = ["lag", "msd", "predicted", "n_pairs"]
-    if len(time) < 2 or tracks._repeats_time[index]:
+    if len(time) < 2 or origin_of(tracks).repeats_time[index]:
         return pd.DataFrame(columns=columns, dtype=float)
-    interval = tracks._frame_interval or np.median(np.diff(time))
+    interval = calibration_of(tracks).frame_interval or np.median(np.diff(time))
     sums = np.zeros((4, MAX_LAGS + 2))
     for apart in range(1, len(time)):
         lag = time[apart:] - time[:-apart]

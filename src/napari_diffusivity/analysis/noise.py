@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from ..arrays import Floats, Ints, ranges
-from ..errors import InputError, counted
+from ..base.arrays import Floats, Ints, ranges
+from ..base.errors import InputError
+from ..base.units import pretty
+from ..base.wording import Caution, by_face, counted, named
 from ..likelihood.points import Spans
-from ..trajectories import Trajectories
-from ..units import pretty
+from ..tracks.trajectories import Trajectories, calibration_of, points_of
 from .curves import Curves, ratio_threshold, require_usable
 from .mixing import free_weights, relative_likelihood, sample_of
 
@@ -61,7 +62,7 @@ def fit_noise(tracks: Trajectories, *, confidence: float = 0.95) -> NoiseFit:
     typical = float(np.sqrt(np.median(reported[reported > 0]))) if has_errors else 1.0
     sigmas = (best * typical, low * typical, high * typical)
     determined = bool(high < WIDEST_USEFUL * low)
-    unit = pretty(tracks._length_unit)
+    unit = pretty(calibration_of(tracks).length_unit)
     found = "{:.3g} {unit} ({:.3g} to {:.3g})".format(*sigmas, unit=unit)
     if not determined:
         note = (
@@ -80,13 +81,31 @@ def fit_noise(tracks: Trajectories, *, confidence: float = 0.95) -> NoiseFit:
         sampled = counted(len(pieces.start), "piece")
         notes.append(f"The error was fitted on a random {sampled} of track, out of {n_pieces:,}.")
     scales = (best, low, high) if has_errors else (np.nan, np.nan, np.nan)
-    return NoiseFit(*scales, *sigmas, tracks._length_unit, determined, tuple(notes))
+    return NoiseFit(*scales, *sigmas, calibration_of(tracks).length_unit, determined, tuple(notes))
 
 
 def errors_are_off(fit: NoiseFit) -> bool:
     """Whether the reported errors are surely wrong, and by enough to matter."""
     too_small = fit.scale_low > 1 and fit.scale > TOLERATED_FACTOR
     return too_small or (fit.scale_high < 1 and fit.scale < 1 / TOLERATED_FACTOR)
+
+
+def warning_about(fit: NoiseFit) -> Caution:
+    if not fit.determined:
+        size = f"under {fit.scale_high:.2g}" if fit.scale < 1 else f"over {fit.scale_low:.2g}"
+    else:
+        size = f"{fit.scale:.3g}"
+    remedy = by_face(
+        python="See fit_noise and error_scale.",
+        command='See "diffusivity noise" and --error-scale.',
+        widget='See "Check the errors".',
+    )
+    return Caution(
+        f"The steps suggest errors {size} times those in use, which would make slow D too "
+        f"{'high' if fit.scale > 1 else 'low'}. "
+        f"{'Confinement' if fit.scale > 1 else 'Drift'} or a wrong exposure looks the same. "
+        f"{remedy}"
+    )
 
 
 def _pieces(tracks: Trajectories, usable: Ints) -> tuple[Spans, int]:
@@ -111,7 +130,9 @@ def _profile(
     is_step[stop[:-1] - 1] = False
     squares = (np.diff(position, axis=0) ** 2).mean(axis=1)[is_step]
     if not squares.any():
-        raise InputError("No track moves, so the localization error cannot be fitted. Give sigma.")
+        raise InputError(
+            f"No track moves, so the localization error cannot be fitted. Give {named('sigma')}."
+        )
     noise = (variance[1:] + variance[:-1]).mean(axis=1)[is_step]
     n_steps = spans.stop - spans.start - 1
     first_step = spans.start - np.arange(len(stop))
@@ -127,7 +148,7 @@ def _profile(
         scaled = variance * factor**2
         for array in (time, position, scaled):
             array.flags.writeable = False
-        points = tracks._points._replace(time=time, position=position, variance=scaled)
+        points = points_of(tracks)._replace(time=time, position=position, variance=scaled)
         likelihood, taken_out = relative_likelihood(Curves.of_spans(points, spans).at(D))
         weights, height = free_weights(likelihood, weights)
         return height + taken_out

@@ -1,17 +1,20 @@
 """The maximum-likelihood D of each track."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, split_by_cost
-from ..likelihood import lane_search, lane_state, lanes
+from ..base.arrays import Floats, Ints, split_by_cost
+from ..base.workers import map_chunks, thread_count
+from ..likelihood.lanes.blocks import BLOCK, LANES, POINT, allocate
+from ..likelihood.lanes.search import search
+from ..likelihood.lanes.state import SEARCH
 from ..likelihood.points import Points, Spans
-from ..trajectories import Trajectories
-from ..workers import map_chunks, thread_count
+from ..tracks.trajectories import Trajectories, origin_of, points_of
 from .curves import AT_ZERO, FIT_COLUMNS, OK, STATUSES, Curves, ratio_threshold, screen
+from .keeping import with_kept
 
 # Longer tracks would overflow the cache in lanes, and fill the lanes with values of D instead.
 LONGEST_IN_LANES = 2048
@@ -27,12 +30,16 @@ def estimate(
     min_points: int = 2,
     method: str = "recursive",
     threads: int | None = None,
+    keep: str | Iterable[str] = (),
 ) -> pd.DataFrame:
     """The global maximum of each track's likelihood over D >= 0, with its interval.
 
     Valid for free diffusion with one D a track and honest localization errors; `check_fit` and
     `fit_noise` test those. Every track gets a row, whose ``status`` says what became of it.
     ``at_zero`` is a result, not a failure: leaving such tracks out biases every average.
+
+    ``keep`` names further columns: ``"z"``, ``"y"`` or ``"x"`` for the mean position, ``"time"``
+    for the first time, and features, of which numbers give their mean and text its commonest value.
 
     >>> import napari_diffusivity as nd
     >>> tracks = nd.simulate(3, 500, 0.2, frame_interval=0.02, exposure=0.02, sigma=0.03, seed=1)
@@ -44,20 +51,21 @@ def estimate(
     usable = np.flatnonzero(status == OK)
     if method == "recursive":
         spans = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:])
-        fitted = fit_spans(tracks._points, spans, usable, threshold, threads)
+        fitted = fit_spans(points_of(tracks), spans, usable, threshold, threads)
     else:
         fitted = np.full((len(FIT_COLUMNS), len(tracks)), np.nan)
         fitted[:, usable] = Curves.of_tracks(tracks, usable, method, threads).fit(threshold)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "track_id": tracks.track_id.copy(),
             "n_points": tracks.n_points,
-            "n_dropped": tracks._n_dropped.copy(),
+            "n_dropped": origin_of(tracks).n_dropped.copy(),
             "duration": durations(tracks),
             **fit_columns(fitted, status, tracks.unit),
         },
         copy=False,
     )
+    return with_kept(table, tracks, keep)
 
 
 def fit_spans(
@@ -71,24 +79,24 @@ def fit_spans(
     short = short[np.argsort(lengths[short].astype(np.uint16), kind="stable")]
     n_axes = points.position.shape[1]
 
-    def search(chunk: slice) -> None:
+    def search_chunk(chunk: slice) -> None:
         rows = short[chunk]
-        lane_search.search(
+        search(
             points,
             spans.start[rows],
             spans.stop[rows],
             threshold,
-            lanes.allocate(lanes.POINT, n_axes * lengths[rows[-1]]).reshape(n_axes, -1),
-            lanes.allocate(lanes.BLOCK, 1),
-            lanes.allocate(lane_state.SEARCH, 1),
+            allocate(POINT, n_axes * lengths[rows[-1]]).reshape(n_axes, -1),
+            allocate(BLOCK, 1),
+            allocate(SEARCH, 1),
             rows,
             fitted,
         )
 
-    block_cost = (lengths[short[:: lanes.LANES]] + STEERING_COST) * lanes.LANES
+    block_cost = (lengths[short[::LANES]] + STEERING_COST) * LANES
     blocks = split_by_cost(block_cost, POINTS_PER_CHUNK)
-    chunks = [slice(part.start * lanes.LANES, part.stop * lanes.LANES) for part in blocks]
-    map_chunks(search, chunks[::-1], threads)
+    chunks = [slice(part.start * LANES, part.stop * LANES) for part in blocks]
+    map_chunks(search_chunk, chunks[::-1], threads)
     rest = which[np.isnan(fitted[0, which])]
     curves = Curves(points, spans.take(rest), np.arange(len(rest) + 1), threads=threads)
     fitted[:, rest] = curves.fit(threshold)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..trajectories import Trajectories
+from ..base.errors import InputError
+from ..tracks.trajectories import Trajectories, feature_of, origin_of, track_of_point
 from .curves import FIT_COLUMNS, OK, TOO_SHORT, Curves, group_spans, ratio_threshold, screen
 from .per_track import durations, fit_columns
 
@@ -47,7 +47,7 @@ def estimate_pooled(
             "group": np.asarray(labels),
             "n_tracks": np.bincount(group[used], minlength=len(labels)),
             "n_points": total(tracks.n_points),
-            "n_dropped": total(tracks._n_dropped),
+            "n_dropped": total(origin_of(tracks).n_dropped),
             "duration": total(durations(tracks)),
             **fit_columns(fitted, np.where(np.isnan(fitted[0]), TOO_SHORT, OK), tracks.unit),
         }
@@ -74,10 +74,7 @@ def _labels(tracks: Trajectories, by: Any) -> pd.Series:
 
 
 def _column_per_track(tracks: Trajectories, name: str) -> pd.Series:
-    if tracks._features is None or name not in tracks._features:
-        known = "none" if tracks._features is None else ", ".join(map(str, tracks._features))
-        raise InputError(f"There is no column {name!r} to group by. The columns are: {known}.")
-    values = tracks._features[name].take(tracks._source_row).groupby(tracks._track_of_point)
+    values = feature_of(tracks, name, "group by").groupby(track_of_point(tracks))
     if (values.nunique() > 1).any():
         raise InputError(f"The column {name!r} changes within a track, so it cannot group tracks.")
     return values.first().reindex(range(len(tracks)))

@@ -9,10 +9,11 @@ from scipy.interpolate import BSpline, make_interp_spline
 from scipy.optimize import brentq, minimize
 from scipy.special import expit, logit, softmax
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..trajectories import Trajectories
-from ..workers import report
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from ..base.wording import Caution, named
+from ..base.workers import report
+from ..tracks.trajectories import Trajectories
 from .curves import Curves, ratio_threshold, require_usable
 from .mixing import sample_of
 from .per_track import constant_text
@@ -22,7 +23,7 @@ MAX_STATES = 6
 # Starting points are compared on this many tracks; the best is then refined on all.
 TRIAL_TRACKS = 4000
 _NOTES = (
-    "fraction counts tracks and step_fraction counts steps; neither counts molecules.",
+    "The fractions count tracks, or steps; neither counts molecules.",
     "Fast molecules leave the focus sooner, so they give shorter tracks and fewer steps than "
     "their share. This is not corrected.",
 )
@@ -122,7 +123,9 @@ def fit_populations(
     z = float(np.sqrt(ratio_threshold(confidence)))
     most = min(MAX_STATES if n_states is None else 12, len(usable))
     if n_states is not None and not (isinstance(n_states, Integral) and 1 <= n_states <= most):
-        raise InputError(f"n_states must be a whole number from 1 to {most}, not {n_states!r}.")
+        raise InputError(
+            f"{named('n_states')} must be a whole number from 1 to {most}, not {n_states!r}."
+        )
     curves = Curves.of_tracks(tracks, usable)
     log_D, density = population_density(curves)
     mixture, constant = _tabulate(curves, float(np.exp(log_D[-1])))
@@ -150,7 +153,9 @@ def fit_populations(
     state[usable], certainty[usable] = probability.argmax(axis=0), probability.max(axis=0)
     notes = list(_NOTES)
     if n_states is None and len(states) >= MAX_STATES - 1:
-        notes.append("So many states suggest a continuous spread of D. Read the distribution.")
+        notes.append(
+            Caution("So many states suggest a continuous spread of D. Read the distribution.")
+        )
     return Populations(
         states,
         pd.DataFrame({"track_id": tracks.track_id, "state": state, "probability": certainty}),

@@ -4,9 +4,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.wording import named
 from ..likelihood.laplace import most_likely_positions
-from ..trajectories import Trajectories, require_trajectories
+from ..tracks.trajectories import (
+    Trajectories,
+    calibration_of,
+    points_of,
+    require_trajectories,
+    track_of_point,
+    usable_tracks,
+)
 from .per_track import estimate
 
 
@@ -23,17 +31,20 @@ def true_positions(tracks: Trajectories, *, D: ArrayLike | None = None) -> pd.Da
     except (TypeError, ValueError) as error:
         raise InputError("D must be one number, or one for each track.") from error
     if np.any((values < 0) | np.isinf(values)):
-        raise InputError("D must be finite, and zero or more.")
-    usable = tracks._usable(min_points=1)
+        raise InputError(f"{named('D')} must be finite, and zero or more.")
+    usable = usable_tracks(tracks, min_points=1)
     usable = usable[~np.isnan(values[usable])]
     mean, error_of_mean = np.full((2, *tracks.position.shape), np.nan)
     start, stop = tracks.bounds[usable], tracks.bounds[usable + 1]
-    most_likely_positions(tracks._points, start, stop, values[usable], mean, error_of_mean)
+    most_likely_positions(points_of(tracks), start, stop, values[usable], mean, error_of_mean)
     return pd.DataFrame(
         {
-            "track_id": tracks.track_id[tracks._track_of_point],
+            "track_id": tracks.track_id[track_of_point(tracks)],
             "time": tracks.time,
-            **dict(zip(tracks._axes, mean.T, strict=True)),
-            **{f"{axis}_se": se for axis, se in zip(tracks._axes, error_of_mean.T, strict=True)},
+            **dict(zip(calibration_of(tracks).axes, mean.T, strict=True)),
+            **{
+                f"{axis}_se": se
+                for axis, se in zip(calibration_of(tracks).axes, error_of_mean.T, strict=True)
+            },
         }
     )

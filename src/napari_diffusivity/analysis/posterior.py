@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..trajectories import Trajectories
+from ..base.arrays import Floats, Ints
+from ..tracks.trajectories import Trajectories
 from .curves import GROUPS_PER_SEARCH, OK, STATUSES, Curves, ratio_threshold, screen
 from .per_track import constant_text, text_column
 from .priors import Prior, choose_prior

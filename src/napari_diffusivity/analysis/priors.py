@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..trajectories import Trajectories
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from ..base.wording import by_face, named
+from ..tracks.trajectories import Trajectories, track_of_point
 from .curves import Curves, ratio_threshold
 from .mixing import relative_likelihood, sample_of, smooth_density
 from .per_track import durations, fit_spans
@@ -47,9 +48,13 @@ def choose_prior(prior: Any, tracks: Trajectories, usable: Ints, curves: Curves)
         return _reference(tracks, usable)
     density = getattr(prior, "pdf", prior)
     if not callable(density):
+        more = by_face(
+            python=", or a frozen scipy distribution, or a function that gives the density of D",
+            command="",
+            widget="",
+        )
         raise InputError(
-            'prior must be "population", "reference", a frozen scipy distribution, or a function '
-            f"that gives the density of D; not {prior!r}."
+            f'{named("prior")} must be "population" or "reference"{more}; not {prior!r}.'
         )
     return _given(density)
 
@@ -65,7 +70,7 @@ def _population(curves: Curves) -> Prior:
 def _reference(tracks: Trajectories, usable: Ints) -> Prior:
     """1 / (D + variance / interval): Jeffreys' prior for one step, which is finite at D = 0."""
     n_points = tracks.n_points[usable]
-    summed = np.bincount(tracks._track_of_point, tracks.variance.mean(axis=1), len(tracks))
+    summed = np.bincount(track_of_point(tracks), tracks.variance.mean(axis=1), len(tracks))
     noise = summed[usable] / n_points / (durations(tracks)[usable] / (n_points - 1))
     return Prior(lambda which, at: -np.log1p(noise[which, None] * np.exp(-at)))
 

@@ -5,7 +5,9 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import analyses, demo, files
+from ..questions import all_questions
+from . import demo, files
+from .asking import command_for
 
 app = typer.Typer(
     help="Maximum-likelihood diffusion constants for single-molecule tracks.",
@@ -15,8 +17,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (analyses.estimate, demo.demo, files.batch, files.link, *analyses.FURTHER):
-    app.command(command.__name__.rstrip("_"))(command)
+for question in all_questions().values():
+    app.command(question.name, help=question.purpose)(command_for(question))
+for command in (files.link, files.batch, demo.demo):
+    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

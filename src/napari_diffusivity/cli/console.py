@@ -1,26 +1,40 @@
 """Messages and progress, all on standard error so that standard output holds only the table."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import typer
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from ..errors import InputError
-from ..workers import watching
+from ..base.errors import InputError
+from ..base.wording import Caution, Face, cautions, plain_notes, speaking
+from ..base.workers import watching
+from ..questions import all_questions
+from ..questions.options import declared
+from ..workflow.settings import Settings
 
 
 def tell(lines: Iterable[str]) -> None:
     for line in lines:
-        print(line, file=sys.stderr)
+        print(f"Warning: {line}" if isinstance(line, Caution) else line, file=sys.stderr)
+
+
+def tell_notes(notes: Sequence[str], summary: Sequence[str] = ()) -> None:
+    """Warnings come last, where they are seen."""
+    tell([*(f"Note: {note}" for note in plain_notes(notes)), *plain_notes(summary)])
+    tell(cautions([*notes, *summary]))
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
+    """Word messages for the command line, and end on bad input with no traceback."""
+    options = [declared(Settings), *(each.own_options for each in all_questions().values())]
+    flags = {name: each.flags[0] for own in options for name, each in own.items() if each.flags}
     try:
-        yield
+        with speaking(Face("command", flags)):
+            yield
     except InputError as error:
         tell([f"Error: {error}"])
         raise typer.Exit(1) from error

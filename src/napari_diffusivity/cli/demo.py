@@ -41,25 +41,24 @@ def _why_no_window() -> str | None:
 
 
 def _write_files(obstacle: str) -> None:
-    from ..export import export
-    from ..io.layers import source_of_record
-    from ..pipeline import analyse, prepare
+    from ..io.layers.reading import source_of_record
     from ..plots.places import overview
     from ..plots.style import save_figure
-    from ..reports import estimate_report
-    from ..sample import sample_tracks
-    from ..settings import Settings
+    from ..workflow.export import export
+    from ..workflow.main_job import analyse, prepare
+    from ..workflow.sample import sample_tracks
+    from ..workflow.settings import Settings
 
     source = source_of_record(sample_tracks())
     result = analyse(prepare(source, Settings.from_dict(source.remembered)))
     table, figure = Path("diffusivity_demo.csv"), Path("diffusivity_demo.png")
-    written = export(estimate_report(result), result, table)
+    written = export(result.report, result, table)
     draw = partial(overview, tracks=result.tracks, D=result.table["D"].to_numpy())
     save_figure(draw, figure, size=(10, 4.5))
     tell(
         [
             f"{obstacle}, so the demo ran without napari.",
-            *result.summary(),
+            *result.report.summary,
             f"Wrote {', '.join(map(str, [*written, figure]))} in {Path.cwd()}",
         ]
     )

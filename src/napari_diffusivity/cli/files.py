@@ -1,54 +1,55 @@
 """The commands that make files from files: a whole experiment, and linking."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
-from .console import progress, tell
-from .options import FITTING, Threads, with_settings
+from .console import progress, tell, tell_notes
+from .options import with_settings
 
-_NOT_FOR_LINKING = (
-    *(*FITTING, "confidence", "sigma", "variance", "errors_from", "error_scale", "remove_drift"),
-    "settings_file",
-)
+if TYPE_CHECKING:
+    from ..workflow.export import Replay
 
 
 @with_settings()
 def batch(
-    settings: Any,
+    replay: "Replay",
     inputs: Annotated[list[Path], Argument(help="Folders or files. Subfolders are conditions.")],
     output: Annotated[Path, Option("--output", "-o", help="The folder for the results.")],
     samples: Annotated[Path | None, Option(help="A CSV file with file and condition.")] = None,
     pattern: Annotated[str | None, Option(help='Only names such as "*_tracks.csv".')] = None,
     jobs: Annotated[int, Option(help="How many files to run at once.")] = 1,
     scheduler: Annotated[str | None, Option(help="The address of a dask scheduler.")] = None,
-    threads: Threads = None,
+    threads: Annotated[int | None, Option(help="For each file. Default: all cores.")] = None,
 ) -> None:
     """Estimate D in many files, and compare conditions. Run it again to resume."""
-    from ..batch.experiment import run_experiment
-    from ..batch.inputs import find_items
+    from ..workflow.batch.experiment import run_experiment
+    from ..workflow.batch.inputs import find_items
 
     items = find_items(inputs, output, samples, pattern)
     with progress("Files"):
         experiment = run_experiment(
             items,
-            settings,
+            replay.settings,
             output,
+            options=replay.options_of("estimate"),
             jobs=jobs,
             scheduler=scheduler,
             threads=threads,
             on_failure=lambda name, message: tell([f"Error in {name}: {message}"]),
         )
-    tell([*experiment.describe(), f"Results, with each file's notes, are in {output}"])
+    tell(
+        [*replay.notes, *experiment.describe(), f"Results, with each file's notes, are in {output}"]
+    )
     if len(experiment.failures):
         raise typer.Exit(1)
 
 
-@with_settings(without=_NOT_FOR_LINKING)
+@with_settings(("pixel_size", "frame_interval", "exposure", "columns"), replays=False)
 def link(
-    settings: Any,
+    replay: "Replay",
     file: Annotated[Path, Argument(help="A file of localizations.")],
     output: Annotated[Path, Option("--output", "-o", help="A .csv or .parquet file of tracks.")],
     search_range: Annotated[
@@ -57,13 +58,14 @@ def link(
     memory: Annotated[int, Option(help="How many frames a molecule may stay dark.")] = 0,
 ) -> None:
     """Link localizations into tracks, keeping all their columns."""
-    from ..export import refuse_overwriting
-    from ..io import saved
-    from ..io.layer_record import record_of_source
-    from ..io.linking import link_source
-    from ..io.loading import open_source
+    from ..io.formats import saved
+    from ..io.layers.record import record_of_source
     from ..io.writing import check_table_path
+    from ..workflow.export import refuse_overwriting
+    from ..workflow.linking import link_source
+    from ..workflow.loading import open_source
 
+    settings = replay.settings
     check_table_path(output)
     refuse_overwriting([file], [output])
     with progress("Frames"):
@@ -72,4 +74,4 @@ def link(
     timing = {"frame_interval": settings.frame_interval, "exposure": settings.exposure}
     linked.remembered = linked.remembered | {k: v for k, v in timing.items() if v is not None}
     saved.write(record_of_source(linked, output.stem), output)
-    tell([*(f"Note: {note}" for note in linked.notes), f"Wrote {output}"])
+    tell_notes(linked.notes, [f"Wrote {output}"])

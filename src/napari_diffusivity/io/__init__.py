@@ -1,1 +1,1 @@
-"""Files, tables and layers to Trajectories, and results back to files. Units are settled here."""
+"""Files, tables and layers to calibrated tracks, and tables back to files."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 # The most that a file may hold, on disk or unpacked: over 50 million localizations.
 MAX_BYTES = 8 * 2**30

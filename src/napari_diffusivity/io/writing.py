@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 PARQUET_SUFFIXES = (".parquet", ".pq")
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..arrays import Floats, Ints
-from ..compiled import inlined, kernel
+from ..base.arrays import Floats, Ints
+from ..base.compiled import inlined, kernel
 
 # Takes the indices of some curves and a row of D for each; returns ln L in that shape.
 Curves = Callable[[Ints, Floats], Floats]

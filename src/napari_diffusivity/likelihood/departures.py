@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..base.arrays import Floats, Ints
+from ..base.compiled import kernel
 from .points import Points
 from .recursive import standardized_innovations
 

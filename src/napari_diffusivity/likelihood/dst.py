@@ -8,8 +8,8 @@ which is the usual form with the blur factor exposure / (6 dt).
 import numpy as np
 from scipy.fft import dst
 
-from ..arrays import Bools, Floats, Ints, bounds_of, ranges
-from ..compiled import kernel
+from ..base.arrays import Bools, Floats, Ints, bounds_of, ranges
+from ..base.compiled import kernel
 from .logarithms import LN_2PI, log_scaled, split
 from .points import Points, Spans
 

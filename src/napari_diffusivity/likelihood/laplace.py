@@ -12,8 +12,8 @@ Each pivot is scaled by q and by 2 D dt, which keeps it finite when either is ze
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import inlined, kernel
+from ..base.arrays import Floats, Ints
+from ..base.compiled import inlined, kernel
 from .logarithms import LN_2PI, log_scaled, split
 from .points import Points, Spans
 

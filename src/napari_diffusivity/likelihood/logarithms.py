@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..compiled import inlined
+from ..base.compiled import inlined
 
 LN_2 = math.log(2)
 LN_2PI = math.log(2 * math.pi)

@@ -6,8 +6,8 @@ when measurement variances are negative.
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..base.arrays import Floats, Ints
+from ..base.compiled import kernel
 from .logarithms import LN_2PI, log_scaled, split
 from .points import Points, Spans
 

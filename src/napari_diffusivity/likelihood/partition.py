@@ -7,8 +7,8 @@ that binds does not carry the memory of its free motion.
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..compiled import kernel
+from ..base.arrays import Bools, Floats, Ints
+from ..base.compiled import kernel
 from .logarithms import log_scaled
 from .points import Points
 from .recursive import advance

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 
 
 class Points(NamedTuple):

@@ -13,8 +13,8 @@ large numbers, so one huge error does not spoil the points after it.
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import inlined, kernel
+from ..base.arrays import Floats, Ints
+from ..base.compiled import inlined, kernel
 from .logarithms import FACTORS_PER_SPLIT, LN_2PI, log_scaled, split
 from .points import Points, Spans
 

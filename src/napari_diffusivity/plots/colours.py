@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib import colormaps
 from numpy.typing import NDArray
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..base.arrays import Floats
+from ..base.errors import InputError
 
 # None of these has a grey, which stands for no estimate.
 COLORMAPS = ("turbo", "viridis", "plasma", "cool", "spring", "rainbow")

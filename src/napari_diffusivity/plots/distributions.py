@@ -7,19 +7,21 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from ..analysis.populations import Populations
-from ..arrays import Floats
+from ..base.arrays import Floats
 from .colours import ColourScale
 from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, plain_log_ticks, say
 
 MAX_LABELS = 30
 
 
-def histogram(figure: FigureBase, D: Floats, unit: str, scale: ColourScale) -> Axes | None:
+def histogram(
+    figure: FigureBase, D: Floats, unit: str, scale: ColourScale | None = None
+) -> Axes | None:
     """D on a log axis above its colour bar, with the tracks at zero in a bar apart."""
     if np.isnan(D).all():
         say(figure, "No track has an estimate.")
         return None
-    positive = D[D > 0]
+    positive, scale = D[D > 0], scale or ColourScale.around(D)
     low, high = np.quantile(positive, [0.003, 1]) if len(positive) else (scale.low, scale.high)
     low, high = min(low, scale.low) / 1.2, max(high, scale.high) * 1.2
     edges = np.geomspace(low, high, int(np.clip(2 * np.sqrt(len(positive)), 12, 50)))
@@ -36,7 +38,7 @@ def histogram(figure: FigureBase, D: Floats, unit: str, scale: ColourScale) -> A
     main.tick_params(which="both", left=False, labelleft=False, bottom=False, labelbottom=False)
     swatch = figure.add_subplot(grid[1, 0])
     swatch.bar(0, 1, 1, color=scale.colours(np.zeros(1)))
-    swatch.set(xlim=(-0.5, 0.5), ylim=(0, 1), yticks=[], xticks=[0], xlabel="at_zero")
+    swatch.set(xlim=(-0.5, 0.5), ylim=(0, 1), yticks=[], xticks=[0], xlabel="at zero")
     colour_strip(figure.add_subplot(grid[1, 1]), scale, low, high, D_label(unit))
     return main
 

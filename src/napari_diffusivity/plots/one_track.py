@@ -1,6 +1,9 @@
 """Figures that explain one track's D."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
@@ -9,22 +12,32 @@ from matplotlib.ticker import MaxNLocator
 from ..analysis.curves import log_likelihood, ratio_threshold
 from ..analysis.msd import mean_squared_displacement
 from ..analysis.positions import true_positions
-from ..pipeline import Result
-from ..units import pretty
+from ..base.units import pretty
+from ..base.wording import spoken
+from ..tracks.trajectories import Trajectories, calibration_of
 from .style import BLUE, MUTED, ORANGE, D_label, say
 
 
-def likelihood(figure: Figure, result: Result, index: int) -> None:
-    row = result.table.iloc[index]
+@dataclass(frozen=True)
+class FittedTrack:
+    """One track, with its row of the table of `estimate` and the options that gave it."""
+
+    track: Trajectories
+    row: pd.Series
+    method: str
+    confidence: float
+
+
+def likelihood(figure: Figure, fitted: FittedTrack) -> None:
+    track, row = fitted.track, fitted.row
     if not row["D_high"] > 0:
-        say(figure, f"Track {row['track_id']} has no curve: {row['status']}.")
+        say(figure, f"Track {row['track_id']} has no curve: {spoken(row['status'])}.")
         return
     # Denser towards zero, where the curve is steepest.
     D = np.union1d(1.5 * row["D_high"] * np.linspace(0, 1, 160) ** 2, [row["D"]])
-    track = result.tracks._select(np.array([index]))
-    curve = log_likelihood(track, D, method=result.settings.method)[0] - row["log_likelihood"]
-    drop = ratio_threshold(result.settings.confidence) / 2
-    axes = _axes(figure, result, index)
+    curve = log_likelihood(track, D, method=fitted.method)[0] - row["log_likelihood"]
+    drop = ratio_threshold(fitted.confidence) / 2
+    axes = _axes(figure, fitted)
     axes.axvspan(row["D_low"], row["D_high"], color=BLUE, alpha=0.2, linewidth=0)
     axes.axhline(-drop, color=MUTED, linestyle=":")
     axes.plot(D, np.maximum(curve, -10 * drop), color=BLUE)
@@ -35,19 +48,19 @@ def likelihood(figure: Figure, result: Result, index: int) -> None:
     axes.set(xlabel=D_label(row["unit"]), ylabel="relative ln L")
 
 
-def path(figure: Figure, result: Result, index: int) -> None:
+def path(figure: Figure, fitted: FittedTrack) -> None:
     """The points with circles of one standard deviation, and the most likely true positions."""
-    track = result.tracks._select(np.array([index]))
+    track = fitted.track
     if len(track.time) == 0:
         say(figure, "This track has no usable point.")
         return
-    true = true_positions(track, D=result.table["D"].iloc[index])
-    axes, unit = _axes(figure, result, index), pretty(track._length_unit)
+    true = true_positions(track, D=fitted.row["D"])
+    axes, unit = _axes(figure, fitted), pretty(calibration_of(track).length_unit)
     seen, error = track.position[:, :-3:-1], np.sqrt(track.variance[:, :-3:-1])
     if seen.shape[1] == 1:
         axes.errorbar(track.time, seen[:, 0], error[:, 0], fmt=".-", color=BLUE, label="seen")
         axes.plot(track.time, true["x"], ".-", color=ORANGE, linewidth=1, label="true")
-        axes.set(xlabel=f"time ({track._time_unit})", ylabel=f"x ({unit})")
+        axes.set(xlabel=f"time ({calibration_of(track).time_unit})", ylabel=f"x ({unit})")
     else:
         circles = EllipseCollection(
             2 * error[:, 0],
@@ -67,25 +80,28 @@ def path(figure: Figure, result: Result, index: int) -> None:
     axes.legend(frameon=False, loc="best", handlelength=1)
 
 
-def msd(figure: Figure, result: Result, index: int) -> None:
-    tracks = result.tracks
-    curve = mean_squared_displacement(tracks, index, result.table["D"].iloc[index])
+def msd(figure: Figure, fitted: FittedTrack) -> None:
+    tracks = fitted.track
+    curve = mean_squared_displacement(tracks, 0, fitted.row["D"])
     if curve.empty:
         say(figure, "This track has no steps to show.")
         return
-    axes = _axes(figure, result, index)
+    axes = _axes(figure, fitted)
     # Area stands for the number of pairs, since long lags rest on few.
     sizes = 4 + 26 * curve["n_pairs"] / curve["n_pairs"].max()
     axes.scatter(curve["lag"], curve["msd"], sizes, color=BLUE, label="measured")
     axes.plot(curve["lag"], curve["predicted"], color=ORANGE, label="predicted by the fit")
-    axes.set(xlabel=f"lag ({tracks._time_unit})", ylabel=f"MSD ({pretty(tracks._length_unit)}²)")
+    axes.set(
+        xlabel=f"lag ({calibration_of(tracks).time_unit})",
+        ylabel=f"MSD ({pretty(calibration_of(tracks).length_unit)}²)",
+    )
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.legend(frameon=False, loc="upper left", handlelength=1)
 
 
-def _axes(figure: Figure, result: Result, index: int) -> Axes:
+def _axes(figure: Figure, fitted: FittedTrack) -> Axes:
     axes = figure.add_subplot()
-    title = f"Track {result.tracks.track_id[index]}"
+    title = f"Track {fitted.row['track_id']}"
     axes.set_title(title, y=1, parse_math=False)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4))

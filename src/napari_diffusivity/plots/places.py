@@ -5,9 +5,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ..analysis.maps import DiffusionMap
-from ..arrays import Floats
-from ..trajectories import Trajectories
-from ..units import pretty
+from ..base.arrays import Floats
+from ..base.units import pretty
+from ..tracks.trajectories import Trajectories, calibration_of
 from . import distributions
 from .colours import ColourScale
 from .style import D_label, colour_strip, say
@@ -16,7 +16,7 @@ RELATIVE_ERROR_SCALE = ColourScale(0.02, 1, "viridis")
 
 
 def diffusion_map(
-    figure: Figure, found: DiffusionMap, length_unit: str, scale: ColourScale
+    figure: Figure, found: DiffusionMap, length_unit: str, scale: ColourScale | None = None
 ) -> None:
     """D beside its relative standard error."""
     if found.table.empty:
@@ -26,7 +26,7 @@ def diffusion_map(
     edges = np.column_stack([corner, corner + found.bin_size * np.array(found.D.shape)])
     extent = (*edges[-1], *(edges[0, ::-1] if found.D.ndim == 2 else (found.bin_size, 0)))
     panels = (
-        (found.D, scale, D_label(found.unit)),
+        (found.D, scale or ColourScale.around(found.D), D_label(found.unit)),
         (relative_error(found), RELATIVE_ERROR_SCALE, "standard error / D"),
     )
     grid = figure.subplots(2, 2, height_ratios=(14, 1))
@@ -50,7 +50,7 @@ def overview(figure: Figure, tracks: Trajectories, D: Floats) -> None:
     scale = ColourScale.around(D)
     grid = figure.add_gridspec(1, 2)
     left, right = map(figure.add_subfigure, (grid[0], grid[1]))
-    axes, unit = left.add_subplot(), pretty(tracks._length_unit)
+    axes, unit = left.add_subplot(), pretty(calibration_of(tracks).length_unit)
     paths = np.split(tracks.position[:, :-3:-1], tracks.bounds[1:-1])
     axes.add_collection(LineCollection(paths, colors=scale.colours(D), linewidths=0.8))
     axes.autoscale()

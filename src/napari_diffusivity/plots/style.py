@@ -11,9 +11,9 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.units import pretty
 from ..io.writing import replacing
-from ..units import pretty
 from .colours import N_COLOURS, ColourScale
 
 Draw = Callable[[Figure], Any]

@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from ..analysis.goodness import FLAG_LEVEL
 from ..analysis.noise import NoiseFit
-from ..arrays import Floats
-from ..trajectories import Trajectories
-from ..units import pretty
+from ..base.arrays import Floats
+from ..base.units import pretty
+from ..tracks.trajectories import Trajectories, calibration_of
 from .colours import P_VALUE_SCALE, ColourScale
 from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, say
 
@@ -51,13 +51,18 @@ def p_values(figure: Figure, p: Floats) -> None:
 
 def drift(figure: Figure, table: pd.DataFrame, tracks: Trajectories) -> None:
     axes = figure.add_subplot()
-    for axis, colour in zip(tracks._axes[::-1], (BLUE, ORANGE, MUTED), strict=False):
+    for axis, colour in zip(calibration_of(tracks).axes[::-1], (BLUE, ORANGE, MUTED), strict=False):
         axes.plot(table["time"], table[axis].where(table["measured"]), color=colour, label=axis)
-    axes.set(xlabel=f"time ({tracks._time_unit})", ylabel=f"drift ({pretty(tracks._length_unit)})")
+    axes.set(
+        xlabel=f"time ({calibration_of(tracks).time_unit})",
+        ylabel=f"drift ({pretty(calibration_of(tracks).length_unit)})",
+    )
     axes.legend(frameon=False)
 
 
-def changes(figure: Figure, table: pd.DataFrame, tracks: Trajectories, scale: ColourScale) -> None:
+def changes(
+    figure: Figure, table: pd.DataFrame, tracks: Trajectories, scale: ColourScale | None = None
+) -> None:
     """The longest tracks that change, each a line coloured by its segments' D."""
     by_track = table.groupby("track_id")
     lengths = by_track["n_points"].sum()[by_track.size() > 1].nlargest(MAX_TRACKS_SHOWN)
@@ -69,9 +74,10 @@ def changes(figure: Figure, table: pd.DataFrame, tracks: Trajectories, scale: Co
     row = lengths.index.get_indexer(shown["track_id"])
     ends = [np.column_stack([shown[name] - origin, row]) for name in ("start_time", "end_time")]
     axes, strip = figure.subplots(2, 1, height_ratios=(14, 1))
+    scale = scale or ColourScale.around(table["D"].to_numpy())
     colours = scale.colours(shown["D"].to_numpy())
     axes.add_collection(LineCollection(list(np.stack(ends, axis=1)), colors=colours, linewidths=3))
     axes.autoscale()
     axes.set(ylim=(len(lengths), -1), yticks=[], ylabel="longest changing tracks")
-    axes.set_xlabel(f"time along the track ({tracks._time_unit})")
+    axes.set_xlabel(f"time along the track ({calibration_of(tracks).time_unit})")
     colour_strip(strip, scale, scale.low, scale.high, D_label(tracks.unit))

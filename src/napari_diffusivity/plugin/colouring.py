@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 from napari.utils import Colormap
 
-from ..arrays import Bools, Ints
-from ..errors import InputError
-from ..io.layer_record import layer_kind, track_ids_of
+from ..base.arrays import Bools, Ints
+from ..base.errors import InputError
+from ..io.layers.record import layer_kind, track_ids_of
 from ..io.table import KEY
 from ..plots.colours import COLORMAPS, GREY, P_VALUE_SCALE, ColourScale, paint
 
-# Features that hold a diffusion constant, and so share one colour scale.
-D_FEATURES = ("D", "D_low", "D_high", "D_map", "posterior_D", "state_D", "segment_D")
 _OF_ONE_FIT = ("D_low", "D_high", "D_map", "D_se", "log_likelihood", "status")
 
 
@@ -81,6 +79,11 @@ def add_to_layer(
     columns = {str(name): per_row(table[name], row) for name in table if name != "track_id"}
     set_features(layer, columns, stale=_OF_ONE_FIT if "D" in table else ())
     colour_layer(layer, color_by, scale)
+
+
+def holds_D(feature: str) -> bool:
+    """Whether a result is a diffusion constant, and so shares the one colour scale."""
+    return feature in ("D", "D_low", "D_high", "D_map") or feature.endswith("_D")
 
 
 def state_of(layer: Any) -> dict[str, Any]:
@@ -152,10 +155,9 @@ def set_features(layer: Any, columns: dict[str, Any], stale: tuple[str, ...] | N
 def colormaps(state: dict[str, Any], hidden: Bools | None = None) -> dict[str, Colormap]:
     """A colormap for each result feature, so that any of them can be picked in napari's menu."""
     scale = ColourScale(**state.get("colour_scale", {"low": 0.01, "high": 10}))
-    logarithmic = dict.fromkeys(D_FEATURES, scale) | {"p_value": P_VALUE_SCALE}
     found = {}
     for name in state.get("results", []):
-        own = logarithmic.get(name)
+        own = scale if holds_D(name) else P_VALUE_SCALE if name == "p_value" else None
         found[name] = FeatureColormap(
             (own or scale).palette(),
             name=(own or scale).colormap,

@@ -8,15 +8,15 @@ from napari.utils import Colormap
 
 from ..analysis.maps import DiffusionMap
 from ..analysis.positions import true_positions
-from ..arrays import Floats
-from ..errors import InputError
-from ..io.placement import Placement
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..base.units import pretty
 from ..io.table import KEY
-from ..pipeline import Result
 from ..plots.colours import ColourScale
 from ..plots.places import RELATIVE_ERROR_SCALE, relative_error
-from ..trajectories import Trajectories
-from ..units import pretty
+from ..tracks.placement import Placement
+from ..tracks.trajectories import Trajectories, calibration_of, origin_of
+from ..workflow.main_job import Result
 from . import quick_tracks
 
 OVERLAY, SELECTION = "all frames", "selected track"
@@ -99,15 +99,17 @@ def mirror_colours(owner: Any, overlay: Any) -> None:
 
 def true_positions_layer(data: Floats, result: Result) -> Tracks:
     """The owner's ``data`` moved to the most likely positions. Safe to build off the GUI thread."""
-    tracks, axes = result.tracks, list(result.tracks._axes)
+    tracks, axes = result.tracks, list(calibration_of(result.tracks).axes)
     found = true_positions(tracks, D=result.table["D"])
     known = found["x"].notna().to_numpy()
     if not known.any():
         raise InputError("No track has an estimate, so none has true positions.")
-    rows = np.array(data[tracks._source_row], float)
+    rows = np.array(data[origin_of(tracks).row], float)
     # As a shift, so that they stay on the movie even if drift was removed.
-    rows[:, -len(axes) :] += (found[axes].to_numpy() - tracks.position) / tracks._source_scale
-    errors = found[[f"{axis}_se" for axis in axes]] / tracks._source_scale
+    rows[:, -len(axes) :] += (found[axes].to_numpy() - tracks.position) / calibration_of(
+        tracks
+    ).source_scale
+    errors = found[[f"{axis}_se" for axis in axes]] / calibration_of(tracks).source_scale
     return Tracks(
         rows[known], features=errors[known].reset_index(drop=True), blending="translucent"
     )
@@ -122,7 +124,7 @@ def map_layers(
 ) -> dict[str, Image]:
     """D and its relative error, as images that lie on the owner's tracks."""
     n_axes = found.D.ndim
-    per_data = tracks._source_scale[-n_axes:]
+    per_data = calibration_of(tracks).source_scale[-n_axes:]
     from_bins = np.eye(3)
     from_bins[2 - n_axes : 2, 2 - n_axes : 2] = np.diag(found.bin_size / per_data)
     from_bins[2 - n_axes : 2, 2] = np.array(found.origin) / per_data

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..sample import render_movie, sample_tracks
+from ..workflow.sample import render_movie, sample_tracks
 from .files import LayerData, layer_data
 
 

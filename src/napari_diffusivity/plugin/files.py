@@ -4,11 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..errors import ColumnError
-from ..io import saved
-from ..io.files import holds_localizations, read_file
-from ..io.layer_record import LayerRecord, record_of_source, record_of_state
-from ..io.source import Columns, source_of_table
+from ..base.errors import ColumnError
+from ..base.wording import speaking
+from ..io.columns.assigning import source_of_table
+from ..io.columns.choosing import Columns
+from ..io.formats import saved
+from ..io.formats.files import holds_localizations, read_file
+from ..io.layers.record import LayerRecord, record_of_source, record_of_state
+from .wording import widget_face
 
 LayerData = tuple[Any, dict[str, Any], str]
 CHOOSER = "Open track file"
@@ -25,7 +28,8 @@ def read(path: str | list[str]) -> list[LayerData]:
     layers = []
     for each in _paths(path):
         try:
-            record = read_record(each)
+            with speaking(widget_face()):
+                record = read_record(each)
         except ColumnError:
             _offer_chooser(each)
             raise

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..compiled import kernel
-from ..io.placement import Placement
+from ..base.arrays import Bools, Floats, Ints
+from ..base.compiled import kernel
+from ..tracks.placement import Placement
 from .companions import OVERLAY
 from .session import Session
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..io.placement import transformed
+from ..base.arrays import Floats
+from ..tracks.placement import transformed
 from .companions import SELECTION, detach, timeless_tracks
 from .picking import camera_of, to_world
 from .quick_tracks import only_time_moves

@@ -8,13 +8,15 @@ import numpy as np
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from ..arrays import Bools, Ints
-from ..errors import InputError
-from ..pipeline import Result
+from ..base.arrays import Bools, Ints
+from ..base.errors import InputError
 from ..plots.colours import ColourScale
-from ..settings import Filter
+from ..questions.report import Features, Report
+from ..tracks.trajectories import origin_of
+from ..workflow.main_job import Result
+from ..workflow.settings import Filter
 from . import companions
-from .colouring import colour_layer, per_row, set_features, state_of, table_rows
+from .colouring import colour_layer, per_row, segment_rows, set_features, state_of, table_rows
 
 _sessions: WeakKeyDictionary[Any, "Session"] = WeakKeyDictionary()
 
@@ -30,6 +32,7 @@ def session_of(viewer: Any) -> "Session":
 class Session:
     result_changed = Signal()
     view_changed = Signal()
+    options_loaded = Signal()
     # Asks the main widget to run again with these changes to its settings.
     rerun_requested = Signal(dict)
 
@@ -39,6 +42,8 @@ class Session:
         self.result: Result | None = None
         self.scale = ColourScale(0.01, 10)
         self.filter = Filter()
+        # Each question's options from a settings file, until its panel has used them.
+        self.options: dict[str, dict[str, Any]] = {}
         self.kept: Bools = np.empty(0, bool)
         self.track_of_row: Ints = np.empty(0, np.int64)
         self._analysed_data: Any = None
@@ -82,13 +87,18 @@ class Session:
         self.recolour("D")
         self.result_changed.emit()
 
-    def add_features(
-        self, columns: dict[str, Any], colour_by: str, row: Ints | None = None
-    ) -> None:
-        """Columns with a value a track, or a value for each index in ``row``."""
-        row = self.track_of_row if row is None else row
-        set_features(self.layer, {name: per_row(values, row) for name, values in columns.items()})
-        self.recolour(colour_by)
+    def show_report(self, report: Report) -> None:
+        """Put a report on the canvas, where it has something to show there."""
+        shown, tracks = report.on_layer, self.require_result().tracks
+        if isinstance(shown, Features):
+            row = self.track_of_row
+            if shown.segments is not None:
+                row = segment_rows(shown.segments, origin_of(tracks).row, row)
+            set_features(self.layer, {name: per_row(x, row) for name, x in shown.columns.items()})
+            self.recolour(shown.colour_by)
+        elif shown is not None:
+            for role, image in companions.map_layers(self.layer, tracks, shown, self.scale).items():
+                self.attach(role, image)
 
     def recolour(self, feature: str | None = None, scale: ColourScale | None = None) -> None:
         self.scale = scale or self.scale

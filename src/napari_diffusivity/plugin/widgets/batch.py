@@ -7,13 +7,13 @@ from pathlib import Path
 import napari
 from magicgui.widgets import FileEdit, SpinBox
 
-from ...batch.experiment import Experiment, run_experiment
-from ...batch.inputs import find_items
-from ...errors import InputError
-from ...export import read_settings
+from ...base.errors import InputError
+from ...base.workers import thread_count
 from ...plots import distributions
-from ...settings import Settings
-from ...workers import thread_count
+from ...workflow.batch.experiment import Experiment, run_experiment
+from ...workflow.batch.inputs import find_items
+from ...workflow.export import Replay, read_settings
+from ...workflow.settings import Settings
 from ..session import session_of
 from . import parts
 from .calibration_form import CalibrationForm
@@ -70,16 +70,19 @@ class BatchWidget(Dock):
             if folder is None or output is None:
                 raise InputError("Choose the folder of track files, and a folder for the results.")
             saved, sheet = _chosen(self.settings_file), _chosen(self.samples)
-            settings = read_settings(saved)[0] if saved else Settings()
+            replay = read_settings(saved) if saved else Replay(Settings())
             typed = {k: v for k, v in self.calibration.options.items() if v is not None}
             if sigma := self.sigma.value.strip():
                 typed |= {"sigma": sigma, "variance": None}
-            settings = replace(settings, **typed)
+            settings = replace(replay.settings, **typed)
+            options = replay.options_of("estimate")
             jobs, scheduler = self.jobs.value, self.scheduler.value.strip() or None
 
             def work() -> Experiment:
                 items = find_items([folder], output, sheet)
-                return run_experiment(items, settings, output, jobs=jobs, scheduler=scheduler)
+                return run_experiment(
+                    items, settings, output, options=options, jobs=jobs, scheduler=scheduler
+                )
 
             self.job.start(work, self._show)
 

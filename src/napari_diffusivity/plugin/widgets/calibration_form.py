@@ -4,10 +4,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ...errors import InputError
-from ...io.source import Source
-from ...io.timing import settle_times
-from ...settings import Settings
+from ...base.errors import InputError
+from ...io.calibration.timing import settle_times
+from ...io.columns.source import Source
+from ...workflow.settings import Settings
 from .parts import notice, set_notice, text_field
 
 _SCALED = ("pixel_size", "frame_interval")

@@ -4,12 +4,12 @@ from functools import partial
 
 from magicgui.widgets import CheckBox
 
-from ...arrays import Floats
-from ...errors import InputError
+from ...base.arrays import Floats
+from ...base.errors import InputError
+from ...base.units import pretty, split_quantity
 from ...plots import distributions
 from ...plots.colours import COLORMAPS, ColourScale
-from ...units import pretty, split_quantity
-from ..colouring import D_FEATURES, state_of
+from ..colouring import holds_D, state_of
 from ..companions import OVERLAY
 from ..session import Session
 from .job import Job
@@ -54,7 +54,7 @@ class ColourForm:
     def _colourable(self) -> list[str]:
         layer = self._session.layer
         results = state_of(layer).get("results", []) if layer is not None else []
-        return [name for name in (*D_FEATURES, "p_value") if name in results]
+        return [name for name in results if holds_D(name) or name == "p_value"]
 
     def _on_limit_edited(self) -> None:
         session = self._session

@@ -9,18 +9,23 @@ from typing import Any
 import napari
 
 from ...analysis.noise import NoiseFit
-from ...errors import InputError
-from ...export import read_settings
-from ...io.loading import open_source
-from ...pipeline import Result, analyse, noise_correction, prepare, suspicious_errors, warning_about
-from ...settings import Filter, Settings
+from ...base.errors import InputError
+from ...io.layers.record import LayerRecord
+from ...questions import all_questions
+from ...questions.noise import correction
+from ...workflow.errors import suspicious_errors, with_warning_of
+from ...workflow.export import Replay, read_settings
+from ...workflow.loading import open_source
+from ...workflow.main_job import Result, analyse, prepare
+from ...workflow.settings import Filter, Settings
 from ..companions import OVERLAY, overlay_layer, true_positions_layer
+from ..files import layer_data, read_record
 from ..session import session_of
 from . import parts
 from .colour_form import ColourForm
 from .job import Job
 from .parts import Dock, button, row, set_lines
-from .saving import ask_open_path, export_tracks, suggested_path
+from .saving import ask_open_path, export_tracks, keep_button, suggested_path
 from .settings_form import SettingsForm
 
 # napari takes seconds to build a larger layer, so its overlay follows after the colours.
@@ -39,6 +44,7 @@ class EstimateWidget(Dock):
         self._adjusting = row(self.fix_button, self.reset_button)
         self._outputs = row(
             button("Export table…", "Save the table, with its settings beside it.", self.export),
+            keep_button(session),
             button("Save figure…", "Save the histogram as PNG, SVG or PDF.", self.save_figure),
             button(
                 "True positions", "Add a layer of the most likely positions.", self.add_positions
@@ -74,10 +80,12 @@ class EstimateWidget(Dock):
             quick_overlay = self._lacks_overlay(layer) and len(data) <= LARGEST_QUICK_OVERLAY
 
             def work() -> tuple[Result, NoiseFit | None, Any]:
-                result = analyse(prepare(source, settings, errors))
+                prepared = prepare(source, settings, errors)
+                fit = suspicious_errors(prepared.tracks)
+                result = analyse(replace(prepared, tracks=with_warning_of(fit, prepared.tracks)))
                 result.kept_by(settings.filter)
                 overlay = overlay_layer(data) if quick_overlay else None
-                return result, suspicious_errors(result.tracks), overlay
+                return result, fit, overlay
 
             def finish(outcome: tuple[Result, NoiseFit | None, Any]) -> None:
                 self.session.require_unchanged(layer, data)
@@ -106,14 +114,32 @@ class EstimateWidget(Dock):
     def load_settings(self, path: Path | None = None) -> None:
         with self.job.reporting():
             if path := path or ask_open_path(self, "Settings (*.json)"):
-                self.form.show(read_settings(path)[0])
-                self._show_adjustments()
-                self.job.say("The settings are loaded. Press Estimate to use them.")
+                replay = read_settings(path)
+                if self.form.layer.value is None and replay.source:
+                    self.job.start(
+                        partial(read_record, replay.source, replay.settings.columns),
+                        partial(self._open, replay),
+                    )
+                else:
+                    self._show_settings(replay)
 
     def add_positions(self) -> None:
         with self.job.reporting():
             result = self.session.require_result()
             self._attach_later("true positions", partial(true_positions_layer, result=result))
+
+    def _open(self, replay: Replay, record: LayerRecord) -> None:
+        self.session.viewer.add_layer(napari.layers.Layer.create(*layer_data(record)))
+        self._show_settings(replay._replace(notes=replay.notes + replay.source_notes))
+
+    def _show_settings(self, replay: Replay) -> None:
+        self.form.show(replay.settings)
+        self._show_adjustments()
+        self.session.options[replay.question] = replay.options_of(replay.question)
+        self.session.options_loaded.emit()
+        question = all_questions().get(replay.question)
+        then = f', then use "{question.title}"' if question and question.name != "estimate" else ""
+        self.job.say(" ".join([*replay.notes, f"The settings are loaded. Press Estimate{then}."]))
 
     def _attach_later(self, role: str, build: Callable[[Any], Any]) -> None:
         """Build a layer from the analysed layer's data, off the GUI thread."""
@@ -143,7 +169,7 @@ class EstimateWidget(Dock):
 
     def _apply_noise_fit(self) -> None:
         if self._noise and self.session.result:
-            self._rerun(noise_correction(self.session.result, self._noise))
+            self._rerun(correction(self.session.result.tracks, self._noise))
 
     def _reset_adjustments(self) -> None:
         self.form.rest = Settings(columns=self.form.rest.columns)
@@ -154,11 +180,8 @@ class EstimateWidget(Dock):
         self._outputs.enabled = result is not None
         if result is not None and self.session.layer is self.form.layer.value:
             self.form.rest = replace(self.form.rest, filter=self.session.filter)
-        fit = self._noise if result else None
         self._show_adjustments()
-        lines = [] if result is None else [*result.summary(), *result.tracks.notes]
-        if fit:
-            lines.insert(0, f"Warning: {warning_about(fit)}")
+        lines = [] if result is None else [*result.report.summary, *result.tracks.notes]
         if result is not None and self.session.layer is not self.form.layer.value:
             lines.insert(0, f"These results are for {self.session.layer.name}.")
         set_lines(self.summary, lines)

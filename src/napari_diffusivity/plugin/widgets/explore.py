@@ -10,8 +10,9 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView, QTabWidget
 
-from ...errors import counted
+from ...base.wording import counted
 from ...plots import one_track
+from ...tracks.trajectories import select
 from ..picking import track_under
 from ..selection import clear_highlight, go_to, highlight
 from ..session import session_of
@@ -19,7 +20,7 @@ from .filter_form import FilterForm
 from .job import Job
 from .parts import Dock, button, listen, notice, row, set_notice
 from .plot import Plot
-from .saving import export_tracks, suggested_path
+from .saving import export_tracks, keep_button, suggested_path
 from .track_table import TrackTable
 
 _TRACK_PLOTS = {"Likelihood": one_track.likelihood, "Path": one_track.path, "MSD": one_track.msd}
@@ -40,6 +41,7 @@ class ExploreWidget(Dock):
             self.tabs.addTab(plot.native, name)
         outputs = row(
             button("Export table…", "Save the tracks that the filter keeps.", self.export),
+            keep_button(session),
             button("Save figure…", "Save the plot in view as PNG, SVG or PDF.", self.save_figure),
         )
         super().__init__(
@@ -111,9 +113,10 @@ class ExploreWidget(Dock):
         """Only the plot in view is drawn."""
         name, result = self.tabs.tabText(self.tabs.currentIndex()), self.session.result
         if name in self.plots and result and self.selected is not None:
-            self.plots[name].display(
-                partial(_TRACK_PLOTS[name], result=result, index=self.selected)
-            )
+            track, settings = select(result.tracks, np.array([self.selected])), result.settings
+            row = result.table.iloc[self.selected]
+            fitted = one_track.FittedTrack(track, row, settings.method, settings.confidence)
+            self.plots[name].display(partial(_TRACK_PLOTS[name], fitted=fitted))
         elif name in self.plots:
             self.plots[name].display(None)
 

@@ -9,9 +9,10 @@ from matplotlib.widgets import SpanSelector
 
 from ...analysis.curves import STATUSES
 from ...analysis.goodness import HINTS
+from ...base.wording import spoken
 from ...plots import distributions
 from ...plots.style import MUTED
-from ...settings import Filter
+from ...workflow.settings import Filter
 from ..session import Session
 from .job import Job
 from .parts import button, group, listen, menu, row
@@ -40,7 +41,7 @@ class FilterForm:
         self.longest = SpinBox(min=0, max=10**7, tooltip="The most points that a track may have.")
         for box in (self.shortest, self.longest):
             box.native.setKeyboardTracking(False)
-        self.status = menu("", "Keep only this status.", list(_STATUSES))
+        self.status = menu("", "Keep only this status.", [(spoken(s), s) for s in _STATUSES])
         self.fit = menu("", "Keep by the test for free diffusion, at p < 0.05.", list(_FITS))
         self.clear_button = button("Clear", "Show all tracks again.", lambda: self._apply(Filter()))
         self.widget = group(

@@ -10,8 +10,10 @@ from typing import Any
 from magicgui.widgets import ProgressBar
 from qtpy.QtCore import QCoreApplication, QTimer
 
-from ...errors import InputError
-from ...workers import Cancelled, watching
+from ...base.errors import InputError
+from ...base.wording import speaking
+from ...base.workers import Cancelled, watching
+from ..wording import widget_face
 from .parts import button, group, notice, row, set_notice
 
 _log = logging.getLogger(__name__)
@@ -57,7 +59,7 @@ class Job:
         run = _Run()
 
         def watched() -> Any:
-            with watching(run.watch):
+            with watching(run.watch), speaking(widget_face()):
                 return work()
 
         pool = ThreadPoolExecutor(1)
@@ -80,7 +82,8 @@ class Job:
         """Show what goes wrong inside as a message, with no traceback."""
         self.say("")
         try:
-            yield
+            with speaking(widget_face()):
+                yield
         except InputError as error:
             self.say(f"Error: {error}")
         except MemoryError:

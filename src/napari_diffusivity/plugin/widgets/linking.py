@@ -6,11 +6,11 @@ import napari
 from magicgui.widgets import SpinBox
 from napari.layers import Points, Tracks
 
-from ...errors import InputError
-from ...io.layer_record import record_of_source
-from ...io.layers import physical_unit
-from ...io.linking import link_source
-from ...io.loading import open_source
+from ...base.errors import InputError
+from ...base.units import physical_unit
+from ...io.layers.record import record_of_source
+from ...workflow.linking import link_source
+from ...workflow.loading import open_source
 from ..companions import copy_transform
 from ..files import layer_data
 from ..session import session_of

@@ -6,9 +6,10 @@ from typing import Any
 import napari
 from magicgui.widgets import FileEdit
 
-from ...errors import InputError
-from ...io.files import read_file
-from ...io.names import ROLES, candidates, distinct
+from ...base.errors import InputError
+from ...base.wording import spoken
+from ...io.columns.names import ROLES, candidates, distinct
+from ...io.formats.files import read_file
 from ...io.table import Table
 from ..files import layer_data, read_record
 from ..session import session_of
@@ -30,7 +31,7 @@ class OpenWidget(Dock):
         self.file = FileEdit(label="File", tooltip="A table of tracks or localizations.")
         self.columns = {
             role: menu(
-                role.replace("_", " ").capitalize() if len(role) > 1 else role,
+                spoken(role).capitalize() if len(role) > 1 else role,
                 _TOOLTIPS.get(role, f"The {role} position. Its unit is read from its name."),
                 lambda _: [_UNUSED, _UNDECIDED, *self._names],
             )
@@ -49,7 +50,7 @@ class OpenWidget(Dock):
                 raise InputError("Choose a file.")
             chosen = {role: field.value for role, field in self.columns.items()}
             if open_roles := [role for role, name in chosen.items() if name == _UNDECIDED]:
-                raise InputError(f"Choose the column for {' and '.join(open_roles)}.")
+                raise InputError(f"Choose the column for {' and '.join(map(spoken, open_roles))}.")
             columns = {role: None if name == _UNUSED else name for role, name in chosen.items()}
             self.job.start(lambda: read_record(path, columns if self._names else None), self._add)
 

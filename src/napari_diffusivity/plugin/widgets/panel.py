@@ -1,16 +1,25 @@
-"""What the panels for further analyses share: a button, a summary, a figure and an export."""
+"""A panel for any question: its fields, a button, a summary, a figure and an export."""
 
-from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
-from ...pipeline import Result
-from ...reports import Report
-from ...settings import Filter
+import napari
+
+from ...base.errors import InputError
+from ...base.wording import named
+from ...questions import all_questions
+from ...questions.declaration import Question
+from ...questions.report import Report
+from ...tracks.placement import Placement
+from ...tracks.trajectories import calibration_of, changed, origin_of
+from ...workflow.main_job import ask
+from ...workflow.settings import Filter
 from ..session import session_of
 from . import parts
 from .job import Job
+from .option_fields import OptionFields
 from .parts import Dock, button, group, notice, row, set_lines, set_notice
 from .plot import Plot
 from .saving import export_report, suggested_path
@@ -19,55 +28,59 @@ from .saving import export_report, suggested_path
 class Panel(Dock):
     """Works on all tracks of the main widget's latest result, with its calibration."""
 
-    def __init__(
-        self,
-        viewer: Any,
-        purpose: str,
-        action: str,
-        fields: list[Any],
-        extra: list[Any] | None = None,
-    ) -> None:
-        self.session, self.job = session_of(viewer), Job()
+    def __init__(self, viewer: Any, question: Question[Any]) -> None:
+        self.session, self.job, self.question = session_of(viewer), Job(), question
         self.report: Report | None = None
+        self.form = OptionFields(self.session.viewer, question.own_options)
+        for name, field in self.form.fields.items():
+            setattr(self, name, field)
         self.summary, self.plot = parts.text_box("What was found."), Plot(self.session.viewer)
-        self.run_button = button(action, purpose, self.run)
+        self.run_button = button(question.action or question.title, question.purpose, self.run)
+        self.apply_button = button(
+            question.remedy, "Estimate again. The layer's own points do not move.", self._apply
+        )
         introduction = notice()
-        set_notice(introduction, purpose)
+        set_notice(introduction, question.purpose)
+        save = button("Save figure…", "Save as PNG, SVG or PDF.", self.save_figure)
+        export = button(
+            "Export table…", "Save the table, with its settings beside it.", self.export
+        )
         self._outputs = group(
-            *(extra or []),
-            row(
-                button(
-                    "Export table…", "Save the table, with its settings beside it.", self.export
-                ),
-                button("Save figure…", "Save as PNG, SVG or PDF.", self.save_figure),
-            ),
+            *[self.apply_button] * bool(question.remedy),
+            row(export, *[save] * question.draws),
             labels=False,
         )
         super().__init__(
-            *(introduction, group(*fields), self.run_button, self.job.widget),
+            *(introduction, group(*self.form.fields.values()), self.run_button, self.job.widget),
             *(self.summary, self.plot, self._outputs),
             stretch=[(self.summary, 2), (self.plot, 3)],
         )
-        parts.listen(self, [self.session.result_changed], self._clear)
-        self._clear()
-
-    def plan(self, result: Result) -> Callable[[], Report]:
-        """Read the fields, and return the work to do off the GUI thread."""
-        raise NotImplementedError
-
-    def show_on_layer(self, report: Report) -> None:
-        """Put the report on the canvas, where it has something to show there."""
+        parts.listen(self, [self.session.result_changed], self._on_result)
+        parts.listen(self, [self.session.options_loaded], self._show_loaded_options)
+        self._on_result()
 
     def run(self) -> None:
         with self.job.reporting():
             result = self.session.require_result()
+            for name in self.question.without:
+                if getattr(result.settings, name):
+                    raise InputError(
+                        f'{named(name)} is on already. Undo it in "Estimate diffusion".'
+                    )
+            # The tracks may have been moved since they were analysed.
+            layer = self.session.layer
+            origin = replace(
+                origin_of(result.tracks), placement=Placement.of(layer, layer.data[:, 1:])
+            )
+            placed = replace(result, tracks=changed(result.tracks, origin=origin))
 
             def finish(report: Report) -> None:
                 self.session.require_current(result)
-                self.show_on_layer(report)
+                self.session.show_report(report)
+                self.session.options.pop(self.question.name, None)
                 self._show(report)
 
-            self.job.start(self.plan(result), finish)
+            self.job.start(partial(ask, self.question, placed, self.form.values), finish)
 
     def export(self, path: Path | None = None) -> None:
         with self.job.reporting():
@@ -78,22 +91,47 @@ class Panel(Dock):
 
     def save_figure(self, path: Path | None = None) -> None:
         with self.job.reporting():
-            name = f"{self.report.name if self.report else 'figure'}.png"
+            name = f"{self.question.name}.png"
             self.job.say(self.plot.save(path, suggested_path(self.session, name)))
 
-    def rerun_estimate(self, changes: dict[str, Any]) -> None:
-        """Have the main widget run again, and bring it to the front."""
-        window = self.session.viewer.window
-        dock, _ = window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
-        dock.show()
-        dock.raise_()
-        self.session.rerun_requested.emit(changes)
+    def _apply(self) -> None:
+        """Have the main widget run again with the remedy, and bring it to the front."""
+        if self.report and self.report.remedy:
+            window = self.session.viewer.window
+            dock, _ = window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
+            dock.show()
+            dock.raise_()
+            self.session.rerun_requested.emit(self.report.remedy)
 
     def _show(self, report: Report | None) -> None:
         self.report = report
         self._outputs.enabled = report is not None
-        set_lines(self.summary, report.summary if report else [])
-        self.plot.display(report.draw if report else None)
+        self.apply_button.enabled = bool(report and report.remedy)
+        shared = self.session.require_result().tracks.warnings if report else ()
+        set_lines(self.summary, [*shared, *report.summary] if report else [])
+        draw = report.draw if report else None
+        scaled = draw and report and report.scaled
+        self.plot.display(partial(draw, scale=self.session.scale) if draw and scaled else draw)
 
-    def _clear(self) -> None:
+    def _on_result(self) -> None:
         self._show(None)
+        if result := self.session.result:
+            self.form.show_unit(calibration_of(result.tracks).length_unit)
+        self._show_loaded_options()
+
+    def _show_loaded_options(self) -> None:
+        with self.job.reporting():
+            self.form.show(self.session.options.get(self.question.name, {}))
+
+
+@cache
+def __getattr__(name: str) -> type[Panel]:
+    """The manifest names a question's panel as ``panel:NAME``."""
+    if name not in all_questions():
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    class QuestionPanel(Panel):
+        def __init__(self, viewer: "napari.viewer.Viewer") -> None:
+            super().__init__(viewer, all_questions()[name])
+
+    return QuestionPanel

@@ -1,5 +1,6 @@
 """Small pieces that the widgets are built from."""
 
+import html
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -8,9 +9,12 @@ from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, T
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QDockWidget, QLabel, QMainWindow, QSizePolicy
 
+from ...base.wording import cautions, plain_notes
 from ..companions import is_companion
 
 MIN_WIDTH = 370
+_LINE_STYLE = "margin: 0 0 2px 0; white-space: pre-wrap"
+_WARNING_STYLE = f"{_LINE_STYLE}; color: #201500; background-color: #ffd27a"
 _OURS = "napari_diffusivity_dock"
 
 
@@ -143,7 +147,13 @@ def text_box(tooltip: str) -> TextEdit:
 
 
 def set_lines(widget: TextEdit, lines: list[str]) -> None:
-    widget.native.setPlainText("\n".join(lines))
+    """Warnings come first, and stand out on either theme."""
+    warnings = [
+        f'<p style="{_WARNING_STYLE}"><b>Warning:</b> {html.escape(line)}</p>'
+        for line in dict.fromkeys(cautions(lines))
+    ]
+    others = [f'<p style="{_LINE_STYLE}">{html.escape(line)}</p>' for line in plain_notes(lines)]
+    widget.native.setHtml("".join([*warnings, *others]))
 
 
 class Dock(Container):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QSizePolicy
 
-from ...errors import InputError
+from ...base.errors import InputError
 from ...plots.style import Draw, finish, save_figure
 from .parts import listen
 from .saving import FIGURE_FILES, ask_save_path

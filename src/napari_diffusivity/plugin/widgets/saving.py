@@ -3,12 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QMenu
 
-from ...export import export
-from ...pipeline import Prepared
-from ...reports import Report, estimate_report
+from ...questions.report import Report
+from ...tracks.trajectories import calibration_of, origin_of
+from ...workflow.export import export
+from ...workflow.main_job import Prepared, estimate_report
+from ..colouring import state_of
 from ..session import Session
+from .parts import button
 
 TABLE_FILES = "CSV (*.csv);;Parquet (*.parquet)"
 FIGURE_FILES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
@@ -46,4 +49,44 @@ def export_report(
 def export_tracks(widget: Any, session: Session, path: Path | None) -> str:
     """The per-track table of the tracks that the filter keeps."""
     shown = session.require_result().filtered(session.filter)
-    return export_report(widget, session, estimate_report(shown), shown, path)
+    return export_report(
+        widget, session, estimate_report(shown, session.options.get("estimate")), shown, path
+    )
+
+
+def keep_button(session: Session) -> Any:
+    """Opens a menu of the columns that the export of the tracks can have beside D."""
+    widget = button(
+        "Columns…",
+        "Add each track's place, time or features to the exported table.",
+        lambda: show_menu(),
+    )
+    choices = QMenu(widget.native)
+
+    def show_menu() -> None:
+        if session.result is None:
+            return
+        choices.clear()
+        tracks, ours = session.result.tracks, state_of(session.layer).get("results", [])
+        features = origin_of(tracks).features
+        titles = {axis: f"mean {axis}" for axis in calibration_of(tracks).axes} | {
+            "time": "first time"
+        }
+        titles |= {
+            n: n for n in ([] if features is None else features) if n not in (*ours, *titles)
+        }
+        kept = session.options.get("estimate", {}).get("keep", ())
+        for name in dict.fromkeys([*titles, *kept]):
+            # A lone & would mark a shortcut key.
+            action = choices.addAction(titles.get(name, name).replace("&", "&&"))
+            action.setCheckable(True)
+            action.setChecked(name in kept)
+            action.setData(name)
+        choices.popup(widget.native.mapToGlobal(widget.native.rect().bottomLeft()))
+
+    def on_chosen(_: Any) -> None:
+        keep = tuple(action.data() for action in choices.actions() if action.isChecked())
+        session.options["estimate"] = {"keep": keep}
+
+    choices.triggered.connect(on_chosen)
+    return widget

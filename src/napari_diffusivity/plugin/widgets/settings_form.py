@@ -7,10 +7,11 @@ from typing import Any
 from magicgui.widgets import SpinBox
 from napari.layers import Points, Tracks
 
-from ...errors import InputError
-from ...io.loading import open_source
-from ...io.source import Source
-from ...settings import Settings
+from ...base.errors import InputError
+from ...io.columns.source import Source
+from ...workflow.export import layer_reference
+from ...workflow.loading import open_source
+from ...workflow.settings import Settings
 from ..colouring import state_of
 from .calibration_form import CalibrationForm
 from .parts import group, layer_menu, listen
@@ -121,7 +122,7 @@ class SettingsForm:
 
 def _origin(points: Any) -> str:
     """The file that a Points layer came from, so that the command line can find its errors."""
-    return state_of(points).get("path") or f"layer {points.name}"
+    return state_of(points).get("path") or layer_reference(points)
 
 
 def _readable(source: Any) -> Source | None:

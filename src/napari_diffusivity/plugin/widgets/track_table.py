@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, Qt
 
-from ...arrays import Bools, Ints
-from ...units import pretty
+from ...base.arrays import Bools, Ints
+from ...base.units import pretty
 
 COLUMNS = ("track_id", "n_points", "D", "D_low", "D_high", "status")
 _TITLES = ("track", "points", "D", "low", "high", "status")

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ...errors import InputError
-from ...io.source import Source
-from ...io.uncertainty import detect, is_constant, per_axis
-from ...settings import Settings
-from ...trajectories import AXES
+from ...base.errors import InputError
+from ...io.calibration.uncertainty import detect, is_constant, per_axis
+from ...io.columns.source import Source
+from ...tracks.records import AXES
+from ...workflow.settings import Settings
 from .parts import menu, row, text_field
 
 SHARED, EACH, CONSTANT, FITTED = (

@@ -1,0 +1,1 @@
+"""Errors, wording, units, arrays, compiling and threads."""

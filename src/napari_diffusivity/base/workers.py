@@ -1,0 +1,67 @@
+"""Run GIL-free kernels over chunks on a thread pool, with progress and cancelling.
+
+numba's own parallel loops are avoided: their fallback threading layer is not safe to enter from
+two threads, and they can be neither watched nor stopped.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from numbers import Integral
+from typing import TypeVar
+
+from .errors import InputError
+from .wording import named
+
+Chunk = TypeVar("Chunk")
+Result = TypeVar("Result")
+Watcher = Callable[[int, int], None]
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+
+class Cancelled(Exception):
+    """Raised by a watcher to stop the work that it watches."""
+
+
+@contextmanager
+def watching(watcher: Watcher) -> Iterator[None]:
+    """Call ``watcher(done, total)`` as work started in this thread goes on."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def report(done: int, total: int) -> None:
+    if watcher := _watcher.get():
+        watcher(done, total)
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        usable = getattr(os, "sched_getaffinity", None)
+        return len(usable(0)) if usable else os.cpu_count() or 1
+    if not isinstance(threads, Integral) or threads < 1:
+        raise InputError(f"{named('threads')} must be a whole number from 1 up, not {threads!r}.")
+    return int(threads)
+
+
+def map_chunks(
+    work: Callable[[Chunk], Result], chunks: Sequence[Chunk], threads: int | None = None
+) -> list[Result]:
+    """The results of ``work`` on each chunk, in order."""
+    n_threads = min(thread_count(threads), len(chunks))
+    pool = ThreadPoolExecutor(n_threads) if n_threads > 1 else None
+    results = []
+    try:
+        for result in (pool.map if pool else map)(work, chunks):
+            results.append(result)
+            report(len(results), len(chunks))
+    finally:
+        if pool:
+            pool.shutdown(cancel_futures=True)
+    return results

@@ -1,0 +1,77 @@
+"""A command for each question. Heavy modules load only once it runs."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..base.errors import InputError
+from ..base.wording import named
+from ..questions.declaration import Question
+from ..questions.options import Fitting
+from .console import tell, tell_notes
+from .options import SHARED, flag, given_among, parameter, with_settings
+
+if TYPE_CHECKING:
+    from ..workflow.export import Replay
+
+File = Annotated[
+    Path | None, typer.Argument(help="A track file. Default: the one that --settings names.")
+]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", help="A .csv or .parquet file. Default: standard output."),
+]
+Figure = Annotated[Path | None, typer.Option(help="Also save a figure, as .png, .svg or .pdf.")]
+
+
+def command_for(question: Question[Any]) -> Callable[..., None]:
+    own = question.own_options
+    unused = {each.name for each in fields(Fitting)} - {
+        each.name for each in fields(question.options)
+    }
+    flags = [parameter("figure", Figure)] * question.draws + [flag(*each) for each in own.items()]
+
+    @with_settings(SHARED.keys() - unused - set(question.without), flags)
+    def command(replay: "Replay", file: File = None, output: Output = None, **values: Any) -> None:
+        figure, given = values.pop("figure", None), given_among(values)
+        given |= {name: tuple(given[name]) for name in given if own[name].repeated}
+        options = replay.options_of(question.name) | given
+        if missing := [named(name) for name in own if own[name].required and name not in options]:
+            raise typer.BadParameter("it is required.", param_hint=" and ".join(missing))
+        _run(question, replay, file, options, output, figure)
+
+    return command
+
+
+def _run(
+    question: Question[Any],
+    replay: "Replay",
+    file: Path | None,
+    options: dict[str, Any],
+    output: Path | None,
+    figure: Path | None,
+) -> None:
+    from ..io.writing import check_table_path, to_csv
+    from ..plots.style import check_figure_path, save_figure
+    from ..workflow.export import export
+    from ..workflow.main_job import ask_file
+
+    if (path := file or replay.source) is None:
+        raise InputError("Name a track file.")
+    if output:
+        check_table_path(output)
+    if figure:
+        check_figure_path(figure)
+    notes = replay.notes + (() if file else replay.source_notes)
+    report, prepared = ask_file(question, path, replay.settings, options, notes)
+    tell_notes(prepared.tracks.notes, report.summary)
+    if figure and report.draw:
+        save_figure(report.draw, figure)
+    if output:
+        tell([f"Wrote {', '.join(map(str, export(report, prepared, output)))}"])
+    else:
+        to_csv(report.table, sys.stdout)

@@ -1,0 +1,1 @@
+"""Lengths, times and errors. Units are settled here."""

@@ -1,0 +1,81 @@
+"""Take errors from the localizations that a tracker was fed, which often keep what it drops."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...base.arrays import Floats, Ints
+from ...base.errors import InputError
+from ..columns.source import Source
+from .lengths import Lengths, settle_lengths
+from .timing import Timing, settle_times
+from .uncertainty import Uncertainty, how_to_supply, settle_uncertainty
+
+# Trackers round positions, but by far less than the error. Another molecule is further off.
+TOLERANCE = 0.2
+# Some tools count frames from 0 and others from 1.
+FRAME_OFFSETS = (0, 1, -1)
+
+
+def match_errors(
+    source: Source, lengths: Lengths, timing: Timing, points: Source, sigma: Any, variance: Any
+) -> Uncertainty:
+    if list(points.position) != list(source.position):
+        raise InputError("The tracks and the localizations with the errors differ in dimensions.")
+    pixel = [lengths.pixel.get(axis, 1.0) for axis in source.position]
+    borrowed = lengths.unit == "um" and not points.pixel_size
+    their_lengths = settle_lengths(points, pixel if borrowed else None)
+    if their_lengths.unit != lengths.unit:
+        raise InputError(
+            "The localizations are calibrated but the tracks are in pixels. Give the pixel size."
+        )
+    errors = settle_uncertainty(points, their_lengths, sigma, variance)
+    if errors is None:
+        raise InputError(f"The localizations have no known error column either. {how_to_supply()}")
+    theirs = np.column_stack(errors.variance)
+    valid = theirs[np.isfinite(theirs) & (theirs > 0)]
+    radius = TOLERANCE * np.sqrt(np.median(valid)) if len(valid) else 1e-9
+
+    if source.frame is not None and points.frame is not None:
+        own_frame, their_frame = source.frame, points.frame
+    else:
+        interval = timing.interval or 1e-4
+        given = timing.interval if timing.unit == "s" else None
+        own_frame, their_frame = timing.time / interval, settle_times(points, given).time / interval
+    own = _coordinates(source, lengths, own_frame, radius)
+    other = _coordinates(points, their_lengths, their_frame, radius)
+    row, offset = _nearest(own, other)
+    n_matched = np.count_nonzero(row >= 0)
+    if n_matched == 0:
+        raise InputError(
+            "No point of the tracks matches a localization in frame and position. Check that "
+            "both come from the same movie, in the same units."
+        )
+    note = f"Errors were matched for {n_matched:,} of {len(row):,} points, by frame and position."
+    if offset:
+        note += f" The localizations' frame numbers are {'higher' if offset > 0 else 'lower'} by 1."
+    matched = np.where(row[:, None] >= 0, theirs[row], np.nan)
+    return Uncertainty(list(matched.T), [False] * len(errors.exact), [*errors.notes, note])
+
+
+def _coordinates(source: Source, lengths: Lengths, frame: Floats, radius: float) -> Floats:
+    """Scaled so that matching rows are under 1 apart, and neighbouring frames 4 apart."""
+    axes = [c.values * (lengths.factor[axis] / radius) for axis, c in source.position.items()]
+    return np.column_stack([4 * frame, *axes])
+
+
+def _nearest(own: Floats, other: Floats) -> tuple[Ints, int]:
+    """Each row's match or -1, under the frame offset that matches the most."""
+    sought, offered = (np.flatnonzero(np.isfinite(rows).all(axis=1)) for rows in (own, other))
+    tree = KDTree(other[offered])
+    shift = 4 * np.eye(own.shape[1])[0]
+
+    def query(rows: Ints, offset: int) -> Ints:
+        return tree.query(own[rows] + offset * shift, distance_upper_bound=1)[1]
+
+    sample = sought[:: max(len(sought) // 5000, 1)]
+    offset = max(FRAME_OFFSETS, key=lambda n: int(np.sum(query(sample, n) < len(offered))))
+    row = np.full(len(own), -1)
+    row[sought] = np.append(offered, -1)[query(sought, offset)]
+    return row, offset

@@ -1,0 +1,138 @@
+"""Settle each row's localization variance."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import ColumnError, InputError
+from ...base.units import MICROMETRE, PIXEL, parse_unit, pretty, quantity, split_quantity
+from ...base.wording import by_face, named
+from ..columns.choosing import find_column, the_only
+from ..columns.names import candidates, listed, role_of, without_square
+from ..columns.numbers import as_numbers
+from ..columns.source import Source
+from .lengths import Lengths
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """A variance column for each axis, and whether that axis was declared exact."""
+
+    variance: list[Floats]
+    exact: list[bool]
+    notes: list[str]
+
+
+def how_to_supply() -> str:
+    return by_face(
+        python="", command="", widget='Choose a feature or a constant under "Uncertainty".'
+    ) or (
+        f"Give {named('sigma')} (a standard deviation) or {named('variance')}, as a column name, "
+        "one name an axis, or a constant."
+    )
+
+
+def detect(source: Source) -> dict[str, tuple[str, str]]:
+    """For each axis, "sigma" or "variance" and the column. Empty if no column is known."""
+    found = candidates(list(source.features))
+    chosen = {}
+    for axis in source.position:
+        # A column for this axis alone is more exact than one that several share.
+        for covered in [group for group in (axis, "xy", "xyz") if axis in group]:
+            options = [
+                n for kind in ("sigma", "variance") for n in found.get(f"{kind} {covered}", [])
+            ]
+            if options:
+                name = the_only(source.features, options, f"the error in {axis}", how_to_supply())
+                chosen[axis] = str(role_of(name)).split()[0], name
+                break
+    if chosen and (missing := [axis for axis in source.position if axis not in chosen]):
+        flatten = " To use x and y alone, " + by_face(
+            python='give columns={"z": None}.',
+            command="give --column z=.",
+            widget='set z to (none) in "Open track file".',
+        )
+        raise ColumnError(
+            f"There is no error column for {' or '.join(missing)}, only "
+            f"{listed(dict.fromkeys(name for _, name in chosen.values()))}. {how_to_supply()}"
+            + (flatten if missing == ["z"] else "")
+        )
+    return chosen
+
+
+def settle_uncertainty(
+    source: Source, lengths: Lengths, sigma: Any, variance: Any
+) -> Uncertainty | None:
+    """None if nothing was given and no column is known."""
+    if sigma is not None and variance is not None:
+        raise InputError(f"Give {named('sigma')} or {named('variance')}, not both.")
+    chosen: Mapping[str, tuple[str, Any]]
+    if sigma is None and variance is None:
+        chosen = detect(source)
+    else:
+        kind, given = ("sigma", sigma) if variance is None else ("variance", variance)
+        chosen = {axis: (kind, value) for axis, value in per_axis(source, given, kind).items()}
+    if not chosen:
+        return None
+    columns, exact, described = [], [], []
+    for axis, (kind, value) in chosen.items():
+        if is_constant(source, value):
+            constant = _constant(value, kind, axis, lengths)
+            columns.append(np.broadcast_to(constant, len(source.features)))
+            exact.append(constant == 0)
+            described.append(f"{np.sqrt(constant):g} {pretty(lengths.unit)}")
+        else:
+            name = find_column(list(source.features), value)
+            columns.append(_column(source, name, kind, axis, lengths))
+            exact.append(False)
+            described.append(repr(name) if kind == "sigma" else f"the root of {name!r}")
+    if len(set(described)) > 1:
+        described = [f"{text} in {axis}" for axis, text in zip(chosen, described, strict=True)]
+    note = f"The localization error is {', '.join(dict.fromkeys(described))}."
+    return Uncertainty(columns, exact, [note])
+
+
+def per_axis(source: Source, given: Any, kind: str) -> dict[str, Any]:
+    axes = list(source.position)
+    many = not isinstance(given, str) and (isinstance(given, Sequence) or np.ndim(given) > 0)
+    values = list(given) if many else [given]
+    # Names that say which axis they belong to are believed over their order.
+    by_name = {str(role_of(str(value))).split()[-1]: value for value in values}
+    if set(axes) <= set(by_name) and len(values) <= 3:
+        return {axis: by_name[axis] for axis in axes}
+    if len(values) not in (1, len(axes), 3) or (len(values) == 3 and len(axes) == 1):
+        raise InputError(f"{named(kind)} needs one value, or one for each of {', '.join(axes)}.")
+    return dict(zip(axes, (values * 3)[-len(axes) :], strict=True))
+
+
+def is_constant(source: Source, value: Any) -> bool:
+    if not isinstance(value, str):
+        return True
+    return value not in source.features and split_quantity(value) is not None
+
+
+def _constant(value: Any, kind: str, axis: str, lengths: Lengths) -> float:
+    """The variance. A plain number is in the result's unit."""
+    default, power = MICROMETRE if lengths.unit == "um" else PIXEL, 2 if kind == "sigma" else 1
+    parts = split_quantity(value) if isinstance(value, str) else None
+    if parts and parts[1] and kind == "variance":
+        value = f"{parts[0]!r} {without_square(parts[1])}"
+    number, unit = quantity(value, default, kind, zero=True)
+    if unit.kind not in ("length", "pixel"):
+        raise InputError(f"{named(kind)} must be a length, not {value!r}.")
+    return (number / unit.factor) ** power * lengths.factor_for(axis, unit, kind) ** 2
+
+
+def _column(source: Source, name: str, kind: str, axis: str, lengths: Lengths) -> Floats:
+    text = source.unit_text(name)
+    unit = parse_unit(without_square(text) if kind == "variance" else text) if text else None
+    if text and (unit is None or unit.kind not in ("length", "pixel")):
+        raise InputError(f"The column {name!r} is in {text!r}, which does not suit a {kind}.")
+    values = as_numbers(source.features[name])
+    factor = lengths.factor_for(axis, unit, repr(name))
+    with np.errstate(over="ignore"):
+        # The sign survives squaring, so that a negative error is still left out.
+        return (values * np.abs(values) if kind == "sigma" else values) * factor**2

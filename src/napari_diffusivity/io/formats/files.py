@@ -1,0 +1,100 @@
+"""Tell a file's format from its content, and hand it to that format's reader."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from ...base.errors import InputError
+from ..layers.record import LayerRecord
+from ..table import Table, check_size
+from . import delimited, minflux, parquet, picasso, saved, spoton, trackmate, workbook
+from .format import Format
+
+# The first that recognizes a file reads it, and text takes whatever is left.
+FORMATS = (
+    saved.FORMAT,
+    parquet.FORMAT,
+    workbook.FORMAT,
+    picasso.FORMAT,
+    minflux.FORMAT,
+    spoton.FORMAT,
+    trackmate.FORMAT,
+    delimited.FORMAT,
+)
+_BY_SUFFIX = {suffix: each for each in reversed(FORMATS) for suffix in each.suffixes}
+SUFFIXES = tuple(_BY_SUFFIX)
+_REFUSED_BY_START = {
+    b"MATLAB 7.3": "It is a MATLAB 7.3 file. Save it again with save(..., '-v7').",
+    b"\xd0\xcf\x11\xe0": "It is an old-style or encrypted workbook. Save it as xlsx or CSV.",
+    b"\x1f\x8b": "It is compressed with gzip. Unpack it first.",
+    **dict.fromkeys(
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+        "It is a pickle, which is refused as unsafe. Save the table as CSV or Parquet.",
+    ),
+}
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong with a file into an `InputError` that names it."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"Cannot read {path.name}. {error}") from error
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        was_layer = str(path).startswith("layer ")
+        cause = (
+            "it was a layer in napari, so name a file in its place" if was_layer else error.strerror
+        )
+        raise InputError(f"Cannot read {path}: {cause}.") from error
+    except Exception as error:
+        # Each parser has failures of its own, with no common base class.
+        detail = f"{type(error).__name__}: {str(error)[:200]}"
+        raise InputError(
+            f"Cannot read {path.name}. It is cut short, damaged or of another kind ({detail})."
+        ) from error
+
+
+def read_file(path: Path, wanted: Collection[str] = ()) -> Table | LayerRecord:
+    with naming(path):
+        return _format(path).read(path, wanted)
+
+
+def holds_localizations(path: Path) -> bool:
+    try:
+        with naming(path):
+            return _format(path).holds_localizations(path)
+    except InputError:
+        # napari reads text and npy itself. For the rest, our error says more than a refusal.
+        return _BY_SUFFIX.get(path.suffix.lower()) not in (None, delimited.FORMAT, minflux.FORMAT)
+
+
+def read_label_image(path: Path) -> np.ndarray:
+    from imageio.v3 import imread
+
+    with naming(path):
+        check_size(path.stat().st_size)
+        if path.suffix.lower() == ".npy":
+            return np.load(path, mmap_mode="r", allow_pickle=False)
+        return imread(path)
+
+
+def _format(path: Path) -> Format:
+    if path.exists() and not path.is_file():
+        raise InputError("It is a folder or a device, not a file.")
+    check_size(path.stat().st_size)
+    with path.open("rb") as file:
+        start = file.read(256)
+    if not start:
+        raise InputError("It is empty.")
+    for magic, reason in _REFUSED_BY_START.items():
+        if start.startswith(magic):
+            raise InputError(reason)
+    found = next(each for each in FORMATS if each.recognizes(path, start))
+    # Many programs write text and call it .xls.
+    expected = _BY_SUFFIX.get(path.suffix.lower(), found)
+    if found is delimited.FORMAT and expected is not found and path.suffix.lower() != ".xls":
+        raise InputError(f"Its name says {expected.name}, but its content is something else.")
+    return found

@@ -1,0 +1,173 @@
+"""Work out how a delimited text file is laid out."""
+
+import codecs
+import csv
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from ...base.errors import InputError
+from ...base.units import common_unit
+from ..columns.names import distinct, role_of, without_square
+from ..columns.numbers import MISSING, decimal_marks, is_number
+from ..table import check_width
+
+# A space stands for any run of blanks.
+SEPARATORS = (",", "\t", ";", "|", " ")
+HEAD_BYTES = 1 << 20
+MAX_TITLE_LINES = 500
+SAMPLE_LINES = 300
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Between blanks: a quoted cell, or a word with any bracketed unit that follows it.
+_BLANK_SEPARATED = re.compile(r'"((?:[^"]|"")*)"|(\S+(?: [\[(][^\s\])]*[\])])?)')
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``body_start`` is the byte offset of the data, which begins on line ``body_line``."""
+
+    separator: str
+    names: list[str]
+    units: dict[str, str]
+    decimal: str
+    body_start: int
+    body_line: int
+    sample: list[list[str]]
+
+
+def to_utf8(raw: bytes, *, partial: bool = False) -> tuple[bytes, list[str]]:
+    """Text of any common encoding as UTF-8, with a note if the encoding was a guess."""
+    encoding = next((name for bom, name in _BOMS if raw.startswith(bom)), None)
+    start = raw[:2000]
+    if encoding is None and b"\0" in start:
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.05 * len(start):
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
+    notes = []
+    if encoding:
+        try:
+            raw = codecs.getincrementaldecoder(encoding)().decode(raw, not partial).encode()
+        except UnicodeError as error:
+            raise InputError(f"It is cut short or damaged: not valid {encoding}.") from error
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    if re.search(rb"[\x00-\x08\x0e-\x19]", raw[:4096]):
+        raise InputError("It is not a text table, nor any other format that can be read.")
+    if not raw.isascii():
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(raw, not partial)
+        except UnicodeDecodeError:
+            raw = raw.decode("cp1252", errors="replace").encode()
+            notes.append("The file is not UTF-8, so its text was read as Windows-1252.")
+    return raw.rstrip(b"\x1a") if raw.endswith(b"\x1a") else raw, notes
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """A line's cells without padding. A whole line that a spreadsheet quoted is unwrapped.
+
+    >>> split_line('"id,""x [nm]"", y"', ",")
+    ['id', 'x [nm]', 'y']
+    """
+    if separator == " ":
+        return [
+            quoted.replace('""', '"') or word for quoted, word in _BLANK_SEPARATED.findall(line)
+        ]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        if cells and cells[0].count(separator) > 1 and not any(cells[1:]):
+            cells = next(csv.reader(cells[:1], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def sniff(text: bytes, wanted: Collection[str] = ()) -> Layout:
+    """The layout of UTF-8 text. ``wanted`` are column names that the user has given."""
+    raw_lines = text[:HEAD_BYTES].splitlines(keepends=True)
+    if len(text) >= HEAD_BYTES and len(raw_lines) > 1:
+        raw_lines.pop()
+    raw_lines = raw_lines[: MAX_TITLE_LINES + SAMPLE_LINES]
+    lines = [line.decode(errors="replace").rstrip("\r\n") for line in raw_lines]
+    if not any(line.strip() for line in lines):
+        raise InputError("It is empty.")
+    separator, at, header = _find_header(lines, wanted)
+    check_width(len(header))
+
+    rows = [split_line(line, separator) for line in lines[at + 1 : at + 1 + SAMPLE_LINES]]
+    n_subheads = next((n for n, row in enumerate(rows) if any(map(is_number, row))), len(rows))
+    sample = [row for row in rows[n_subheads:] if any(row) and not row[0].startswith("#")]
+    if sample and all(len(row) == len(header) + 1 for row in sample):
+        # R writes row names under no heading; other tools end each row with a separator.
+        header = ["", *header] if any(row[-1] for row in sample) else [*header, ""]
+    names = distinct(header)
+    body = at + 1 + n_subheads
+    return Layout(
+        separator,
+        names,
+        _units(names, rows[:n_subheads]),
+        _decimal_mark(names, sample, separator),
+        sum(map(len, raw_lines[:body])),
+        body + 1,
+        sample,
+    )
+
+
+def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, int, list[str]]:
+    """The line and separator that name the most known columns, or else that sit above numbers."""
+    best: tuple[tuple[int, int, int], str, int, list[str]] | None = None
+    for separator in SEPARATORS:
+        rows: list[tuple[int, list[str]]] = []
+        numeric_run = 0
+        for at, line in enumerate(lines[:MAX_TITLE_LINES]):
+            cells = split_line(line.lstrip("#% "), separator)
+            if any(cells):
+                rows.append((at, cells))
+                numeric_run = numeric_run + 1 if sum(map(is_number, cells)) > 2 else 0
+            if numeric_run == 20:
+                break
+        for index, (at, cells) in enumerate(rows):
+            if len(cells) < 2 or sum(map(is_number, cells)) > len(cells) / 2:
+                continue
+            known = len({cell if cell in wanted else role_of(cell) for cell in cells} - {None})
+            heads_data = any(
+                abs(len(row) - len(cells)) <= 1 and sum(map(is_number, row)) > 1
+                for _, row in rows[index + 1 : index + 6]
+            )
+            # Prose is full of spaces and short words, so there the data must bear a header out.
+            if heads_data or (known >= 3 and separator != " "):
+                rank = (min(known, 3) if known > 1 else 0, heads_data, sum(map(bool, cells)))
+                if separator == " ":
+                    rank = (*rank[:2], 0)
+                if best is None or rank > best[0]:
+                    best = rank, separator, at, cells
+    if best is None:
+        raise InputError(
+            f"No row of column names above rows of numbers was found in its first "
+            f"{MAX_TITLE_LINES} lines. Add one, such as: track_id,frame,y,x"
+        )
+    return best[1:]
+
+
+def _units(names: list[str], subheads: list[list[str]]) -> dict[str, str]:
+    units = {}
+    for row in subheads:
+        for name, cell in zip(names, row, strict=False):
+            if match := re.fullmatch(r"[\[(](.+)[\])]", cell):
+                units[name] = match[1].strip()
+            elif cell not in MISSING and cell.islower() and common_unit(without_square(cell)):
+                units[name] = cell
+    return units
+
+
+def _decimal_mark(names: list[str], sample: list[list[str]], separator: str) -> str:
+    measured = [n for n, name in enumerate(names) if role_of(name) not in (None, "track_id")]
+    sure, doubtful = decimal_marks(row[n] for row in sample for n in measured if n < len(row))
+    if not sure:
+        sure = decimal_marks(cell for row in sample for cell in row)[0]
+    if len(sure) == 1:
+        return sure.pop()
+    return "," if not sure and doubtful == {","} and separator == ";" else "."

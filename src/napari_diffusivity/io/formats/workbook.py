@@ -1,0 +1,64 @@
+"""Read xlsx workbooks."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from ...base.errors import InputError, import_extra
+from ..columns.names import looks_like_localizations
+from ..table import MAX_COLUMNS, Table, check_size
+from . import delimited
+from .format import Format, starts_with
+
+MAX_UNPACKED = 2 * 2**30
+MAX_ROWS = 1 << 20
+
+
+def read(path: Path, wanted: Collection[str] = ()) -> Table:
+    """The first sheet that holds localizations, treated like any other table."""
+    openpyxl = import_extra("openpyxl", "openpyxl", "Reading a workbook")
+    with zipfile.ZipFile(path) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()), MAX_UNPACKED)
+    tables, failure = {}, InputError("It has no sheets.")
+    with path.open("rb") as file, warnings.catch_warnings():
+        # openpyxl warns of styles and extensions that it drops, none of which matter here.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        for sheet in sheets:
+            try:
+                tables[sheet.title] = delimited.parse(_as_text(sheet), wanted)
+            except InputError as error:
+                failure = error
+            else:
+                if looks_like_localizations(list(tables[sheet.title].rows)):
+                    tables = {sheet.title: tables[sheet.title]}
+                    break
+    if not tables:
+        raise failure
+    title, table = next(iter(tables.items()))
+    if len(sheets) > 1:
+        table.notes.append(f"Only the sheet {title!r} was read, of the workbook's {len(sheets)}.")
+    return table
+
+
+def _as_text(sheet: Any) -> bytes:
+    # The size that a sheet declares is often wrong.
+    sheet.reset_dimensions()
+    rows = []
+    for count, row in enumerate(sheet.iter_rows(values_only=True)):
+        if count >= MAX_ROWS or len(row) > MAX_COLUMNS:
+            raise InputError(f"A sheet is past the limit of {MAX_ROWS:,} by {MAX_COLUMNS:,} cells.")
+        if any(cell is not None for cell in row):
+            rows.append(tuple(row))
+    width = max(map(len, rows), default=0)
+    check_size(8 * width * len(rows), MAX_UNPACKED)
+    out = io.StringIO()
+    csv.writer(out, delimiter="\t").writerows(row + (None,) * (width - len(row)) for row in rows)
+    return out.getvalue().encode()
+
+
+FORMAT = Format("xlsx", (".xlsx", ".xls"), starts_with(b"PK\x03\x04"), read)

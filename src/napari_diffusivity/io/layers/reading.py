@@ -1,0 +1,101 @@
+"""Read localizations, with their calibration, from a Tracks or Points layer."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...base.errors import InputError
+from ...base.units import Unit, physical_unit
+from ...base.wording import Caution
+from ...tracks.records import AXES
+from ..columns.names import candidates, distinct
+from ..columns.numbers import as_numbers
+from ..columns.source import Measure, Source
+from .record import ORIGINAL_ID, LayerRecord, track_ids_of
+
+
+def source_of_record(record: LayerRecord) -> Source:
+    state, options = record.state, record.options
+    features = record.features.set_axis(distinct(record.features.columns), axis=1)
+    data = record.data[:, 1:] if record.kind == "tracks" else record.data
+    if len(data) == 0:
+        raise InputError("The layer has no rows.")
+    scale = [abs(float(value)) for value in options["scale"]]
+    units = [physical_unit(text) for text in options["units"]]
+    if record.kind == "points" and (frame := _frame_feature(record)) is not None:
+        data, scale, units = np.column_stack([frame, data]), [1.0, *scale], [None, *units]
+    if data.shape[1] not in (3, 4):
+        raise InputError(
+            "The Points layer needs the axes (time, y, x) or (time, z, y, x), or a frame feature."
+        )
+    source = Source(
+        track=track_ids_of(record.data, features) if record.kind == "tracks" else None,
+        frame=None,
+        time=None,
+        position={},
+        features=features.drop(columns=[ORIGINAL_ID, "track_id"], errors="ignore"),
+        feature_units=state.get("feature_units", {}),
+        irregular=state.get("irregular", False),
+        unitless_note=state.get("unitless_note", ""),
+        graph=options.get("graph", {}),
+        unplaced=state.get("unplaced", []),
+        remembered=state.get("settings", {}),
+        notes=[Caution(n) if n in state.get("warnings", ()) else n for n in state.get("notes", [])],
+        path=Path(state["path"]) if state.get("path") else None,
+    )
+    _read_time(source, data[:, 0], scale[0], units[0], state.get("counts_frames"))
+    axes = AXES[1 - data.shape[1] :]
+    for axis, values, size, unit in zip(axes, data.T[1:], scale[1:], units[1:], strict=True):
+        if unit and unit.kind != "length":
+            raise InputError(f"The layer's {axis} axis has a unit of time. Correct layer.units.")
+        source.position[axis] = Measure(values, unit and Unit("length", size * unit.factor), axis)
+        if size != 1:
+            target = source.pixel_size if unit else source.unconfirmed_scale
+            target[axis] = size * (unit.factor if unit else 1)
+    if state.get("one_dimensional"):
+        del source.position["y"]
+    source.drop_flat_z()
+    if _is_distorted(options, len(axes)):
+        source.notes.append(
+            Caution(
+                "The layer's affine transform and shear are not applied to D. If they calibrate "
+                "it, put that in its scale."
+            )
+        )
+    return source
+
+
+def _frame_feature(record: LayerRecord) -> Floats | None:
+    """The frame of points whose coordinates are all spatial."""
+    names = candidates([str(name) for name in record.features]).get("frame")
+    if not names or record.data.shape[1] > 3:
+        return None
+    frame = as_numbers(record.features[names[0]], whole=True)
+    first_axis_is_time = record.data.shape[1] == 3 and np.ptp(record.data[:, 0] - frame) == 0
+    return None if first_axis_is_time else frame
+
+
+def _read_time(
+    source: Source, values: Floats, scale: float, unit: Unit | None, counts_frames: bool | None
+) -> None:
+    # One unit for all axes, as in units="um", says nothing about time.
+    unit = unit if unit and unit.kind == "time" else None
+    if counts_frames is None:
+        whole = np.array_equal(values, np.rint(values))
+        # Times such as 0, 20, 40 ms are whole without being frames.
+        spaced = whole and unit and scale == 1 and np.gcd.reduce(np.diff(values).astype(int)) > 1
+        counts_frames = (whole and not spaced) or (unit is None and scale != 1)
+    if counts_frames:
+        source.frame, source.frame_interval = values, scale * unit.factor if unit else None
+    else:
+        source.time = Measure(values, unit and Unit("time", scale * unit.factor), "the time axis")
+    if unit is None and scale != 1:
+        source.unconfirmed_scale["time"] = scale
+
+
+def _is_distorted(options: dict[str, Any], n_axes: int) -> bool:
+    affine = np.array(options.get("affine", np.eye(n_axes + 1)))[-n_axes - 1 : -1, -n_axes - 1 : -1]
+    rigid = np.allclose(affine @ affine.T, np.eye(len(affine)))
+    return not rigid or not np.allclose(options.get("shear", 0), 0)

@@ -1,0 +1,16 @@
+"""In napari, messages call an option by the label of its field."""
+
+from functools import cache
+
+from ..base.wording import Face
+from ..questions import all_questions
+from ..questions.options import declared
+from ..workflow.settings import Settings
+
+
+@cache
+def widget_face() -> Face:
+    options = [*(each.own_options for each in all_questions().values()), declared(Settings)]
+    return Face(
+        "widget", {name: f'"{each.label}"' for own in options for name, each in own.items()}
+    )

@@ -1,0 +1,58 @@
+"""Where along a track does D change?"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ..base.wording import counted
+from .declaration import Question
+from .options import Intervals, Option
+from .report import Features, Report
+
+if TYPE_CHECKING:
+    from ..tracks.trajectories import Trajectories
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Intervals):
+    false_alarm: float = Option(
+        "False alarms",
+        "The share of steady tracks that may be cut by chance.",
+        "share",
+        limits=(0, 0.5),
+    ).field(0.05)
+
+
+def answer(tracks: Trajectories, options: Options) -> Report:
+    from ..analysis.changes import find_changes
+    from ..plots import trust
+    from ..tracks.trajectories import usable_tracks
+
+    table = find_changes(tracks, **asdict(options))
+    n_cut, testable = int((table["segment"] == 1).sum()), len(usable_tracks(tracks, 7))
+    summary = [
+        f"D changes in {n_cut:,} of the {counted(testable, 'track')} with 7 or more points. "
+        f"Chance alone would give up to {options.false_alarm * testable:,.0f}."
+    ]
+    return Report(
+        table,
+        summary,
+        partial(trust.changes, table=table, tracks=tracks),
+        scaled=True,
+        on_layer=Features(
+            {"segment": table["segment"], "segment_D": table["D"]}, "segment_D", table
+        ),
+        numbers={"changing_fraction": n_cut / testable} if testable else {},
+    )
+
+
+QUESTION = Question(
+    "changes",
+    "Find changes",
+    "Cut tracks where D changes, and give each segment its own D.",
+    Options,
+    answer,
+    rank=34,
+)

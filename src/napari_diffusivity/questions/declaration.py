@@ -1,0 +1,55 @@
+"""What a question declares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+from ..base.errors import InputError
+from ..base.wording import named
+from .options import NoOptions, Option, declared
+from .report import Report
+
+if TYPE_CHECKING:
+    from ..tracks.trajectories import Trajectories
+
+Options = TypeVar("Options", bound=NoOptions)
+
+
+@dataclass(frozen=True)
+class Question(Generic[Options]):
+    """
+    Attributes
+    ----------
+    name, title : of its command, and of its panel.
+    action, remedy : the text of the panel's button, and of one that applies the report's remedy.
+    without : the settings that would defeat it.
+    draws : whether its report has a figure.
+    needs_error_check : whether to check the localization errors for it, and warn if they are off.
+    rank : its place in lists.
+    """
+
+    name: str
+    title: str
+    purpose: str
+    options: type[Options]
+    answer: Callable[[Trajectories, Options], Report]
+    action: str = ""
+    remedy: str = ""
+    without: tuple[str, ...] = ()
+    draws: bool = True
+    needs_error_check: bool = True
+    rank: int = 100
+
+    @property
+    def own_options(self) -> dict[str, Option]:
+        return declared(self.options)
+
+    def ask(self, tracks: Trajectories, options: Options) -> Report:
+        own = self.own_options
+        values = {name: getattr(options, name) for name in own}
+        if missing := [name for name in own if own[name].required and values[name] is None]:
+            raise InputError(" ".join(f"Give {named(name)}. {own[name].help}" for name in missing))
+        saved = {name: value for name, value in values.items() if own[name].saved}
+        return replace(self.answer(tracks, options), name=self.name, options=saved)

@@ -1,0 +1,41 @@
+"""Where was each molecule really?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..base.units import pretty
+from .declaration import Question
+from .options import NoOptions, Option
+from .report import Report
+
+if TYPE_CHECKING:
+    from ..tracks.trajectories import Trajectories
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(NoOptions):
+    D: float | None = Option(
+        "D", "The D to assume.", empty="each track's own", flags=("--D",)
+    ).field()
+
+
+def answer(tracks: Trajectories, options: Options) -> Report:
+    from ..analysis.positions import true_positions
+    from ..tracks.trajectories import calibration_of
+
+    units = calibration_of(tracks)
+    summary = [f"Lengths are in {pretty(units.length_unit)}, times in {units.time_unit}."]
+    return Report(true_positions(tracks, D=options.D), summary)
+
+
+QUESTION = Question(
+    "positions",
+    "True positions",
+    "The most likely true position at the start of each frame.",
+    Options,
+    answer,
+    draws=False,
+    rank=90,
+)

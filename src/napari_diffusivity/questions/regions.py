@@ -1,0 +1,94 @@
+"""What is D in each cell or region?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..base.errors import InputError
+from ..base.wording import named
+from .declaration import Question
+from .options import LENGTH, Intervals, Option
+from .report import D_by, Report, list_D
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..tracks.trajectories import Trajectories
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Intervals):
+    regions: object = Option(
+        "Regions",
+        "A label image (TIFF, PNG or .npy) in which 0 is no region; in napari, a Labels or Shapes "
+        "layer. Shapes are numbered from 1 in the order drawn.",
+        flags=("--labels",),
+        file=True,
+        layers=("labels", "shapes"),
+    ).field()
+    label_pixel_size: float | str | None = Option(
+        "Label pixel size",
+        "Of the label image.",
+        LENGTH,
+        empty="the tracks' pixel size",
+        in_napari=False,
+    ).field()
+    pixel_size: float | str | None = None
+
+
+def estimate_regions(
+    tracks: Trajectories,
+    regions: Any,
+    *,
+    pixel_size: float | str | None = None,
+    min_steps: int = 1,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """The pooled D of the steps that start in each region, a row a region that has any.
+
+    ``regions`` is a label image, in which 0 is no region, or a Labels or Shapes layer. Shapes are
+    numbered from 1, and the later one wins where two overlap. An image's pixels are the tracks'
+    own unless ``pixel_size`` is given. A layer is placed as it lies in napari.
+    """
+    import numpy as np
+
+    from ..analysis.curves import require_usable
+    from ..analysis.maps import pool_steps
+    from ..io.layers.regions import region_of_points
+
+    require_usable(tracks, "D by region")
+    place = region_of_points(tracks, regions, pixel_size)
+    table = pool_steps(tracks, np.where(place > 0, place, -1), min_steps, confidence)
+    if table.empty:
+        raise InputError("No step lies in any region. Check that regions and tracks are aligned.")
+    return table.rename(columns={"place": "region"})
+
+
+def answer(tracks: Trajectories, options: Options) -> Report:
+    from ..io.formats.files import read_label_image
+    from ..plots import distributions
+    from ..tracks.trajectories import calibration_of
+
+    regions, size = options.regions, options.label_pixel_size
+    if isinstance(regions, str):
+        regions = read_label_image(Path(regions).expanduser())
+        if not calibration_of(tracks).source_in_pixels and not (size := size or options.pixel_size):
+            raise InputError(f"The tracks are not in pixels, so give {named('label_pixel_size')}.")
+    table = estimate_regions(tracks, regions, pixel_size=size, confidence=options.confidence)
+    draw = partial(distributions.intervals, table=table, label="region")
+    summary = list_D(table, "region", "step", options.confidence)
+    return Report(table, summary, draw, numbers=D_by(table, "region"))
+
+
+QUESTION = Question(
+    "regions",
+    "D by region",
+    "Pool the steps that start in each cell or region.",
+    Options,
+    answer,
+    action="Estimate by region",
+    rank=42,
+)

@@ -1,0 +1,1 @@
+"""Trajectories: the type, its building and its simulation."""

@@ -1,0 +1,151 @@
+"""Validate and sort rows into `Trajectories`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..base.arrays import Bools, Floats, Ints
+from ..base.errors import InputError
+from ..base.wording import counted
+from .ids import number_tracks
+from .placement import Placement
+from .records import Calibration, Origin
+from .sorting import gather, scan_steps, sort_rows
+from .trajectories import Trajectories
+
+# Stored times are rounded, so a full-frame exposure may seem to overrun a step by a little.
+EXPOSURE_TOLERANCE = 2e-3
+
+
+def build(
+    track_id: ArrayLike,
+    time: Floats,
+    position: list[Floats],
+    variance: list[Floats],
+    *,
+    exposure: float,
+    exact: list[bool],
+    calibration: Calibration,
+    features: pd.DataFrame | None = None,
+    placement: Placement | None = None,
+) -> Trajectories:
+    """Trajectories from one column an axis. A variance of zero is valid on ``exact`` axes."""
+    if len(time) == 0:
+        raise InputError("There are no rows. Supply at least one track with two points.")
+    exposure, time_unit = _checked_exposure(exposure), calibration.time_unit
+    track, ids = number_tracks(track_id)
+    if len(track) != len(time):
+        raise InputError(f"track_id has {len(track):,} rows but time has {len(time):,}.")
+    notes = []
+    if len(position) == 3 and is_flat(position[0]):
+        position, variance, exact = position[1:], variance[1:], exact[1:]
+        notes.append("z never changes, so it is not counted as a dimension.")
+
+    keep, reasons = _usable_rows(track, time, position, variance, exact)
+    if not keep.any():
+        raise InputError(f"No usable rows remain. {' '.join(reasons)} Check the columns in use.")
+    order, bounds = sort_rows(track, time, keep, len(ids))
+    sorted_time = time[order]
+    repeats_time, shortest_step = scan_steps(bounds, sorted_time)
+    if exposure > shortest_step * (1 + EXPOSURE_TOLERANCE):
+        raise InputError(
+            f"The exposure ({exposure:g} {time_unit}) is longer than the shortest frame interval "
+            f"({shortest_step:g} {time_unit}). Give a shorter exposure, and check its unit."
+        )
+    if repeats_time.any():
+        reasons.append(
+            f"No estimate for {counted(int(repeats_time.sum()), 'track')} with two points at one "
+            "time."
+        )
+    dropped = track[~keep]
+    return Trajectories(
+        track_id=ids,
+        bounds=bounds,
+        time=sorted_time,
+        position=_gather(position, order),
+        variance=_gather(variance, order),
+        exposure=exposure,
+        notes=(*notes, *reasons),
+        _calibration=replace(calibration, axes=calibration.axes[-len(position) :]),
+        _origin=Origin(
+            order,
+            np.bincount(dropped[dropped >= 0], minlength=len(ids)),
+            repeats_time,
+            features,
+            placement,
+        ),
+    )
+
+
+def is_flat(coordinate: Floats) -> bool:
+    """Whether a coordinate has at most one value, missing ones aside."""
+    return not np.fmin.reduce(coordinate) < np.fmax.reduce(coordinate)
+
+
+def _checked_exposure(exposure: float) -> float:
+    try:
+        if 0 <= float(exposure) < np.inf:
+            return float(exposure)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"The exposure must be a number, zero or more, not {exposure!r}.")
+
+
+def as_columns(
+    time: ArrayLike, position: ArrayLike, variance: ArrayLike
+) -> tuple[Floats, list[Floats], list[Floats]]:
+    try:
+        if np.asarray(time).dtype.kind in "mM":
+            raise TypeError("times are dates or durations; convert them to seconds")
+        times, positions, variances = (np.asarray(a, float) for a in (time, position, variance))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"time, position and variance must hold numbers: {error}.") from error
+    positions, variances = (a[:, None] if a.ndim == 1 else a for a in (positions, variances))
+    if times.ndim != 1 or positions.shape not in [(len(times), n) for n in (1, 2, 3)]:
+        raise InputError(
+            f"time must have shape (n,) and position (n, 1 to 3), not {times.shape} and "
+            f"{positions.shape}."
+        )
+    try:
+        variances = np.broadcast_to(variances, positions.shape)
+    except ValueError as error:
+        raise InputError(
+            f"variance must have the shape of position, {positions.shape}, not {variances.shape}."
+        ) from error
+    return np.ascontiguousarray(times), list(positions.T), list(variances.T)
+
+
+def _usable_rows(
+    track: Ints, time: Floats, position: list[Floats], variance: list[Floats], exact: list[bool]
+) -> tuple[Bools, list[str]]:
+    """The rows to keep, and a count of the others under the first reason that applies."""
+    measured = [
+        np.isfinite(column) & (column > 0)
+        for column, is_exact in zip(variance, exact, strict=True)
+        if not is_exact
+    ]
+    conditions = {
+        "with no track": [track >= 0],
+        "with no position": [np.isfinite(column) for column in position],
+        "with no time": [np.isfinite(time)],
+        "whose error is missing, infinite, zero or negative": measured,
+    }
+    keep = np.ones(len(time), bool)
+    reasons = []
+    for reason, masks in conditions.items():
+        before = np.count_nonzero(keep)
+        for mask in masks:
+            keep &= mask
+        if lost := int(before - np.count_nonzero(keep)):
+            reasons.append(f"Left out {counted(lost, 'row')} {reason}.")
+    return keep, reasons
+
+
+def _gather(columns: list[Floats], order: Ints) -> Floats:
+    gathered = np.empty((len(order), len(columns)))
+    for axis, column in enumerate(columns):
+        # One layout and no write access, so that one compiled version serves every caller.
+        gather(np.broadcast_to(column[:, None], (len(column), 2)), order, gathered, axis)
+    return gathered

@@ -1,0 +1,52 @@
+"""What `Trajectories` carries for the package's own use."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..base.arrays import Bools, Floats, Ints
+from .placement import Placement
+
+AXES = ("z", "y", "x")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """
+    Attributes
+    ----------
+    frame_interval : None for irregular times.
+    scale : result units per unit of the source's coordinates, by axis.
+    error_scale : the factor that has been applied to the errors.
+    """
+
+    length_unit: str
+    time_unit: str
+    axes: tuple[str, ...]
+    frame_interval: float | None = None
+    scale: dict[str, float] = field(default_factory=dict)
+    source_in_pixels: bool = True
+    error_scale: float = 1.0
+
+    @property
+    def source_scale(self) -> Floats:
+        return np.array([self.scale.get(axis, 1.0) for axis in self.axes])
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the points came from.
+
+    Attributes
+    ----------
+    row : for each point, its row of the source and of ``features``.
+    n_dropped, repeats_time : for each track, the rows left out, and whether two share a time.
+    placement : where the source lies in napari's world, if it is a layer.
+    """
+
+    row: Ints
+    n_dropped: Ints
+    repeats_time: Bools
+    features: pd.DataFrame | None = None
+    placement: Placement | None = None

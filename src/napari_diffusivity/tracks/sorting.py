@@ -1,0 +1,85 @@
+"""Put rows in order of track, then time."""
+
+import numpy as np
+
+from ..base.arrays import Bools, Floats, Ints
+from ..base.compiled import kernel
+
+# Above this many points, numpy's sort beats ours by more than a Python call costs.
+LONGEST_SHELL_SORT = 5000
+
+
+def sort_rows(track: Ints, time: Floats, keep: Bools, n_tracks: int) -> tuple[Ints, Ints]:
+    """The kept rows in order, and the bounds of each track among them.
+
+    A counting sort on the track leaves most files in time order already, so the cost is linear.
+    """
+    order, bounds, unsorted = _group_and_sort(track, time, keep, n_tracks)
+    for k in np.flatnonzero(unsorted):
+        rows = order[bounds[k] : bounds[k + 1]]
+        rows[:] = rows[np.argsort(time[rows])]
+    return order, bounds
+
+
+@kernel
+def _group_and_sort(
+    track: Ints, time: Floats, keep: Bools, n_tracks: int
+) -> tuple[Ints, Ints, Bools]:
+    unsorted = np.zeros(n_tracks, np.bool_)
+    bounds = np.zeros(n_tracks + 1, np.int64)
+    for row in range(len(track)):
+        if keep[row]:
+            bounds[track[row] + 1] += 1
+    for k in range(n_tracks):
+        bounds[k + 1] += bounds[k]
+    order = np.empty(bounds[-1], np.int64)
+    free = bounds[:-1].copy()
+    for row in range(len(track)):
+        if keep[row]:
+            order[free[track[row]]] = row
+            free[track[row]] += 1
+    for k in range(n_tracks):
+        for i in range(bounds[k] + 1, bounds[k + 1]):
+            if time[order[i]] < time[order[i - 1]]:
+                unsorted[k] = bounds[k + 1] - bounds[k] > LONGEST_SHELL_SORT
+                if not unsorted[k]:
+                    _sort_by_time(order[bounds[k] : bounds[k + 1]], time)
+                break
+    return order, bounds, unsorted
+
+
+@kernel
+def _sort_by_time(rows: Ints, time: Floats) -> None:
+    """Shell sort, which allocates nothing and compiles in a fraction of argsort's time."""
+    gap = len(rows)
+    while gap > 1:
+        gap = 1 if gap < 12 else (gap * 4 // 9) | 1
+        for i in range(gap, len(rows)):
+            row, j = rows[i], i
+            while j >= gap and time[rows[j - gap]] > time[row]:
+                rows[j] = rows[j - gap]
+                j -= gap
+            rows[j] = row
+
+
+@kernel
+def gather(column: Floats, order: Ints, out: Floats, axis: int) -> None:
+    """``out[:, axis] = column[order, 0]``, with no temporary copy."""
+    for i in range(len(order)):
+        out[i, axis] = column[order[i], 0]
+
+
+@kernel
+def scan_steps(bounds: Ints, time: Floats) -> tuple[Bools, float]:
+    """Which tracks repeat a time, and the shortest step of all the others."""
+    repeats = np.zeros(len(bounds) - 1, np.bool_)
+    shortest = np.inf
+    for k in range(len(repeats)):
+        own = np.inf
+        for i in range(bounds[k] + 1, bounds[k + 1]):
+            own = min(own, time[i] - time[i - 1])
+        if own == 0:
+            repeats[k] = True
+        else:
+            shortest = min(shortest, own)
+    return repeats, shortest

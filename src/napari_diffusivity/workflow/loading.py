@@ -1,0 +1,135 @@
+"""From whatever the user has to `Trajectories`."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..base.errors import InputError
+from ..base.wording import named
+from ..io.calibration.calibrate import calibrate
+from ..io.columns.assigning import source_of_table
+from ..io.columns.choosing import Columns
+from ..io.columns.source import Source
+from ..io.formats.files import read_file
+from ..io.layers.reading import source_of_record
+from ..io.layers.record import LayerRecord, layer_kind, record_of_layer
+from ..io.table import KEY, Table
+from ..tracks.placement import Placement
+from ..tracks.trajectories import Trajectories
+from .errors import with_fitted_error, with_scaled_errors
+from .settings import Settings
+
+_CALIBRATION = ("pixel_size", "frame_interval", "exposure")
+_ERRORS = ("sigma", "variance", "errors_from", "error_scale")
+
+
+def load(
+    source: Any,
+    *,
+    pixel_size: Any = None,
+    frame_interval: float | str | None = None,
+    exposure: float | str | None = None,
+    sigma: Any = None,
+    variance: Any = None,
+    columns: Columns | None = None,
+    errors_from: Any = None,
+    error_scale: float | None = None,
+) -> Trajectories:
+    """Read tracks from a file, a DataFrame or a napari Tracks layer.
+
+    Parameters
+    ----------
+    pixel_size : in µm, or text such as ``"160 nm"``; one value, or one an axis as (z, y, x).
+        Positions that the source states in physical units are never scaled by it.
+    frame_interval, exposure : in seconds, or text. The exposure defaults to the frame interval.
+    sigma, variance : the localization error, as a column name, one name an axis, or a constant
+        in the result's length unit. Known columns are found unasked. With none, one sigma is
+        fitted to the data.
+    columns : column names for the roles ``track_id``, ``frame``, ``time``, ``z``, ``y`` and ``x``.
+        ``None`` leaves a role unused.
+    errors_from : a Points layer, table or file with the errors, matched by frame and position.
+    error_scale : a factor on the errors, such as the one `fit_noise` finds.
+
+    A layer that the widget has analysed, and a file saved from one, remember their calibration,
+    which fills in what is not given. Every assumption is listed in the result's ``notes``, and
+    those that may make D wrong in its ``warnings`` too.
+    """
+    opened = open_source(source, columns)
+    given = Settings(pixel_size, frame_interval, exposure, sigma, variance, error_scale=error_scale)
+    settings = with_remembered(opened, given, errors_given=errors_from is not None)
+    return tracks_of(opened, settings, errors_from)
+
+
+def tracks_of(source: Source, settings: Settings, errors_from: Any = None) -> Trajectories:
+    """``errors_from`` stands in for the setting of that name, where it is no file."""
+    holder = settings.errors_from if errors_from is None else errors_from
+    tracks, has_errors = calibrate(
+        source,
+        None if holder is None else open_source(holder),
+        **{name: getattr(settings, name) for name in (*_CALIBRATION, "sigma", "variance")},
+    )
+    if not has_errors:
+        tracks = with_fitted_error(tracks, source)
+    return (
+        tracks if settings.error_scale is None else with_scaled_errors(tracks, settings.error_scale)
+    )
+
+
+def with_remembered(source: Source, settings: Settings, *, errors_given: bool = False) -> Settings:
+    """Fill in the settings that were not given from those that the source remembers."""
+    errors_given |= any(getattr(settings, name) is not None for name in _ERRORS[:3])
+    # Errors that were on another layer are out of reach, unless that layer came from a file.
+    elsewhere = source.remembered.get("errors_from")
+    errors_lost = elsewhere is not None and not Path(elsewhere).is_file()
+    names = _CALIBRATION if errors_given or errors_lost else (*_CALIBRATION, *_ERRORS)
+    filled = {
+        name: source.remembered[name]
+        for name in names
+        if getattr(settings, name) is None and source.remembered.get(name) is not None
+    }
+    if filled:
+        kept = ", ".join(f"{named(name)} {value}" for name, value in filled.items())
+        source.notes.append(f"Settings kept with the layer are in use: {kept}.")
+    return replace(settings, **filled)
+
+
+def open_source(source: Any, columns: Columns | None = None) -> Source:
+    if isinstance(source, Source):
+        return source
+    path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
+    if path is not None:
+        wanted = [str(name) for name in columns.values()] if isinstance(columns, dict) else []
+        content = read_file(path, wanted)
+    elif isinstance(source, pd.DataFrame):
+        content = _table_of_frame(source)
+    elif layer_kind(source):
+        content = record_of_layer(source)
+    else:
+        raise InputError(
+            f"Cannot load a {type(source).__name__}. Give a path, a DataFrame or a Tracks layer; "
+            "for arrays, use Trajectories.from_arrays."
+        )
+    if isinstance(content, LayerRecord):
+        opened = source_of_record(content)
+        if columns and columns != opened.remembered.get("columns"):
+            if dict(columns) != {"z": None}:
+                raise InputError(
+                    f"On a layer the axes are fixed, so {named('columns')} can only leave out z."
+                )
+            opened.position.pop("z", None)
+    else:
+        opened = source_of_table(content, columns)
+    if layer_kind(source) == "tracks":
+        opened.placement = Placement.of(source, source.data[:, 1:])
+    opened.path = path.resolve() if path else opened.path
+    return opened
+
+
+def _table_of_frame(frame: pd.DataFrame) -> Table:
+    # trackpy indexes its tables by frame, sometimes without keeping the column.
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    rows = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+    return Table(rows, **frame.attrs.get(KEY, {}))

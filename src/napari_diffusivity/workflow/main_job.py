@@ -1,0 +1,109 @@
+"""From a source and its settings to each track's D, and to any question's report."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.drift import remove_drift
+from ..analysis.goodness import check_fit
+from ..base.arrays import Bools
+from ..base.wording import counted
+from ..io.columns.source import Source
+from ..questions.declaration import Question
+from ..questions.estimate import QUESTION as ESTIMATE
+from ..questions.report import Report
+from ..tracks.trajectories import Trajectories, changed, select
+from .errors import suspicious_errors, with_warning_of
+from .loading import open_source, tracks_of, with_remembered
+from .settings import Filter, Settings
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Tracks ready for any question, and how they were made."""
+
+    tracks: Trajectories
+    settings: Settings
+    path: Path | None
+
+
+@dataclass(frozen=True)
+class Result(Prepared):
+    """With the report of the main question."""
+
+    report: Report
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.report.table
+
+    @property
+    def pooled(self) -> dict[str, float]:
+        return self.report.numbers["pooled"]
+
+    @cached_property
+    def fit(self) -> pd.DataFrame:
+        return check_fit(self.tracks)
+
+    def kept_by(self, chosen: Filter) -> Bools:
+        return chosen.keeps(self.table, None if chosen.hints is None else self.fit["hint"])
+
+    def filtered(self, chosen: Filter) -> Prepared:
+        tracks = self.tracks
+        if chosen:
+            kept = np.flatnonzero(self.kept_by(chosen))
+            note = f"The filter keeps {len(kept):,} of {counted(len(tracks), 'track')}."
+            if chosen.D_min or chosen.D_max is not None or chosen.statuses is not None:
+                note += " Choosing tracks by their D or status biases any average of them."
+            tracks = changed(select(tracks, kept), note)
+        return Prepared(tracks, replace(self.settings, filter=chosen), self.path)
+
+
+def prepare(source: Source, settings: Settings, errors_from: Source | None = None) -> Prepared:
+    """``errors_from`` stands in for the setting of that name where the errors are on a layer."""
+    tracks = tracks_of(source, settings, errors_from)
+    return Prepared(
+        remove_drift(tracks) if settings.remove_drift else tracks, settings, source.path
+    )
+
+
+def ask(
+    question: Question[Any], prepared: Prepared, options: Mapping[str, Any] | None = None
+) -> Report:
+    """``options`` are the question's own; the settings give the rest."""
+    shared = {each.name for each in fields(question.options)} - set(question.own_options)
+    values = {name: getattr(prepared.settings, name) for name in shared}
+    return question.ask(prepared.tracks, question.options(**values, **(options or {})))
+
+
+def estimate_report(prepared: Prepared, options: Mapping[str, Any] | None = None) -> Report:
+    return ask(ESTIMATE, prepared, options)
+
+
+def analyse(prepared: Prepared) -> Result:
+    """Estimate every track. The filter is applied by `Result.filtered`."""
+    return Result(prepared.tracks, prepared.settings, prepared.path, estimate_report(prepared))
+
+
+def ask_file(
+    question: Question[Any],
+    path: Path,
+    settings: Settings,
+    options: Mapping[str, Any],
+    notes: Iterable[str] = (),
+) -> tuple[Report, Prepared]:
+    """The whole job, as a command or a batch does it. ``notes`` go before the file's own."""
+    source = open_source(path, settings.columns)
+    source.notes[:0] = notes
+    prepared = prepare(source, with_remembered(source, settings))
+    if question.needs_error_check:
+        tracks = prepared.tracks
+        prepared = replace(prepared, tracks=with_warning_of(suspicious_errors(tracks), tracks))
+    if settings.filter:
+        prepared = analyse(prepared).filtered(settings.filter)
+    return ask(question, prepared, options), prepared

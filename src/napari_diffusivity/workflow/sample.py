@@ -1,0 +1,73 @@
+"""The sample data: molecules that are slow inside a disc and fast around it."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..base.arrays import Floats
+from ..io.layers.record import LayerRecord
+from ..io.table import KEY
+from ..tracks.simulation import simulate
+from ..tracks.trajectories import track_of_point
+
+PIXEL_SIZE, FRAME_INTERVAL = 0.1, 0.02
+N_PIXELS, N_FRAMES, N_TRACKS = 160, 200, 420
+SLOW_D, FAST_D, DISC_RADIUS = 0.04, 0.8, 4.0
+SPOT_WIDTH, BACKGROUND = 1.2, 8
+
+
+def sample_tracks() -> LayerRecord:
+    """In pixels and frames, with the calibration on the layer."""
+    rng = np.random.default_rng(2016)
+    width = N_PIXELS * PIXEL_SIZE
+    origin = rng.uniform(1.2, width - 1.2, (4 * N_TRACKS, 2))
+    radius = np.linalg.norm(origin - width / 2, axis=1)
+    # A margin keeps most fast tracks out of the disc.
+    inside, outside = origin[radius < DISC_RADIUS], origin[radius > DISC_RADIUS + 0.9]
+    n_slow = N_TRACKS * 3 // 5
+    origin = np.vstack([inside[:n_slow], outside[: N_TRACKS - len(inside[:n_slow])]])
+    tracks = simulate(
+        N_TRACKS,
+        np.minimum(3 + rng.geometric(1 / 16, N_TRACKS), 45),
+        np.where(np.arange(N_TRACKS) < len(inside[:n_slow]), SLOW_D, FAST_D),
+        frame_interval=FRAME_INTERVAL,
+        sigma=0.022,
+        errors="gamma",
+        k=12,
+        blinking=0.12,
+        bleaching=1.5,
+        origin=origin,
+        first_frame=rng.integers(0, N_FRAMES - 20, N_TRACKS),
+        seed=2016,
+    )
+    frame, position = np.rint(tracks.time / FRAME_INTERVAL), tracks.position / PIXEL_SIZE
+    seen = (frame < N_FRAMES) & np.all((position >= 0) & (position <= N_PIXELS - 1), axis=1)
+    error = np.sqrt(tracks.variance) / PIXEL_SIZE
+    features = pd.DataFrame(
+        {"y_err": error[:, 0], "x_err": error[:, 1], "true_D": tracks.features["true_D"]}
+    )
+    options = {
+        "name": "sample tracks",
+        "scale": [FRAME_INTERVAL, PIXEL_SIZE, PIXEL_SIZE],
+        "units": ["s", "um", "um"],
+        "metadata": {KEY: {"settings": {"exposure": FRAME_INTERVAL}}},
+    }
+    data = np.column_stack([track_of_point(tracks), frame, position])
+    return LayerRecord("tracks", data[seen], features[seen].reset_index(drop=True), options)
+
+
+def render_movie(tracks: LayerRecord) -> NDArray[np.uint16]:
+    """A spot for each point, as bright as its error implies, with shot noise."""
+    photons = 3 * (SPOT_WIDTH / tracks.features["x_err"].to_numpy()) ** 2 + 100
+    expected = np.full((N_FRAMES, N_PIXELS, N_PIXELS), float(BACKGROUND))
+
+    def profile(centre: Floats) -> Floats:
+        distance = (np.arange(N_PIXELS) - centre[:, None]) / SPOT_WIDTH
+        return np.exp(-0.5 * np.minimum(distance**2, 100)) / (np.sqrt(2 * np.pi) * SPOT_WIDTH)
+
+    for frame, image in enumerate(expected):
+        lit = tracks.data[:, 1] == frame
+        image += (photons[lit, None] * profile(tracks.data[lit, 2])).T @ profile(
+            tracks.data[lit, 3]
+        )
+    return np.random.default_rng(0).poisson(expected).astype(np.uint16)

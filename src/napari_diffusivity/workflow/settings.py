@@ -1,0 +1,104 @@
+"""Everything that turns a source into a table, as plain data that can be saved and run again."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from ..base.errors import InputError
+from ..questions.options import Fitting, Option, checked, declared
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..base.arrays import Bools
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which tracks to show and export. None sets no condition."""
+
+    D_min: float | None = None
+    D_max: float | None = None
+    min_points: int | None = None
+    max_points: int | None = None
+    statuses: list[str] | None = None
+    hints: list[str] | None = None
+
+    def __bool__(self) -> bool:
+        return self != Filter()
+
+    def keeps(self, table: pd.DataFrame, hint: pd.Series | None) -> Bools:
+        """``hint`` is that column of `check_fit`, needed only to filter by it."""
+        kept = table["n_points"].to_numpy() >= (self.min_points or 0)
+        if self.max_points is not None:
+            kept &= table["n_points"].to_numpy() <= self.max_points
+        if self.D_min is not None:
+            kept &= table["D"].to_numpy() >= self.D_min
+        if self.D_max is not None:
+            kept &= table["D"].to_numpy() <= self.D_max
+        if self.statuses is not None:
+            kept &= table["status"].isin(self.statuses).to_numpy()
+        if self.hints is not None:
+            assert hint is not None
+            kept &= hint.isin(self.hints).to_numpy()
+        return kept
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options that questions share: those of `load`, and what happens after it."""
+
+    pixel_size: float | str | list[Any] | None = Option(
+        "Pixel size", 'In µm, or such as "160 nm" or "0.3 x 0.1 x 0.1".'
+    ).field()
+    frame_interval: float | str | None = Option(
+        "Frame interval", 'In seconds, or such as "20 ms".'
+    ).field()
+    exposure: float | str | None = Option(
+        "Exposure", "In seconds.", empty="the frame interval"
+    ).field()
+    sigma: float | str | list[Any] | None = Option(
+        "Uncertainty",
+        "The error: a column or a constant. Repeat it for each of z, y, x.",
+        repeated=True,
+    ).field()
+    variance: float | str | list[Any] | None = Option(
+        "Uncertainty", "Like --sigma, for variances.", repeated=True
+    ).field()
+    columns: dict[str, str | None] | None = Option(
+        "Open track file",
+        "ROLE=NAME: the column for track_id, frame, time, z, y or x.",
+        flags=("--column", "--columns"),
+        repeated=True,
+    ).field()
+    errors_from: str | None = Option(
+        "Errors are on", "A localization file that holds the errors.", file=True
+    ).field()
+    error_scale: float | None = Option("Error scale", "Multiply the errors by this.").field()
+    remove_drift: bool = Option("Drift removal", "Remove the motion that tracks share.").field(
+        False
+    )
+    confidence: float = Option("Confidence", "Of the intervals.").field(Fitting.confidence)
+    min_points: int = Option("Minimum", "Shorter tracks get no estimate.").field(Fitting.min_points)
+    method: str = Option("Method", "recursive, laplace, markov or dst.").field(Fitting.method)
+    filter: Filter = field(default_factory=Filter)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, saved: Any) -> Settings:
+        rest = dict(saved) if isinstance(saved, dict) else saved
+        chosen = rest.pop("filter", None) if isinstance(saved, dict) else None
+        return cls(**checked(declared(cls), rest), filter=_checked_filter(chosen or {}))
+
+
+def _checked_filter(saved: Any) -> Filter:
+    if not isinstance(saved, dict) or set(saved) - {each.name for each in fields(Filter)}:
+        raise InputError(f"The settings' filter cannot be {saved!r}.")
+    for name, value in saved.items():
+        expected = list if name in ("statuses", "hints") else int | float
+        if value is not None and not isinstance(value, expected):
+            raise InputError(f"The filter's {name} cannot be {value!r}.")
+    return Filter(**saved)
