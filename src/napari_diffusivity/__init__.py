@@ -25,6 +25,7 @@ _MODULE_OF = {
     "load": "workflow.loading",
     "log_likelihood": "analysis.curves",
     "map_diffusion": "analysis.maps",
+    "msd": "analysis.msd",
     "remove_drift": "analysis.drift",
     "simulate": "tracks.simulation",
     "true_positions": "analysis.positions",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from .analysis.drift import remove_drift as remove_drift
     from .analysis.goodness import check_fit as check_fit
     from .analysis.maps import map_diffusion as map_diffusion
+    from .analysis.msd import msd as msd
     from .analysis.noise import fit_noise as fit_noise
     from .analysis.per_track import estimate as estimate
     from .analysis.pooled import estimate_pooled as estimate_pooled
