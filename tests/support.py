@@ -97,3 +97,32 @@ def coverage(table, D):
 
 def command(*arguments):
     return CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
+
+
+# For each question, options that are not the defaults and that change its table.
+OWN_FLAGS = {
+    "estimate": "--keep x,time --keep cell --min-points 9",
+    "pooled": "--by cell",
+    "positions": "--D 0.5",
+    "noise": "--confidence 0.8",
+    "check": "--error-scale 1.3",
+    "drift": "--min-tracks 55",
+    "posterior": "--prior reference",
+    "populations": "--n-states 3",
+    "changes": "--false-alarm 0.45",
+    "map": "--bin-size 700nm --min-steps 7",
+    "regions": "--labels data/labels.npy --label-pixel-size 0.12",
+    "msd": "--max-lag 3",
+}
+
+
+def write_study(folder):
+    """Tracks, their errors and a label image, each in a file of its own."""
+    (folder / "data").mkdir(parents=True)
+    (folder / "results").mkdir()
+    table = as_frame(camera(90, np.resize([8, 20, 30], 90), np.resize([0.03, 1], 90), origin=3))
+    table.drop(columns="track_id").to_csv(folder / "data/spots.csv", index=False)
+    tracks = table.drop(columns=["y_err", "x_err"]).eval("cell = track_id % 2")
+    tracks.to_csv(folder / "data/tracks.csv", index=False)
+    np.save(folder / "data/labels.npy", np.arange(3600).reshape(60, 60) // 1800 + 1)
+    return ("data/tracks.csv", "--errors-from", "data/spots.csv", *FLAGS)

@@ -11,6 +11,8 @@ import typer.main
 import napari_diffusivity as nd
 from napari_diffusivity.analysis.conditions import COLUMNS as COMPARISON
 from napari_diffusivity.cli import app
+from napari_diffusivity.io.formats.files import SUFFIXES
+from napari_diffusivity.questions import all_questions
 from napari_diffusivity.workflow.batch.experiment import OUTPUTS, SUMMARY_COLUMNS
 from support import ROOT, camera
 
@@ -21,7 +23,8 @@ SIGNATURES = {
     "link": "source * search_range memory=0 pixel_size=None columns=None",
     "simulate": "n_tracks n_points D * frame_interval exposure=None sigma=0.0 seed=None n_dims=2 "
     "errors='constant' k=4.0 b=0.5 blinking=0.0 bleaching=0.0 origin=0.0 first_frame=0",
-    "estimate": f"tracks * {FITTING}",
+    "estimate": f"tracks * {FITTING} keep=()",
+    "msd": "tracks * max_lag=100",
     "estimate_pooled": f"tracks * by=None {FITTING}",
     "log_likelihood": "tracks D * method='recursive'",
     "add_to_layer": "layer table * colormap='turbo' limits=None",
@@ -41,7 +44,8 @@ LOADING = "--pixel-size --frame-interval --exposure --sigma --variance --column"
 LOADING += " --errors-from --error-scale --settings --output -o"
 USUAL = f"{LOADING} --remove-drift --figure --confidence"
 FLAGS = {
-    "estimate": f"{USUAL} --min-points --method --threads",
+    "estimate": f"{USUAL} --min-points --method --threads --keep",
+    "msd": f"{LOADING} --remove-drift --figure --max-lag",
     "pooled": f"{USUAL} --min-points --method --by",
     "positions": f"{LOADING} --remove-drift --D",
     "noise": USUAL,
@@ -84,6 +88,7 @@ def test_columns_and_attributes():
         (nd.estimate_pooled(tracks), f"group n_tracks n_points n_dropped duration {FIT}"),
         (nd.true_positions(tracks), "track_id time y x y_se x_se"),
         (nd.estimate_posterior(tracks), "track_id n_points D D_map D_low D_high status unit"),
+        (nd.msd(tracks), "track_id lag msd n_pairs"),
         (nd.check_fit(tracks), "track_id n_points p_value hint"),
         (nd.find_changes(tracks), f"track_id segment start n_points start_time end_time {FIT}"),
         (nd.estimate_regions(tracks, [[1]], pixel_size=9), f"region n_tracks n_steps {FIT}"),
@@ -98,7 +103,7 @@ def test_columns_and_attributes():
         (
             SUMMARY_COLUMNS,
             "file condition n_tracks n_points n_ok n_at_zero n_too_short n_repeated_time "
-            "n_uneven_spacing D D_low D_high unit notes error",
+            "n_uneven_spacing D D_low D_high unit notes error warnings",
         ),
         (
             COMPARISON,
@@ -115,6 +120,7 @@ def test_columns_and_attributes():
             nd.fit_noise(tracks),
             "scale scale_low scale_high sigma sigma_low sigma_high unit determined notes",
         ),
+        (tracks, "warnings"),
         (populations, "n_states notes"),
         (found, "D D_low D_high D_se n_steps origin bin_size unit"),
     ):
@@ -149,3 +155,33 @@ nd.estimate(nd.load({str(ROOT / "tests/data/saved/layer_v1.csv")!r}))
 print([name for name in ("napari", "qtpy", "magicgui") if name in sys.modules])
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    "listing",
+    [
+        "from napari_diffusivity.cli import app; app(['--help'], standalone_mode=False)",
+        "import npe2; pm = npe2.PluginManager.instance(); pm.discover(); "
+        "assert pm.get_manifest('napari-diffusivity').contributions.widgets",
+    ],
+)
+def test_listing_imports_nothing_heavy(listing):
+    code = f"import sys; {listing}; print({{'numba', 'matplotlib', 'pandas'}} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
+
+
+def test_the_manifest_agrees_with_the_declarations():
+    contributions = npe2.PluginManifest.from_distribution("napari-diffusivity").contributions
+    titles = {each.command.split(".")[1]: each.display_name for each in contributions.widgets}
+    questions = {name: each.title for name, each in all_questions().items() if name in titles}
+    assert len(questions) >= 9
+    assert questions.items() <= titles.items()
+    assert set(contributions.readers[0].filename_patterns) == {f"*{each}" for each in SUFFIXES}
+
+
+def test_trajectories_show_nothing_but_the_public_attributes():
+    names = "track_id bounds time position variance exposure unit notes warnings n_points features"
+    assert {name for name in dir(camera(1, 2, 1)) if name[0] != "_"} == {
+        *names.split(),
+        "from_arrays",
+    }
