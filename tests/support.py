@@ -1,5 +1,6 @@
 """Data for the tests, and a dense calculation that shares nothing with the package."""
 
+import importlib.util
 from pathlib import Path
 
 import numpy as np
@@ -126,3 +127,13 @@ def write_study(folder):
     tracks.to_csv(folder / "data/tracks.csv", index=False)
     np.save(folder / "data/labels.npy", np.arange(3600).reshape(60, 60) // 1800 + 1)
     return ("data/tracks.csv", "--errors-from", "data/spots.csv", *FLAGS)
+
+
+def shared_tool(name):
+    """One of the simulators in ../shared/tools, which share no code with the package."""
+    if not (path := ROOT.parent / "shared" / "tools" / f"{name}.py").exists():
+        pytest.skip("the simulators are not in ../shared/tools")
+    spec = importlib.util.spec_from_file_location(name, path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

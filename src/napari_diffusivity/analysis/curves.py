@@ -64,6 +64,8 @@ def screen(tracks: Trajectories, min_points: int, method: str = "recursive") -> 
         )
     status = np.where(tracks.n_points < min_points, TOO_SHORT, OK)
     if method == "dst":
+        if np.ndim(tracks.exposure):
+            raise InputError("The dst method needs one exposure for all points. Choose another.")
         even = dst.evenly_spaced(tracks.time, tracks.bounds[:-1], tracks.bounds[1:])
         status[~even & (status == OK)] = UNEVEN_SPACING
     status[origin_of(tracks).repeats_time] = REPEATED_TIME

@@ -16,7 +16,14 @@ from ..base.errors import InputError
 from ..base.units import pretty
 from ..base.wording import named
 from ..base.workers import map_chunks
-from ..tracks.trajectories import Trajectories, calibration_of, changed, track_of_point
+from ..tracks.trajectories import (
+    Trajectories,
+    calibration_of,
+    changed,
+    exposures_of,
+    points_of,
+    track_of_point,
+)
 from .curves import require_usable
 from .per_track import estimate
 
@@ -185,9 +192,9 @@ def _solve(
     which leaves a sparse system that also preconditions the exact fit.
     """
     point, before, after, n_frames = steps.point, steps.before, steps.after, len(steps.times)
-    blur, reported = D * tracks.exposure / 3, tracks.variance[:, axis]
-    leaving, arriving = reported[point] - blur, reported[point + 1] - blur
-    variance = 2 * D * np.diff(tracks.time)[point] + leaving + arriving
+    exposure, reported = exposures_of(tracks), tracks.variance[:, axis]
+    leaving, arriving = (reported[i] - D * exposure[i] / 3 for i in (point, point + 1))
+    variance = 2 * D * np.diff(points_of(tracks).time)[point] + leaving + arriving
     moves, weight = np.diff(tracks.position[:, axis])[point], 1 / variance
 
     def onto_unknowns(values: Floats) -> Floats:

@@ -12,6 +12,7 @@ from ..base.workers import report
 from ..tracks.trajectories import (
     Trajectories,
     calibration_of,
+    exposures_of,
     require_trajectories,
     select,
     track_of_point,
@@ -42,7 +43,10 @@ def msd(tracks: Trajectories, *, max_lag: int = 100) -> pd.DataFrame:
 def mean_squared_displacement(tracks: Trajectories, index: int, D: float) -> pd.DataFrame:
     """For the track at this index, with what the model has ``predicted``."""
     curve = _by_lag(select(tracks, np.array([index])), PLOTTED_LAGS)
-    motion = 2 * tracks.position.shape[1] * D * (curve["lag"] - tracks.exposure / 3)
+    blur = exposures_of(tracks)[tracks.bounds[index] : tracks.bounds[index + 1]].sum() / 3
+    motion = (
+        2 * tracks.position.shape[1] * D * (curve["lag"] - blur / max(tracks.n_points[index], 1))
+    )
     return curve.assign(predicted=motion + curve["noise"])
 
 

@@ -124,7 +124,8 @@ def _profile(
     rows = ranges(pieces.start, pieces.stop)
     stop = np.cumsum(pieces.stop - pieces.start)
     spans = Spans.whole(np.r_[0, stop[:-1]], stop)
-    time, position = tracks.time[rows], tracks.position[rows]
+    sampled = points_of(tracks).take(rows)
+    time, position = sampled.time, sampled.position
     variance = tracks.variance[rows] if has_errors else np.ones(position.shape)
     is_step = np.ones(len(rows) - 1, bool)
     is_step[stop[:-1] - 1] = False
@@ -146,9 +147,8 @@ def _profile(
     def profile(factor: float) -> float:
         nonlocal weights
         scaled = variance * factor**2
-        for array in (time, position, scaled):
-            array.flags.writeable = False
-        points = points_of(tracks)._replace(time=time, position=position, variance=scaled)
+        scaled.flags.writeable = False
+        points = sampled._replace(variance=scaled)
         likelihood, taken_out = relative_likelihood(Curves.of_spans(points, spans).at(D))
         weights, height = free_weights(likelihood, weights)
         return height + taken_out

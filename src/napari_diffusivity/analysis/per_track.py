@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..base.arrays import Floats, Ints, split_by_cost
 from ..base.workers import map_chunks, thread_count
-from ..likelihood.lanes.blocks import BLOCK, LANES, POINT, allocate
+from ..likelihood.lanes.blocks import BLOCK, EXPOSED_POINT, LANES, POINT, allocate
 from ..likelihood.lanes.search import search
 from ..likelihood.lanes.state import SEARCH
 from ..likelihood.points import Points, Spans
@@ -77,7 +77,7 @@ def fit_spans(
     short = which[lengths[which] <= LONGEST_IN_LANES]
     # Tracks of like length share a block, so that few lanes idle. 16-bit keys get a radix sort.
     short = short[np.argsort(lengths[short].astype(np.uint16), kind="stable")]
-    n_axes = points.position.shape[1]
+    n_axes, record = points.position.shape[1], EXPOSED_POINT if np.ndim(points.exposure) else POINT
 
     def search_chunk(chunk: slice) -> None:
         rows = short[chunk]
@@ -86,7 +86,7 @@ def fit_spans(
             spans.start[rows],
             spans.stop[rows],
             threshold,
-            allocate(POINT, n_axes * lengths[rows[-1]]).reshape(n_axes, -1),
+            allocate(record, n_axes * lengths[rows[-1]]).reshape(n_axes, -1),
             allocate(BLOCK, 1),
             allocate(SEARCH, 1),
             rows,

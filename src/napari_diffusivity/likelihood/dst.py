@@ -11,7 +11,7 @@ from scipy.fft import dst
 from ..base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ..base.compiled import kernel
 from .logarithms import LN_2PI, log_scaled, split
-from .points import Points, Spans
+from .points import Points, Spans, exposure_at
 
 SPACING_TOLERANCE = 1e-4
 
@@ -50,7 +50,13 @@ def log_likelihood(points: Points, spans: Spans, D: Floats, row: Ints) -> Floats
         elapsed = (points.time[start + length - 1] - points.time[start]) / (length - 1)
         noise_gain = 4 * np.sin(np.pi * np.arange(1, length) / (2 * length)) ** 2
         out[which] = _sum_modes(
-            power, noise_gain, points.variance[start], elapsed, points.exposure, D, row[which]
+            power,
+            noise_gain,
+            points.variance[start],
+            elapsed,
+            exposure_at(points.exposure, 0),
+            D,
+            row[which],
         )
     return out
 

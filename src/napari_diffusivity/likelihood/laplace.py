@@ -15,15 +15,18 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.compiled import inlined, kernel
 from .logarithms import LN_2PI, log_scaled, split
-from .points import Points, Spans
+from .points import Points, Spans, exposure_at
 
 
 @inlined
 def _frame(points: Points, i: int, stop: int) -> tuple[float, float, float]:
     """The time to the next unknown, that unknown's share in point i, and q's part per unit D."""
-    elapsed = points.time[i + 1] - points.time[i] if i + 1 < stop else points.exposure
-    share = points.exposure / (2 * elapsed) if points.exposure > 0 else 0.0
-    return elapsed, share, 2 * points.exposure * (1 / 3 - share / 2)
+    elapsed = exposure = exposure_at(points.exposure, i)
+    if i + 1 < stop:
+        longer = exposure_at(points.exposure, i + 1) - exposure
+        elapsed = points.time[i + 1] - points.time[i] - longer / 2
+    share = exposure / (2 * elapsed) if exposure > 0 else 0.0
+    return elapsed, share, 2 * exposure * (1 / 3 - share / 2)
 
 
 @inlined

@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.compiled import kernel
 from .logarithms import LN_2PI, log_scaled, split
-from .points import Points, Spans
+from .points import Points, Spans, exposure_at
 
 
 @kernel
@@ -30,9 +30,10 @@ def log_likelihood(points: Points, spans: Spans, D: Floats, row: Ints) -> Floats
             for i in range(start + 1, stop):
                 step, elapsed = position[i, axis] - position[i - 1, axis], time[i] - time[i - 1]
                 before, after = variance[i - 1, axis], variance[i, axis]
+                lit_before, lit_after = exposure_at(exposure, i - 1), exposure_at(exposure, i)
                 for j in range(width):
-                    blur = values[j] * exposure / 3
-                    diagonal = 2 * values[j] * elapsed + before + after - 2 * blur
+                    blur, later_blur = values[j] * lit_before / 3, values[j] * lit_after / 3
+                    diagonal = 2 * values[j] * elapsed + before + after - (blur + later_blur)
                     beside = blur - before
                     multiplier = beside * inverse_pivot[j]
                     pivot = diagonal - multiplier * beside

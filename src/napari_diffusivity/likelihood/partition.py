@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Bools, Floats, Ints
 from ..base.compiled import kernel
 from .logarithms import log_scaled
-from .points import Points
+from .points import Points, exposure_at
 from .recursive import advance
 
 N_VALUES = 64
@@ -75,7 +75,7 @@ def _restart(
     for axis in range(len(spread)):
         own, own_spread, own_offset = points.variance[i, axis], spread[axis], offset[axis]
         for j in range(len(D)):
-            own_spread[j], own_offset[j] = own - D[j] * (points.exposure / 3), 0.0
+            own_spread[j], own_offset[j] = own - D[j] * (exposure_at(points.exposure, i) / 3), 0.0
     for j in range(len(D)):
         cost[j] = opening
 
@@ -84,7 +84,10 @@ def _restart(
 def _extend(
     points: Points, i: int, D: Floats, spread: Floats, offset: Floats, cost: Floats
 ) -> None:
-    twice_elapsed, blur = 2 * (points.time[i] - points.time[i - 1]), points.exposure / 3
+    twice_elapsed, blur = (
+        2 * (points.time[i] - points.time[i - 1]),
+        exposure_at(points.exposure, i) / 3,
+    )
     for axis in range(len(spread)):
         step = points.position[i, axis] - points.position[i - 1, axis]
         own, own_spread, own_offset = points.variance[i, axis], spread[axis], offset[axis]

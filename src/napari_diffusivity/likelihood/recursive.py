@@ -16,7 +16,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.compiled import inlined, kernel
 from .logarithms import FACTORS_PER_SPLIT, LN_2PI, log_scaled, split
-from .points import Points, Spans
+from .points import Points, Spans, exposure_at
 
 
 @inlined
@@ -46,13 +46,15 @@ def log_likelihood(points: Points, spans: Spans, D: Floats, row: Ints) -> Floats
             misfit[j], product[j], power[j] = 0.0, 1.0, 0.0
         n_factors = 0
         for axis in range(position.shape[1]):
+            blur = exposure_at(exposure, start) / 3
             for j in range(width):
-                spread[j], offset[j] = variance[start, axis] - values[j] * (exposure / 3), 0.0
+                spread[j], offset[j] = variance[start, axis] - values[j] * blur, 0.0
             for i in range(start + 1, stop):
                 step, own = position[i, axis] - position[i - 1, axis], variance[i, axis]
                 twice_elapsed, counts = 2 * (time[i] - time[i - 1]), i > given
+                blur = exposure_at(exposure, i) / 3
                 for j in range(width):
-                    noise = own - values[j] * (exposure / 3)
+                    noise = own - values[j] * blur
                     spread[j], offset[j], alpha, _, square = advance(
                         spread[j], offset[j], values[j] * twice_elapsed, noise, step
                     )
@@ -75,10 +77,10 @@ def standardized_innovations(
 ) -> None:
     """Whiten ``steps`` by one track's covariance: independent standard normals if it fits."""
     time, _, variance, exposure = points
-    spread, offset = variance[start, axis] - D * exposure / 3, 0.0
+    spread, offset = variance[start, axis] - D * exposure_at(exposure, start) / 3, 0.0
     for n in range(stop - start - 1):
         i = start + 1 + n
-        noise = variance[i, axis] - D * exposure / 3
+        noise = variance[i, axis] - D * exposure_at(exposure, i) / 3
         spread, offset, alpha, innovation, _ = advance(
             spread, offset, 2 * D * (time[i] - time[i - 1]), noise, steps[n]
         )
@@ -89,12 +91,13 @@ def standardized_innovations(
 def information(points: Points, spans: Spans, D: Floats) -> Floats:
     """The Fisher information about D in each span: minus half the log-determinant's curvature."""
     time, _, variance, exposure = points
-    blur = exposure / 3
     out = np.zeros(len(D))
     for k in range(len(D)):
         for axis in range(variance.shape[1]):
+            blur = exposure_at(exposure, spans.start[k]) / 3
             spread, rate, curvature = variance[spans.start[k], axis] - D[k] * blur, -blur, 0.0
             for i in range(spans.start[k] + 1, spans.stop[k]):
+                blur = exposure_at(exposure, i) / 3
                 noise, twice_elapsed = variance[i, axis] - D[k] * blur, 2 * (time[i] - time[i - 1])
                 spread, rate = spread + D[k] * twice_elapsed, rate + twice_elapsed
                 alpha, alpha_rate = spread + noise, rate - blur

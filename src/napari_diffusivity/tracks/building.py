@@ -1,6 +1,8 @@
 """Validate and sort rows into `Trajectories`."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +27,7 @@ def build(
     position: list[Floats],
     variance: list[Floats],
     *,
-    exposure: float,
+    exposure: ArrayLike,
     exact: list[bool],
     calibration: Calibration,
     features: pd.DataFrame | None = None,
@@ -34,7 +36,7 @@ def build(
     """Trajectories from one column an axis. A variance of zero is valid on ``exact`` axes."""
     if len(time) == 0:
         raise InputError("There are no rows. Supply at least one track with two points.")
-    exposure, time_unit = _checked_exposure(exposure), calibration.time_unit
+    lit, time_unit = _checked_exposure(exposure, len(time)), calibration.time_unit
     track, ids = number_tracks(track_id)
     if len(track) != len(time):
         raise InputError(f"track_id has {len(track):,} rows but time has {len(time):,}.")
@@ -43,15 +45,17 @@ def build(
         position, variance, exact = position[1:], variance[1:], exact[1:]
         notes.append("z never changes, so it is not counted as a dimension.")
 
-    keep, reasons = _usable_rows(track, time, position, variance, exact)
+    keep, reasons = _usable_rows(track, time, position, variance, exact, lit)
     if not keep.any():
         raise InputError(f"No usable rows remain. {' '.join(reasons)} Check the columns in use.")
     order, bounds = sort_rows(track, time, keep, len(ids))
     sorted_time = time[order]
     repeats_time, shortest_step = scan_steps(bounds, sorted_time)
-    if exposure > shortest_step * (1 + EXPOSURE_TOLERANCE):
+    if isinstance(lit, np.ndarray):
+        lit = _within_steps(lit[order], sorted_time, bounds, time_unit)
+    elif lit > shortest_step * (1 + EXPOSURE_TOLERANCE):
         raise InputError(
-            f"The exposure ({exposure:g} {time_unit}) is longer than the shortest frame interval "
+            f"The exposure ({lit:g} {time_unit}) is longer than the shortest frame interval "
             f"({shortest_step:g} {time_unit}). Give a shorter exposure, and check its unit."
         )
     if repeats_time.any():
@@ -66,7 +70,7 @@ def build(
         time=sorted_time,
         position=_gather(position, order),
         variance=_gather(variance, order),
-        exposure=exposure,
+        exposure=lit,
         notes=(*notes, *reasons),
         _calibration=replace(calibration, axes=calibration.axes[-len(position) :]),
         _origin=Origin(
@@ -84,13 +88,28 @@ def is_flat(coordinate: Floats) -> bool:
     return not np.fmin.reduce(coordinate) < np.fmax.reduce(coordinate)
 
 
-def _checked_exposure(exposure: float) -> float:
-    try:
-        if 0 <= float(exposure) < np.inf:
+def _checked_exposure(exposure: Any, n_rows: int) -> float | Floats:
+    with suppress(TypeError, ValueError):
+        if np.shape(exposure) == (n_rows,):
+            return np.asarray(exposure, float)
+        if np.ndim(exposure) == 0 and 0 <= float(exposure) < np.inf:
             return float(exposure)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"The exposure must be a number, zero or more, not {exposure!r}.")
+    given = f"the shape {np.shape(exposure)}" if hasattr(exposure, "shape") else f"{exposure!r:.60}"
+    raise InputError(f"The exposure must be a number, zero or more, or one a point, not {given}.")
+
+
+def _within_steps(exposure: Floats, time: Floats, bounds: Ints, unit: str) -> float | Floats:
+    """Sorted points' exposures, none of which may run into the next; one value if all are equal."""
+    room = np.diff(time, append=np.inf)
+    room[bounds[1:] - 1] = np.inf
+    overruns = (exposure > room * (1 + EXPOSURE_TOLERANCE)) & (room > 0)
+    if overruns.any():
+        at = int(overruns.argmax())
+        raise InputError(
+            f"The exposure of {counted(int(overruns.sum()), 'point')} is longer than the time to "
+            f"the next, such as {exposure[at]:g} against {room[at]:g} {unit}. Check its unit."
+        )
+    return float(exposure[0]) if is_flat(exposure) else exposure
 
 
 def as_columns(
@@ -118,7 +137,12 @@ def as_columns(
 
 
 def _usable_rows(
-    track: Ints, time: Floats, position: list[Floats], variance: list[Floats], exact: list[bool]
+    track: Ints,
+    time: Floats,
+    position: list[Floats],
+    variance: list[Floats],
+    exact: list[bool],
+    exposure: float | Floats,
 ) -> tuple[Bools, list[str]]:
     """The rows to keep, and a count of the others under the first reason that applies."""
     measured = [
@@ -130,6 +154,7 @@ def _usable_rows(
         "with no track": [track >= 0],
         "with no position": [np.isfinite(column) for column in position],
         "with no time": [np.isfinite(time)],
+        "with no exposure": [np.isfinite(exposure) & (exposure >= 0)] if np.ndim(exposure) else [],
         "whose error is missing, infinite, zero or negative": measured,
     }
     keep = np.ones(len(time), bool)

@@ -30,7 +30,7 @@ class Trajectories:
     bounds : (n_tracks + 1,) track ``k`` is the points ``bounds[k]:bounds[k + 1]``.
     time : (n,) the start of each exposure.
     position, variance : (n, 1 to 3) in the order (z, y, x).
-    exposure : the exposure time in use.
+    exposure : the exposure time in use, or (n,) if each point has its own.
     unit : the unit of D.
     notes : every assumption made, and every row left out.
     warnings : those of the notes that say D may be wrong.
@@ -41,7 +41,7 @@ class Trajectories:
     time: Floats
     position: Floats
     variance: Floats
-    exposure: float
+    exposure: float | Floats
     notes: tuple[str, ...]
     _calibration: Calibration
     _origin: Origin
@@ -59,16 +59,16 @@ class Trajectories:
         position: ArrayLike,
         variance: ArrayLike,
         *,
-        exposure: float,
+        exposure: ArrayLike,
         length_unit: str = "px",
         time_unit: str = "frame",
     ) -> "Trajectories":
         """Validate and sort rows given in any order and any consistent units.
 
         ``position`` has shape (n, 1 to 3). ``variance`` has that shape, or is one value a point
-        or a constant. Rows with no track, time, position or positive variance are left out and
-        counted, but a variance of zero throughout means exact positions. The two units only
-        label the results.
+        or a constant. ``exposure`` is one value or one a point. Rows with no track, time, position
+        or positive variance are left out and counted, but a variance of zero throughout means exact
+        positions. The two units only label the results.
 
         >>> tracks = Trajectories.from_arrays([7, 7], [1, 0], [0.5, 0.1], 0.01, exposure=1)
         >>> tracks.position.ravel().tolist()
@@ -127,6 +127,9 @@ class Trajectories:
             time=self.time[rows],
             position=self.position[rows],
             variance=self.variance[rows],
+            exposure=self.exposure[rows]
+            if isinstance(self.exposure, np.ndarray)
+            else self.exposure,
             _origin=replace(
                 origin,
                 row=origin.row[rows],
@@ -148,7 +151,16 @@ def origin_of(tracks: Trajectories) -> Origin:
 
 
 def points_of(tracks: Trajectories) -> Points:
-    return Points(tracks.time, tracks.position, tracks.variance, tracks.exposure)
+    time = tracks.time
+    if np.ndim(tracks.exposure):
+        time = time + tracks.exposure / 2
+        time.flags.writeable = False
+    return Points(time, tracks.position, tracks.variance, tracks.exposure)
+
+
+def exposures_of(tracks: Trajectories) -> Floats:
+    """One for each point, whether or not they differ."""
+    return np.broadcast_to(tracks.exposure, tracks.time.shape)
 
 
 def track_of_point(tracks: Trajectories) -> Ints:

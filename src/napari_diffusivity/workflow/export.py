@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .. import __version__
 from ..base.errors import InputError
 from ..base.wording import cautions
@@ -69,7 +71,10 @@ def describe(report: Report, prepared: Prepared, folder: Path) -> dict[str, Any]
             "length": calibration.length_unit,
             "time": calibration.time_unit,
         },
-        "in_use": {"exposure": tracks.exposure, "frame_interval": calibration.frame_interval},
+        "in_use": {
+            "exposure": "one a point" if np.ndim(tracks.exposure) else tracks.exposure,
+            "frame_interval": calibration.frame_interval,
+        },
         "notes": list(tracks.notes),
         "warnings": list(cautions([*tracks.notes, *report.summary])),
         "summary": report.summary,

@@ -8,6 +8,7 @@ it needs to vectorize that loop. `recursive` explains the recursion itself.
 from typing import Any
 
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from ...base.arrays import Ints
@@ -27,6 +28,8 @@ def lane_fields(*names: str) -> np.dtype[Any]:
 
 
 POINT = lane_fields("step", "variance", "twice_elapsed")
+# With one exposure a point, the blur is the point's and not the block's.
+EXPOSED_POINT = lane_fields(*POINT.names or (), "blur")
 BLOCK = lane_fields(
     # The track, in units of its own mean squared step and mean interval.
     *("n_points", "n_steps", "blur", "largest_variance"),
@@ -46,6 +49,37 @@ def allocate(dtype: np.dtype[Any], count: int) -> NDArray[Any]:
     raw = np.zeros(dtype.itemsize * count + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + dtype.itemsize * count].view(dtype)
+
+
+def _blur(point: Any, block: Any, lane: int) -> float:
+    return (point if "blur" in point.dtype.names else block).blur[lane]
+
+
+@overload(_blur, jit_options={"forceinline": True})
+def _compile_blur(point, block, lane):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    if "blur" in point.fields:
+        return lambda point, block, lane: point.blur[lane]
+    return lambda point, block, lane: block.blur[lane]
+
+
+def _pack_blur(exposure: Any, start: int, longest: int, packed: Any, block: Any, lane: int) -> None:
+    block.blur[lane] = exposure / (3 * block.time_scale[lane])
+
+
+def _pack_each_blur(
+    exposure: Any, start: int, longest: int, packed: Any, block: Any, lane: int
+) -> None:
+    for i in range(longest):
+        own = exposure[start + (i if i < block.n_points[lane] else 0)]
+        for axis in range(packed.shape[0]):
+            packed[axis, i].blur[lane] = own / (3 * block.time_scale[lane])
+
+
+@overload(_pack_blur, jit_options={"forceinline": True, "error_model": "numpy"})
+def _compile_pack_blur(
+    exposure: Any, start: int, longest: int, packed: Any, block: Any, lane: int
+) -> Any:
+    return _pack_each_blur if "blur" in packed.dtype.fields else _pack_blur
 
 
 @kernel
@@ -85,7 +119,7 @@ def pack(points: Points, start: Ints, stop: Ints, packed: Any, block: Any) -> in
         scale = squares / block.n_steps[lane] + variance[0, 0] * EXACT
         block.length_scale[lane] = np.sqrt(scale) if scale > 0 else 1.0
         block.time_scale[lane] = (time[-1] - time[0]) / (n_points - 1)
-        block.blur[lane] = points.exposure / (3 * block.time_scale[lane])
+        _pack_blur(points.exposure, start[k], longest, packed, block, lane)
     _rescale(packed, longest, block)
     return longest
 
@@ -118,8 +152,9 @@ def _begin_pass(block: Any) -> None:
 @inlined
 def _begin_axis(first: Any, block: Any) -> None:
     for lane in range(LANES):
-        block.spread[lane] = first.variance[lane] - block.D[lane] * block.blur[lane]
-        block.spread_rate[lane] = -block.blur[lane]
+        blur = _blur(first, block, lane)
+        block.spread[lane] = first.variance[lane] - block.D[lane] * blur
+        block.spread_rate[lane] = -blur
         block.spread_curvature[lane] = 0.0
         block.offset[lane] = 0.0
         block.offset_rate[lane] = 0.0
@@ -133,7 +168,7 @@ def _advance_spread(point: Any, i: int, longest: int, block: Any) -> None:
     """
     for lane in range(LANES):
         D, live = block.D[lane], i < block.n_points[lane]
-        measurement_variance = point.variance[lane] - D * block.blur[lane]
+        measurement_variance = point.variance[lane] - D * _blur(point, block, lane)
         spread = block.spread[lane] + D * point.twice_elapsed[lane]
         alpha = spread + measurement_variance
         inverse = block.inverse[lane] = (1.0 if live else 0.0) / alpha
@@ -149,7 +184,11 @@ def _advance_spread(point: Any, i: int, longest: int, block: Any) -> None:
 @inlined
 def _advance_lane(point: Any, block: Any, lane: int) -> tuple[float, float, float]:
     """The rest: alpha's rate, carried's rate times -alpha, and the innovation over alpha."""
-    inverse, carried, blur = block.inverse[lane], block.carried[lane], block.blur[lane]
+    inverse, carried, blur = (
+        block.inverse[lane],
+        block.carried[lane],
+        _blur(point, block, lane),
+    )
     alpha_rate = block.spread_rate[lane] + point.twice_elapsed[lane] - blur
     carried_fall = blur + carried * alpha_rate
     block.spread_rate[lane] = carried * (carried_fall + blur) - blur
