@@ -9,7 +9,7 @@ from ..base.wording import named
 from ..base.workers import map_chunks
 from ..likelihood import partition
 from ..likelihood.points import Spans
-from ..tracks.trajectories import Trajectories, points_of, usable_tracks
+from ..tracks.trajectories import Trajectories, labelled, points_of, usable_tracks
 from .curves import OK, POINTS_PER_CHUNK, Curves, ratio_threshold, screen
 from .per_track import fit_columns, fit_spans
 
@@ -41,7 +41,7 @@ def find_changes(
     reach = np.minimum(stop + 1, tracks.bounds[track + 1])
     usable = np.flatnonzero(status[track] == OK)
     fitted = fit_spans(points_of(tracks), Spans.whole(start, reach), usable, threshold)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "track_id": tracks.track_id[track],
             "segment": np.arange(len(track)) - np.searchsorted(track, track),
@@ -52,6 +52,7 @@ def find_changes(
             **fit_columns(fitted, status[track], tracks.unit),
         }
     )
+    return labelled(table, tracks)
 
 
 def _penalty(n_points: Ints, false_alarm: float) -> Floats:

@@ -7,7 +7,7 @@ from scipy.special import betainc
 from ..base.arrays import Floats, Ints, split_by_cost
 from ..base.workers import map_chunks
 from ..likelihood import departures
-from ..tracks.trajectories import Trajectories, points_of
+from ..tracks.trajectories import Trajectories, labelled, points_of
 from .curves import POINTS_PER_CHUNK
 from .per_track import estimate, text_column
 
@@ -39,7 +39,7 @@ def check_fit(tracks: Trajectories) -> pd.DataFrame:
     p_value = least * (3 - 3 * least + least**2)
     hint = np.where(p_value < FLAG_LEVEL, each.argmin(axis=1), HINTS.index("none"))
     hint[np.isnan(p_value)] = HINTS.index("untested")
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "track_id": tracks.track_id,
             "n_points": tracks.n_points,
@@ -47,6 +47,7 @@ def check_fit(tracks: Trajectories) -> pd.DataFrame:
             "hint": text_column(HINTS, hint),
         }
     )
+    return labelled(table, tracks)
 
 
 def _p_values(tracks: Trajectories, which: Ints, D: Floats) -> Floats:

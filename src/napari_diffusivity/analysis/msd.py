@@ -13,6 +13,7 @@ from ..tracks.trajectories import (
     Trajectories,
     calibration_of,
     exposures_of,
+    labelled,
     require_trajectories,
     select,
     track_of_point,
@@ -37,7 +38,7 @@ def msd(tracks: Trajectories, *, max_lag: int = 100) -> pd.DataFrame:
     require_trajectories(tracks)
     if not isinstance(max_lag, Integral) or max_lag < 1:
         raise InputError(f"{named('max_lag')} must be a whole number from 1 up, not {max_lag!r}.")
-    return _by_lag(tracks, int(max_lag)).drop(columns="noise")
+    return labelled(_by_lag(tracks, int(max_lag)).drop(columns="noise"), tracks)
 
 
 def mean_squared_displacement(tracks: Trajectories, index: int, D: float) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from ..likelihood.lanes.blocks import BLOCK, EXPOSED_POINT, LANES, POINT, alloca
 from ..likelihood.lanes.search import search
 from ..likelihood.lanes.state import SEARCH
 from ..likelihood.points import Points, Spans
-from ..tracks.trajectories import Trajectories, origin_of, points_of
+from ..tracks.trajectories import Trajectories, labelled, origin_of, points_of
 from .curves import AT_ZERO, FIT_COLUMNS, OK, STATUSES, Curves, ratio_threshold, screen
 from .keeping import with_kept
 
@@ -65,7 +65,7 @@ def estimate(
         },
         copy=False,
     )
-    return with_kept(table, tracks, keep)
+    return with_kept(labelled(table, tracks), tracks, keep)
 
 
 def fit_spans(

@@ -13,7 +13,7 @@ from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.wording import Caution, named
 from ..base.workers import report
-from ..tracks.trajectories import Trajectories
+from ..tracks.trajectories import Trajectories, labelled
 from .curves import Curves, ratio_threshold, require_usable
 from .mixing import sample_of
 from .per_track import constant_text
@@ -158,7 +158,10 @@ def fit_populations(
         )
     return Populations(
         states,
-        pd.DataFrame({"track_id": tracks.track_id, "state": state, "probability": certainty}),
+        labelled(
+            pd.DataFrame({"track_id": tracks.track_id, "state": state, "probability": certainty}),
+            tracks,
+        ),
         pd.DataFrame({"D": np.exp(log_D), "density": density * np.log(10)}),
         selection,
         tuple(notes),

@@ -10,6 +10,7 @@ from ..likelihood.laplace import most_likely_positions
 from ..tracks.trajectories import (
     Trajectories,
     calibration_of,
+    labelled,
     points_of,
     require_trajectories,
     track_of_point,
@@ -37,7 +38,7 @@ def true_positions(tracks: Trajectories, *, D: ArrayLike | None = None) -> pd.Da
     mean, error_of_mean = np.full((2, *tracks.position.shape), np.nan)
     start, stop = tracks.bounds[usable], tracks.bounds[usable + 1]
     most_likely_positions(points_of(tracks), start, stop, values[usable], mean, error_of_mean)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "track_id": tracks.track_id[track_of_point(tracks)],
             "time": tracks.time,
@@ -48,3 +49,4 @@ def true_positions(tracks: Trajectories, *, D: ArrayLike | None = None) -> pd.Da
             },
         }
     )
+    return labelled(table, tracks)

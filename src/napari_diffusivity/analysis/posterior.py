@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.arrays import Floats, Ints
-from ..tracks.trajectories import Trajectories
+from ..tracks.trajectories import Trajectories, labelled
 from .curves import GROUPS_PER_SEARCH, OK, STATUSES, Curves, ratio_threshold, screen
 from .per_track import constant_text, text_column
 from .priors import Prior, choose_prior
@@ -49,7 +49,7 @@ def estimate_posterior(
             high = np.clip(np.maximum(high, chosen.low + 3 * DEPTH), None, chosen.high)
             nodes, log_density = _zoom(curves, chosen, part, low, high)
             summary[:, usable[part]] = np.exp(_summarize(nodes, log_density, confidence))
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "track_id": tracks.track_id,
             "n_points": tracks.n_points,
@@ -58,6 +58,7 @@ def estimate_posterior(
             "unit": constant_text(tracks.unit, len(tracks)),
         }
     )
+    return labelled(table, tracks)
 
 
 def _zoom(

@@ -1,9 +1,11 @@
 """What `Trajectories` carries for the package's own use."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..base.arrays import Bools, Floats, Ints
 from .placement import Placement
@@ -43,6 +45,7 @@ class Origin:
     row : for each point, its row of the source and of ``features``.
     n_dropped, repeats_time : for each track, the rows left out, and whether two share a time.
     placement : where the source lies in napari's world, if it is a layer.
+    labels : columns with a value a track, such as its group, that result tables end with.
     """
 
     row: Ints
@@ -50,3 +53,4 @@ class Origin:
     repeats_time: Bools
     features: pd.DataFrame | None = None
     placement: Placement | None = None
+    labels: dict[str, NDArray[Any]] = field(default_factory=dict)

@@ -135,6 +135,7 @@ class Trajectories:
                 row=origin.row[rows],
                 n_dropped=origin.n_dropped[tracks],
                 repeats_time=origin.repeats_time[tracks],
+                labels={name: values[tracks] for name, values in origin.labels.items()},
             ),
         )
 
@@ -179,6 +180,14 @@ def feature_of(tracks: Trajectories, name: str, purpose: str) -> pd.Series:
         known = "none" if features is None else ", ".join(map(str, features))
         raise InputError(f"There is no column {name!r} to {purpose}. The columns are: {known}.")
     return features[name].take(tracks._origin.row).reset_index(drop=True)
+
+
+def labelled(table: pd.DataFrame, tracks: Trajectories) -> pd.DataFrame:
+    """A table that has ``track_id``, with the tracks' labels as its last columns."""
+    if tracks._origin.labels:
+        row = pd.Index(tracks.track_id).get_indexer(table["track_id"])
+        table = table.assign(**{name: each[row] for name, each in tracks._origin.labels.items()})
+    return table
 
 
 def changed(
