@@ -1,5 +1,6 @@
 """Data for the tests, and a dense calculation that shares nothing with the package."""
 
+import csv
 import importlib.util
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from napari_diffusivity.cli import app
 
 ROOT = Path(__file__).resolve().parent.parent
 INPUTS, REFERENCE = ROOT / "tests/data/inputs", ROOT / "tests/data/reference"
+CASES = ROOT / "tests/data/cases"
 SAME = sorted(INPUTS.glob("same_*"))
 CALIBRATION = {"pixel_size": 0.1, "frame_interval": 0.02}
 FLAGS = ("--pixel-size", "0.1", "--frame-interval", "0.02")
@@ -137,3 +139,17 @@ def shared_tool(name):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def cases():
+    """Simulated tracks as other tools save them, with their options and right answers."""
+    with (CASES / "cases.tsv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
+
+
+def pooled_D(tracks):
+    return nd.estimate_pooled(tracks)["D"][0]
+
+
+def warns(tracks, text):
+    return any(text in warning for warning in tracks.warnings)

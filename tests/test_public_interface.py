@@ -19,8 +19,8 @@ from support import ROOT, camera
 FITTING = "confidence=0.95 min_points=2 method='recursive' threads=None"
 SIGNATURES = {
     "load": "source * pixel_size=None frame_interval=None exposure=None sigma=None variance=None "
-    "columns=None errors_from=None error_scale=None",
-    "link": "source * search_range memory=0 pixel_size=None columns=None",
+    "columns=None errors_from=None error_scale=None length_scale=None table=None",
+    "link": "source * search_range memory=0 pixel_size=None columns=None table=None",
     "simulate": "n_tracks n_points D * frame_interval exposure=None sigma=0.0 seed=None n_dims=2 "
     "errors='constant' k=4.0 b=0.5 blinking=0.0 bleaching=0.0 origin=0.0 first_frame=0",
     "estimate": f"tracks * {FITTING} keep=()",
@@ -41,7 +41,7 @@ SIGNATURES = {
 }
 FIT = "D D_low D_high D_se log_likelihood status unit"
 LOADING = "--pixel-size --frame-interval --exposure --sigma --variance --column"
-LOADING += " --errors-from --error-scale --settings --output -o"
+LOADING += " --errors-from --error-scale --settings --output -o --length-scale --table"
 USUAL = f"{LOADING} --remove-drift --figure --confidence"
 FLAGS = {
     "estimate": f"{USUAL} --min-points --method --threads --keep",

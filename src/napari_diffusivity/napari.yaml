@@ -71,7 +71,7 @@ contributions:
       accepts_directories: false
       filename_patterns:
         ["*.csv", "*.tsv", "*.txt", "*.dat", "*.parquet", "*.pq", "*.xlsx", "*.xls", "*.xml",
-         "*.hdf5", "*.h5", "*.mat", "*.npy"]
+         "*.hdf5", "*.h5", "*.pmx", "*.mat", "*.npy", "*.npz", "*.trxyt", "*.trc"]
   writers:
     - command: napari-diffusivity.write_tracks
       display_name: tracks

@@ -9,17 +9,17 @@ from support import CALIBRATION, clean
 def test_place_time_and_features_become_a_value_a_track():
     rows = clean().assign(
         photons=np.arange(36.0),
-        cell=lambda t: 2**60 + t["track_id"],
+        clone=lambda t: 2**60 + t["track_id"],
         D=7,
         kind=np.resize(["a", "b", "b"], 36),
     )
     tracks = nd.load(rows.sample(frac=1, random_state=0), **CALIBRATION)
-    table = nd.estimate(tracks, keep=["y", "x", "time", "photons", "cell", "kind", "D"])
+    table = nd.estimate(tracks, keep=["y", "x", "time", "photons", "clone", "kind", "D"])
     groups = rows.groupby("track_id")
     np.testing.assert_allclose(table[["y", "x"]], 0.1 * groups[["y", "x"]].mean())
     np.testing.assert_allclose(table["time"], 0.02 * groups["frame"].min())
     np.testing.assert_allclose(table["photons"], groups["photons"].mean())
-    assert table["cell"].tolist() == [2**60 + n for n in (1, 2, 3)]
+    assert table["clone"].tolist() == [2**60 + n for n in (1, 2, 3)]
     assert (table["kind"].tolist(), table["D_original"].tolist()) == (["b"] * 3, [7] * 3)
     pd.testing.assert_frame_equal(table.iloc[:, :11], nd.estimate(tracks))
 

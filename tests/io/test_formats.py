@@ -11,7 +11,8 @@ from scipy.io import savemat
 
 import napari_diffusivity as nd
 from napari_diffusivity.io import table
-from napari_diffusivity.io.formats import spoton, workbook
+from napari_diffusivity.io.formats import matlab as spoton
+from napari_diffusivity.io.formats import workbook
 from napari_diffusivity.workflow.loading import open_source
 from support import CALIBRATION, assert_expected, clean
 

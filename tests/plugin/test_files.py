@@ -1,18 +1,24 @@
+import shlex
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import savemat
 
 import napari_diffusivity as nd
 from napari_diffusivity.plugin.files import get_reader
+from napari_diffusivity.workflow.settings import Settings
 from support import (
     CALIBRATION,
+    CASES,
     FLAGS,
     INPUTS,
     ROOT,
     SAME,
     assert_expected,
+    cases,
     clean,
     command,
     public_file,
@@ -142,3 +148,70 @@ def test_version_1_files_still_open(viewer, suffix):
     layer = drop(viewer, ROOT / f"tests/data/saved/layer_v1.{suffix}")
     assert_expected(nd.load(layer))
     assert (layer.color_by, layer.features["original_track_id"][0]) == ("D", "cell_A-1")
+
+
+def test_every_case_gives_the_commands_D_on_a_layer(viewer, dock, press):
+    widget = dock()
+    for case in [case for case in cases() if case["D"] and "--column" not in case["options"]]:
+        viewer.layers.clear()
+        layer, flags = drop(viewer, CASES / case["file"]), shlex.split(case["options"])
+        given = {
+            flag[2:].replace("-", "_"): text
+            for flag, text in zip(flags[::2], flags[1::2], strict=True)
+        }
+        widget.form.show(Settings(**given))
+        expected = nd.estimate(nd.load(CASES / case["file"], **given))
+        pd.testing.assert_frame_equal(
+            press(widget).session.result.table, expected, rtol=1e-5, obj=case["file"]
+        )
+        assert layer.features["D"].notna().all()
+
+
+def test_a_layer_with_times_in_milliseconds_gives_what_its_file_does(viewer):
+    rows = pd.read_csv(CASES / "layer_time_in_ms.csv")
+    for jitter in (0, rows["t"] % 3 == 1):
+        timed = rows.assign(t=rows["t"] + jitter)
+        layer = viewer.add_tracks(timed.iloc[:, :4].to_numpy(), features=timed[["loc_error"]])
+        for options in (CALIBRATION, {}):
+            found, expected = (nd.estimate(nd.load(each, **options)) for each in (layer, timed))
+            pd.testing.assert_frame_equal(found, expected)
+
+
+def test_another_plugins_layer_whose_ids_start_again_is_coloured_by_group(add_tracks, dock, press):
+    layer = add_tracks(
+        pd.concat([clean().assign(file="a"), clean().eval("x = 2 * x").assign(file="b")])
+    )
+    table = press(dock()).session.result.table
+    assert_expected(table[table["group"] == "a"])
+    assert set(layer.features["D"][layer.features["file"] == "a"]) == set(table["D"][:3])
+
+
+def test_the_chooser_takes_a_table_columns_by_number_and_units(
+    viewer, dock, finish, press, tmp_path
+):
+    rows = clean().eval("frame = 20 * frame").to_numpy()
+    savemat(path := tmp_path / "two.mat", {"a": 2 * rows, "b": rows})
+    with pytest.raises(nd.InputError, match='Choose one with "Table"'):
+        drop(viewer, path)
+    chooser = dock("Open track file")
+    finish(chooser)
+    chooser.table.value = "b"
+    finish(chooser)
+    assert "192.572" in chooser.preview.value
+    for number, role in enumerate(("track_id", "time", "y", "x"), 1):
+        chooser.columns[role].value = f"column {number}"
+    chooser.time_unit.value = "ms"
+    press(chooser)
+    widget = dock()
+    widget.form.show(replace(widget.form.settings, pixel_size=0.1, sigma=["column 5", "column 6"]))
+    press(widget).export(tmp_path / "D.csv")
+    assert_expected(pd.read_csv(tmp_path / "D.csv"))
+    assert command("estimate", "--settings", tmp_path / "D.json").exit_code == 0
+
+
+def test_a_declined_table_points_to_the_chooser(tmp_path, monkeypatch):
+    monkeypatch.setattr("napari.utils.notifications.show_info", (said := []).append)
+    (tmp_path / "bare.csv").write_text("1,0,2.5,3.5\n1,1,2.6,3.6\n")
+    np.save(tmp_path / "image.npy", np.zeros((99, 99)))
+    assert [get_reader(str(path)) for path in tmp_path.iterdir()] == [None, None]
+    assert ["bare.csv" in text and "Open track file" in text for text in said] == [True]

@@ -21,7 +21,9 @@ from ..tracks.trajectories import (
     calibration_of,
     changed,
     exposures_of,
+    origin_of,
     points_of,
+    select,
     track_of_point,
 )
 from .curves import require_usable
@@ -75,6 +77,26 @@ class _Steps:
 
 
 def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
+    """Each group is a movie of its own, with a drift of its own."""
+    require_usable(tracks, "Removing drift")
+    group = origin_of(tracks).labels.get("group")
+    if group is None:
+        return _fit_one_movie(tracks, min_tracks)
+    position, tables, notes = tracks.position.copy(), [], []
+    for label, which in pd.Series(group).groupby(group).indices.items():
+        try:
+            found = _fit_one_movie(select(tracks, which), min_tracks)
+        except InputError as error:
+            raise InputError(f"In the group {str(label)!r}: {error}") from error
+        position[ranges(tracks.bounds[which], tracks.bounds[which + 1])] = found.tracks.position
+        tables.append(found.table.assign(group=label))
+        notes.append(f"{label}: {found.tracks.notes[-1]}")
+    return Drift(
+        changed(tracks, " ".join(notes), position=position), pd.concat(tables, ignore_index=True)
+    )
+
+
+def _fit_one_movie(tracks: Trajectories, min_tracks: int) -> Drift:
     usable = require_usable(tracks, "Removing drift")
     if not isinstance(min_tracks, Integral) or min_tracks < 3:
         raise InputError(

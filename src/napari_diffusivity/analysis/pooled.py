@@ -23,9 +23,10 @@ def estimate_pooled(
 ) -> pd.DataFrame:
     """The D that best explains all tracks together, or each group of them.
 
-    ``by`` is the name of a source column, a mapping or Series from track id to group, or one label
-    a track. Tracks with no label are left out. The table has the columns of `estimate`, with
-    ``group`` and ``n_tracks`` in place of ``track_id``; its counts are of the tracks in use.
+    ``by`` is ``"group"`` for the groups that `load` found, the name of a source column, a mapping
+    or Series from track id to group, or one label a track. Tracks with no label are left out. The
+    table has the columns of `estimate`, with ``group`` and ``n_tracks`` in place of ``track_id``;
+    its counts are of the tracks in use.
 
     The interval assumes that a group has one D. For a mixture, the result is an average weighted
     towards long tracks, and `fit_populations` describes it better.
@@ -74,6 +75,9 @@ def _labels(tracks: Trajectories, by: Any) -> pd.Series:
 
 
 def _column_per_track(tracks: Trajectories, name: str) -> pd.Series:
+    origin = origin_of(tracks)
+    if name in origin.labels and (origin.features is None or name not in origin.features):
+        return pd.Series(origin.labels[name])
     values = feature_of(tracks, name, "group by").groupby(track_of_point(tracks))
     if (values.nunique() > 1).any():
         raise InputError(f"The column {name!r} changes within a track, so it cannot group tracks.")

@@ -34,6 +34,7 @@ _COMMON = {
     **dict.fromkeys(("us", "μs"), Unit("time", 1e-6)),
     "min": Unit("time", 60.0),
     "mm": Unit("length", 1e3),
+    **dict.fromkeys(("inch", "inches"), Unit("length", 25_400.0)),
     "m": Unit("length", 1e6),
 }
 # What µ turns into after a trip through the wrong encoding.
@@ -100,6 +101,12 @@ def quantity(value: Any, default: Unit, name: str, *, zero: bool = False) -> tup
             f"{named(name)} must be {'zero or more' if zero else 'positive'}, not {value!r}."
         )
     return parts[0] * unit.factor, unit
+
+
+def is_bare(value: Any) -> bool:
+    """Whether a quantity was given as a number with no unit."""
+    parts = split_quantity(value) if isinstance(value, str) else None
+    return isinstance(value, Real) or (parts is not None and not parts[1])
 
 
 def physical(value: Any, base: Unit, name: str) -> float:

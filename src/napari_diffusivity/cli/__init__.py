@@ -8,6 +8,7 @@ from .. import __version__
 from ..questions import all_questions
 from . import demo, files
 from .asking import command_for
+from .console import survive_any_encoding
 
 app = typer.Typer(
     help="Maximum-likelihood diffusion constants for single-molecule tracks.",
@@ -39,4 +40,5 @@ def _options(
 
 
 def main() -> None:
+    survive_any_encoding()
     app(prog_name="diffusivity")

@@ -1,8 +1,11 @@
 """Messages and progress, all on standard error so that standard output holds only the table."""
 
+import codecs
+import io
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TextIO
 
 import typer
 from rich.console import Console
@@ -14,6 +17,29 @@ from ..base.workers import watching
 from ..questions import all_questions
 from ..questions.options import declared
 from ..workflow.settings import Settings
+
+_PLAIN = {"µ": "u", "μ": "u", "²": "^2", "×": "x", "…": "...", "−": "-"}
+
+
+def _spell_plainly(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(_PLAIN.get(c) or ascii(c)[1:-1] for c in lacking), error.end
+
+
+def survive_any_encoding() -> None:
+    """Windows gives redirected output a code page, which may lack µ or a user's letters."""
+    codecs.register_error("diffusivity", _spell_plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="diffusivity")
+
+
+def table_stream() -> TextIO:
+    """Standard output. A table that is redirected is UTF-8, as our files are."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    return sys.stdout
 
 
 def tell(lines: Iterable[str]) -> None:

@@ -47,7 +47,7 @@ def batch(
         raise typer.Exit(1)
 
 
-@with_settings(("pixel_size", "frame_interval", "exposure", "columns"), replays=False)
+@with_settings(("pixel_size", "frame_interval", "exposure", "columns", "table"), replays=False)
 def link(
     replay: "Replay",
     file: Annotated[Path, Argument(help="A file of localizations.")],
@@ -69,7 +69,7 @@ def link(
     check_table_path(output)
     refuse_overwriting([file], [output])
     with progress("Frames"):
-        source = open_source(file, settings.columns)
+        source = open_source(file, settings.columns, settings.table)
         linked = link_source(source, search_range, memory, settings.pixel_size)
     timing = {"frame_interval": settings.frame_interval, "exposure": settings.exposure}
     linked.remembered = linked.remembered | {k: v for k, v in timing.items() if v is not None}

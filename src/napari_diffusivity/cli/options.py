@@ -92,7 +92,7 @@ def _split_axes(text: str) -> list[str]:
     return [text] if is_number else [part.strip() for part in text.split(",")]
 
 
-def _parse_columns(texts: list[str]) -> dict[str, str | None]:
+def _parse_columns(texts: list[str]) -> dict[str, str | int | None]:
     pairs = [p for text in texts for p in (text.split(",") if text.count("=") > 1 else [text])]
     if not all("=" in pair for pair in pairs):
         raise InputError("--column takes ROLE=NAME, such as track_id=particle.")

@@ -1,6 +1,7 @@
 """What a file reader returns, and the limits that all of them keep."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -9,19 +10,35 @@ from ..base.errors import InputError
 # The most that a file may hold, on disk or unpacked: over 50 million localizations.
 MAX_BYTES = 8 * 2**30
 MAX_COLUMNS = 5_000
+MAX_DEPTH = 50
 # The key of our entry in a layer's metadata and in a DataFrame's attrs.
 KEY = "napari_diffusivity"
 
 
 @dataclass
 class Table:
-    """A file's rows under their own names, and what else the file states."""
+    """A file's rows under their own names, and what else the file states.
+
+    Attributes
+    ----------
+    pixel_size : in µm; one value, or by axis.
+    frame_interval, exposure : in seconds.
+    constants : named values that stand beside the table, whose meaning a `Tool` may know.
+    unnamed : whether the columns have only numbers, as in ``column 2``.
+    siblings : the names of the file's tables, where one was chosen among several.
+    """
 
     rows: pd.DataFrame
     units: dict[str, str] = field(default_factory=dict)
     decimal: str = "."
-    pixel_size: float | list[float] | None = None
+    pixel_size: float | list[float] | dict[str, float] | None = None
     frame_interval: float | None = None
+    exposure: float | None = None
+    constants: dict[str, Any] = field(default_factory=dict)
+    groups: list[str] = field(default_factory=list)
+    unnamed: bool = False
+    siblings: list[str] = field(default_factory=list)
+    unitless_note: str = ""
     irregular: bool = False
     graph: dict[int, list[int]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -38,3 +55,12 @@ def check_size(n_bytes: float, limit: int | None = None) -> None:
 def check_width(n_columns: int) -> None:
     if n_columns > MAX_COLUMNS:
         raise InputError(f"It has {n_columns:,} columns, more than the limit of {MAX_COLUMNS:,}.")
+
+
+def check_depth(depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"Its content is nested past the limit of {MAX_DEPTH} levels.")
+
+
+def numbered_names(count: int) -> list[str]:
+    return [f"column {number}" for number in range(1, count + 1)]

@@ -57,10 +57,11 @@ def path(figure: Figure, fitted: FittedTrack) -> None:
     true = true_positions(track, D=fitted.row["D"])
     axes, unit = _axes(figure, fitted), pretty(calibration_of(track).length_unit)
     seen, error = track.position[:, :-3:-1], np.sqrt(track.variance[:, :-3:-1])
-    if seen.shape[1] == 1:
+    across, *down = calibration_of(track).axes[:-3:-1]
+    if not down:
         axes.errorbar(track.time, seen[:, 0], error[:, 0], fmt=".-", color=BLUE, label="seen")
-        axes.plot(track.time, true["x"], ".-", color=ORANGE, linewidth=1, label="true")
-        axes.set(xlabel=f"time ({calibration_of(track).time_unit})", ylabel=f"x ({unit})")
+        axes.plot(track.time, true[across], ".-", color=ORANGE, linewidth=1, label="true")
+        axes.set(xlabel=f"time ({calibration_of(track).time_unit})", ylabel=f"{across} ({unit})")
     else:
         circles = EllipseCollection(
             2 * error[:, 0],
@@ -74,8 +75,15 @@ def path(figure: Figure, fitted: FittedTrack) -> None:
         axes.add_collection(circles, autolim=False)
         axes.update_datalim(np.vstack([seen - error, seen + error]))
         axes.plot(*seen.T, ".-", color=BLUE, linewidth=0.7, markersize=3, label="seen")
-        axes.plot(true["x"], true["y"], ".-", color=ORANGE, linewidth=1, markersize=3, label="true")
-        axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect="equal", adjustable="datalim")
+        axes.plot(
+            true[across], true[down[0]], ".-", color=ORANGE, linewidth=1, markersize=3, label="true"
+        )
+        axes.set(
+            xlabel=f"{across} ({unit})",
+            ylabel=f"{down[0]} ({unit})",
+            aspect="equal",
+            adjustable="datalim",
+        )
         axes.invert_yaxis()
     axes.legend(frameon=False, loc="best", handlelength=1)
 

@@ -52,7 +52,9 @@ def p_values(figure: Figure, p: Floats) -> None:
 def drift(figure: Figure, table: pd.DataFrame, tracks: Trajectories) -> None:
     axes = figure.add_subplot()
     for axis, colour in zip(calibration_of(tracks).axes[::-1], (BLUE, ORANGE, MUTED), strict=False):
-        axes.plot(table["time"], table[axis].where(table["measured"]), color=colour, label=axis)
+        # Each group's time starts again, and no line may join it to the last.
+        shown = table["measured"] & ~(table["time"].diff() < 0)
+        axes.plot(table["time"], table[axis].where(shown), color=colour, label=axis)
     axes.set(
         xlabel=f"time ({calibration_of(tracks).time_unit})",
         ylabel=f"drift ({pretty(calibration_of(tracks).length_unit)})",

@@ -9,7 +9,8 @@ from napari.utils import Colormap
 
 from ..base.arrays import Bools, Ints
 from ..base.errors import InputError
-from ..io.layers.record import layer_kind, track_ids_of
+from ..io.layers.reading import source_of_record
+from ..io.layers.record import layer_kind, record_of_layer, track_ids_of
 from ..io.table import KEY
 from ..plots.colours import COLORMAPS, GREY, P_VALUE_SCALE, ColourScale, paint
 
@@ -96,6 +97,12 @@ def table_rows(layer: Any, track_id: Any) -> Ints:
     ids = track_ids_of(layer.data, layer.features)
     first = np.flatnonzero(np.diff(layer.data[:, 0], prepend=np.nan) != 0)
     found = pd.Index(track_id).get_indexer(ids.iloc[first].to_numpy())
+    if (found < 0).all():
+        # Ids that start again in each group got its name before them.
+        prefixed = source_of_record(
+            record_of_layer(layer), state_of(layer).get("settings", {}).get("columns")
+        ).track
+        return pd.Index(track_id).get_indexer(prefixed)
     return np.repeat(found, np.diff(first, append=len(ids)))
 
 

@@ -15,6 +15,7 @@ from ..io.table import KEY
 from ..plots.colours import ColourScale
 from ..plots.places import RELATIVE_ERROR_SCALE, relative_error
 from ..tracks.placement import Placement
+from ..tracks.records import AXES
 from ..tracks.trajectories import Trajectories, calibration_of, origin_of
 from ..workflow.main_job import Result
 from . import quick_tracks
@@ -101,14 +102,14 @@ def true_positions_layer(data: Floats, result: Result) -> Tracks:
     """The owner's ``data`` moved to the most likely positions. Safe to build off the GUI thread."""
     tracks, axes = result.tracks, list(calibration_of(result.tracks).axes)
     found = true_positions(tracks, D=result.table["D"])
-    known = found["x"].notna().to_numpy()
+    known = found[axes[-1]].notna().to_numpy()
     if not known.any():
         raise InputError("No track has an estimate, so none has true positions.")
     rows = np.array(data[origin_of(tracks).row], float)
     # As a shift, so that they stay on the movie even if drift was removed.
-    rows[:, -len(axes) :] += (found[axes].to_numpy() - tracks.position) / calibration_of(
-        tracks
-    ).source_scale
+    rows[:, [AXES.index(axis) - 3 for axis in axes]] += (
+        found[axes].to_numpy() - tracks.position
+    ) / calibration_of(tracks).source_scale
     errors = found[[f"{axis}_se" for axis in axes]] / calibration_of(tracks).source_scale
     return Tracks(
         rows[known], features=errors[known].reset_index(drop=True), blending="translucent"
@@ -124,6 +125,10 @@ def map_layers(
 ) -> dict[str, Image]:
     """D and its relative error, as images that lie on the owner's tracks."""
     n_axes = found.D.ndim
+    if calibration_of(tracks).axes[-n_axes:] != AXES[-n_axes:]:
+        raise InputError(
+            "These tracks never move along y or x, so no map of them lies on the canvas."
+        )
     per_data = calibration_of(tracks).source_scale[-n_axes:]
     from_bins = np.eye(3)
     from_bins[2 - n_axes : 2, 2 - n_axes : 2] = np.diag(found.bin_size / per_data)

@@ -9,7 +9,7 @@ from ..base.wording import speaking
 from ..io.columns.assigning import source_of_table
 from ..io.columns.choosing import Columns
 from ..io.formats import saved
-from ..io.formats.files import holds_localizations, read_file
+from ..io.formats.files import holds_localizations, may_be_table, read_file
 from ..io.layers.record import LayerRecord, record_of_source, record_of_state
 from .wording import widget_face
 
@@ -19,7 +19,15 @@ CHOOSER = "Open track file"
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
     """Our reader, or None for files that hold no tracks or localizations."""
-    return read if all(map(holds_localizations, _paths(path))) else None
+    from napari.utils.notifications import show_info
+
+    declined = [each for each in _paths(path) if not holds_localizations(each)]
+    if declined and may_be_table(declined[0]):
+        show_info(
+            f'If {declined[0].name} holds tracks, use Plugins > Diffusivity > "{CHOOSER}" to say '
+            "which column is which."
+        )
+    return None if declined else read
 
 
 def read(path: str | list[str]) -> list[LayerData]:
@@ -39,13 +47,17 @@ def read(path: str | list[str]) -> list[LayerData]:
     return layers
 
 
-def read_record(path: Path, columns: Columns | None = None) -> LayerRecord:
-    content = read_file(path, [name for name in (columns or {}).values() if name])
+def read_record(
+    path: Path, columns: Columns | None = None, table: str | None = None
+) -> LayerRecord:
+    content = read_file(path, columns, table)
     if isinstance(content, LayerRecord):
         record = content
     else:
         source = source_of_table(content, columns)
-        source.remembered = {"columns": dict(columns)} if columns else {}
+        source.remembered = {
+            k: v for k, v in (("columns", dict(columns or {})), ("table", table)) if v
+        }
         record = record_of_source(source, path.stem)
     record.state["path"] = str(path.resolve())
     return record

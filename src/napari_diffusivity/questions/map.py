@@ -10,7 +10,7 @@ from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
 from .options import LENGTH, Intervals, Option
-from .report import Report
+from .report import Report, overlaid_groups
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -42,7 +42,14 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     ]
     draw = partial(places.diffusion_map, found=found, length_unit=unit)
     numbers = {"median_D": float(found.table["D"].median())}
-    return Report(found.table, summary, draw, scaled=True, on_layer=found, numbers=numbers)
+    return Report(
+        found.table,
+        summary + overlaid_groups(tracks),
+        draw,
+        scaled=True,
+        on_layer=found,
+        numbers=numbers,
+    )
 
 
 QUESTION = Question(

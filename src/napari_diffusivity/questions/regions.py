@@ -11,7 +11,7 @@ from ..base.errors import InputError
 from ..base.wording import named
 from .declaration import Question
 from .options import LENGTH, Intervals, Option
-from .report import D_by, Report, list_D
+from .report import D_by, Report, list_D, overlaid_groups
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +79,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
             raise InputError(f"The tracks are not in pixels, so give {named('label_pixel_size')}.")
     table = estimate_regions(tracks, regions, pixel_size=size, confidence=options.confidence)
     draw = partial(distributions.intervals, table=table, label="region")
-    summary = list_D(table, "region", "step", options.confidence)
+    summary = list_D(table, "region", "step", options.confidence) + overlaid_groups(tracks)
     return Report(table, summary, draw, numbers=D_by(table, "region"))
 
 

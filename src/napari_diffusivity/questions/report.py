@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..base.units import pretty
-from ..base.wording import counted
+from ..base.wording import Caution, counted
 
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
     from ..analysis.maps import DiffusionMap
+    from ..tracks.trajectories import Trajectories
 
 MOST_LISTED = 20
 
@@ -70,6 +71,18 @@ def list_D(table: pd.DataFrame, label: str, noun: str, confidence: float) -> lis
     ]
     more = len(table) - MOST_LISTED
     return [*lines, f"The table has {more:,} more."] if more > 0 else lines
+
+
+def overlaid_groups(tracks: Trajectories) -> list[str]:
+    """For questions about place, to which several movies look like one."""
+    from ..tracks.trajectories import origin_of
+
+    n_groups = len(set(origin_of(tracks).labels.get("group", ())))
+    warning = (
+        f"The tracks' {n_groups:,} groups are laid over each other. If they are different movies "
+        "or channels, each place mixes them; analyse them apart."
+    )
+    return [Caution(warning)] * (n_groups > 1)
 
 
 def D_by(table: pd.DataFrame, label: str) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Validate and sort rows into `Trajectories`."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,12 +14,15 @@ from ..base.errors import InputError
 from ..base.wording import counted
 from .ids import number_tracks
 from .placement import Placement
-from .records import Calibration, Origin
+from .records import AXES, Calibration, Origin
 from .sorting import gather, scan_steps, sort_rows
 from .trajectories import Trajectories
 
 # Stored times are rounded, so a full-frame exposure may seem to overrun a step by a little.
 EXPOSURE_TOLERANCE = 2e-3
+# An axis whose tracks span less than this share of another's holds only rounding errors.
+STILL = 1e-4
+_HEAD = 20_000
 
 
 def build(
@@ -32,6 +36,7 @@ def build(
     calibration: Calibration,
     features: pd.DataFrame | None = None,
     placement: Placement | None = None,
+    group: pd.Series | None = None,
 ) -> Trajectories:
     """Trajectories from one column an axis. A variance of zero is valid on ``exact`` axes."""
     if len(time) == 0:
@@ -40,10 +45,6 @@ def build(
     track, ids = number_tracks(track_id)
     if len(track) != len(time):
         raise InputError(f"track_id has {len(track):,} rows but time has {len(time):,}.")
-    notes = []
-    if len(position) == 3 and is_flat(position[0]):
-        position, variance, exact = position[1:], variance[1:], exact[1:]
-        notes.append("z never changes, so it is not counted as a dimension.")
 
     keep, reasons = _usable_rows(track, time, position, variance, exact, lit)
     if not keep.any():
@@ -63,7 +64,12 @@ def build(
             f"No estimate for {counted(int(repeats_time.sum()), 'track')} with two points at one "
             "time."
         )
-    dropped = track[~keep]
+    dropped, labels = track[~keep], {}
+    if group is not None:
+        # Any row of a track will do. Those past the end of the column have no position either.
+        row, own = np.zeros(len(ids), np.int64), track[: len(group)]
+        row[own[own >= 0]] = np.flatnonzero(own >= 0)
+        labels["group"] = group.to_numpy()[row]
     return Trajectories(
         track_id=ids,
         bounds=bounds,
@@ -71,14 +77,15 @@ def build(
         position=_gather(position, order),
         variance=_gather(variance, order),
         exposure=lit,
-        notes=(*notes, *reasons),
-        _calibration=replace(calibration, axes=calibration.axes[-len(position) :]),
+        notes=tuple(reasons),
+        _calibration=calibration,
         _origin=Origin(
             order,
             np.bincount(dropped[dropped >= 0], minlength=len(ids)),
             repeats_time,
             features,
             placement,
+            labels,
         ),
     )
 
@@ -86,6 +93,53 @@ def build(
 def is_flat(coordinate: Floats) -> bool:
     """Whether a coordinate has at most one value, missing ones aside."""
     return not np.fmin.reduce(coordinate) < np.fmax.reduce(coordinate)
+
+
+def still_axes(track: Ints, position: Mapping[str, Floats]) -> list[str]:
+    """The axes along which no track moves, beyond rounding, though some move along another."""
+    by_track = (
+        pd.DataFrame(position)
+        .replace([np.inf, -np.inf], np.nan)[track >= 0]
+        .groupby(track[track >= 0])
+    )
+    reach = (by_track.max() - by_track.min()).max()
+    # One step may miss an axis by chance.
+    enough = (by_track.count().max(axis=1) - 1).clip(lower=0).sum() > 1
+    return [axis for axis in position if enough and reach[axis] < STILL * reach.max()]
+
+
+def still_note(axis: str) -> str:
+    return f"{axis} never changes within a track, so it is not counted as a dimension."
+
+
+def tracks_of_arrays(
+    track_id: ArrayLike,
+    time: ArrayLike,
+    position: ArrayLike,
+    variance: ArrayLike,
+    exposure: ArrayLike,
+    units: tuple[str, str],
+) -> Trajectories:
+    times, positions, variances = _as_columns(time, position, variance)
+    columns = dict(zip(AXES[-len(positions) :], positions, strict=True))
+    still = ["z"] if "z" in columns and len(times) and is_flat(columns["z"]) else []
+    if len(columns) > 1 and np.shape(track_id) == times.shape and len(times):
+        # The first rows nearly always show that every axis moves.
+        head = number_tracks(track_id[:_HEAD])[0]  # type: ignore[index]
+        in_head = {axis: values[:_HEAD] for axis, values in columns.items()}
+        if len(set(head)) > len(head) - 2 or still_axes(head, in_head):
+            still = list(dict.fromkeys([*still, *still_axes(number_tracks(track_id)[0], columns)]))
+    moving = [n for n, axis in enumerate(columns) if axis not in still]
+    tracks = build(
+        track_id,
+        times,
+        [positions[n] for n in moving],
+        [variances[n] for n in moving],
+        exposure=exposure,
+        exact=[not variances[n].any() for n in moving],
+        calibration=Calibration(*units, tuple(axis for axis in columns if axis not in still)),
+    )
+    return replace(tracks, notes=(*map(still_note, still), *tracks.notes))
 
 
 def _checked_exposure(exposure: Any, n_rows: int) -> float | Floats:
@@ -112,7 +166,7 @@ def _within_steps(exposure: Floats, time: Floats, bounds: Ints, unit: str) -> fl
     return float(exposure[0]) if is_flat(exposure) else exposure
 
 
-def as_columns(
+def _as_columns(
     time: ArrayLike, position: ArrayLike, variance: ArrayLike
 ) -> tuple[Floats, list[Floats], list[Floats]]:
     try:

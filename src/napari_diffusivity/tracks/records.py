@@ -20,6 +20,7 @@ class Calibration:
     ----------
     frame_interval : None for irregular times.
     scale : result units per unit of the source's coordinates, by axis.
+    first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
     error_scale : the factor that has been applied to the errors.
     """
 
@@ -29,6 +30,7 @@ class Calibration:
     frame_interval: float | None = None
     scale: dict[str, float] = field(default_factory=dict)
     source_in_pixels: bool = True
+    first_pixel: float = 0.0
     error_scale: float = 1.0
 
     @property

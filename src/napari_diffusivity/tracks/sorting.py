@@ -83,3 +83,16 @@ def scan_steps(bounds: Ints, time: Floats) -> tuple[Bools, float]:
         else:
             shortest = min(shortest, own)
     return repeats, shortest
+
+
+@kernel
+def summed_squares(bounds: Ints, time: Floats, position: Floats) -> Floats:
+    """For each track and axis, the sum of its squared steps, each over its time."""
+    total = np.zeros((len(bounds) - 1, position.shape[1]))
+    for k in range(len(total)):
+        for i in range(bounds[k] + 1, bounds[k + 1]):
+            for axis in range(position.shape[1]):
+                total[k, axis] += (position[i, axis] - position[i - 1, axis]) ** 2 / (
+                    time[i] - time[i - 1]
+                )
+    return total

@@ -15,7 +15,7 @@ from ..base.arrays import Floats, Ints, bounds_of, ranges
 from ..base.errors import InputError
 from ..base.wording import cautions, counted
 from ..likelihood.points import Points
-from .records import AXES, Calibration, Origin
+from .records import Calibration, Origin
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,17 +74,10 @@ class Trajectories:
         >>> tracks.position.ravel().tolist()
         [0.1, 0.5]
         """
-        from .building import as_columns, build
+        from .building import tracks_of_arrays
 
-        times, positions, variances = as_columns(time, position, variance)
-        return build(
-            track_id,
-            times,
-            positions,
-            variances,
-            exposure=exposure,
-            exact=[not column.any() for column in variances],
-            calibration=Calibration(length_unit, time_unit, AXES),
+        return tracks_of_arrays(
+            track_id, time, position, variance, exposure, (length_unit, time_unit)
         )
 
     def __len__(self) -> int:

@@ -12,11 +12,12 @@ import pandas as pd
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, import_extra
 from ..base.units import MICROMETRE, NANOMETRE, PIXEL, length_in, pretty
-from ..base.wording import counted, named
+from ..base.wording import cautions, counted, named
 from ..base.workers import report
 from ..io.calibration.lengths import settle_lengths
 from ..io.calibration.timing import settle_times
 from ..io.columns.choosing import Columns
+from ..io.columns.groups import group_labels
 from ..io.columns.source import Source
 from ..io.table import KEY
 from .loading import open_source
@@ -29,28 +30,30 @@ def link(
     memory: int = 0,
     pixel_size: Any = None,
     columns: Columns | None = None,
+    table: str | None = None,
 ) -> pd.DataFrame:
     """Give localizations a ``track_id``, in a table that `load` takes. All columns are kept.
 
     ``source`` is a file, a DataFrame or a Points layer. ``search_range`` is the longest step, in µm
     if the positions are calibrated and in pixels if not, or text such as ``"800 nm"``. Too short a
     range cuts off long steps and lowers D. ``memory`` is how many frames a molecule may stay dark.
+    No link crosses a group. The other options are those of `load`.
     """
-    linked = link_source(open_source(source, columns), search_range, memory, pixel_size)
-    table = {"track_id": linked.track, "frame": linked.frame}
+    linked = link_source(open_source(source, columns, table), search_range, memory, pixel_size)
+    own = {"track_id": linked.track, "frame": linked.frame}
     sizes = []
     for axis, column in linked.position.items():
         suffix = {MICROMETRE: " [um]", NANOMETRE: " [nm]"}.get(column.unit or PIXEL, "")
-        table[axis + suffix] = column.values
+        own[axis + suffix] = column.values
         stated = column.unit and column.unit.kind == "length" and not suffix
         sizes.append(column.unit.factor if column.unit and stated else linked.pixel_size.get(axis))
-    spare = linked.features.rename(
-        columns=lambda name: f"{name} in file" if name in table else name
-    )
-    rows = pd.concat([pd.DataFrame(table), spare.reset_index(drop=True)], axis=1)
+    spare = linked.features.rename(columns=lambda name: f"{name} in file" if name in own else name)
+    rows = pd.concat([pd.DataFrame(own), spare.reset_index(drop=True)], axis=1)
     rows.attrs[KEY] = {
-        "pixel_size": [size or 1.0 for size in sizes] if any(sizes) else None,
+        "pixel_size": {a: size for a, size in zip(linked.position, sizes, strict=True) if size},
         "frame_interval": linked.frame_interval,
+        "exposure": None if isinstance(linked.exposure, str) else linked.exposure,
+        "groups": linked.groups,
         "units": linked.feature_units,
         "notes": linked.notes,
     }
@@ -74,9 +77,12 @@ def link_source(source: Source, search_range: Any, memory: int, pixel_size: Any 
     placed = np.flatnonzero(np.isfinite(frame) & np.isfinite(position).all(axis=1))
     if len(placed) == 0:
         raise InputError("No localization has both a frame and a position.")
-    order = placed[np.argsort(frame[placed], kind="stable")]
+    group = pd.factorize(group_labels(source))[0] if source.groups else np.zeros(len(frame))
+    # Each group's frames follow the last one's, after a pause longer than the memory.
+    turn = frame + group * (np.ptp(frame[placed]) + memory + 2)
+    order = placed[np.argsort(turn[placed], kind="stable")]
     track = np.full(len(frame), -1)
-    track[order] = _track_numbers(frame[order], position[order] / reach, int(memory))
+    track[order] = _track_numbers(turn[order], position[order] / reach, int(memory))
     note = (
         f"Linked {counted(len(order), 'localization')} into "
         f"{counted(int(track.max()) + 1, 'track')}, with a search range of {reach:g} "
@@ -95,7 +101,7 @@ def link_source(source: Source, search_range: Any, memory: int, pixel_size: Any 
         graph={},
         unplaced=[],
         path=None,
-        notes=[*source.notes, note],
+        notes=[*source.notes, *cautions(lengths.notes), note],
     )
 
 

@@ -22,7 +22,7 @@ from ..tracks.trajectories import Trajectories
 from .errors import with_fitted_error, with_scaled_errors
 from .settings import Settings
 
-_CALIBRATION = ("pixel_size", "frame_interval", "exposure")
+_CALIBRATION = ("pixel_size", "length_scale", "frame_interval", "exposure")
 _ERRORS = ("sigma", "variance", "errors_from", "error_scale")
 
 
@@ -37,6 +37,8 @@ def load(
     columns: Columns | None = None,
     errors_from: Any = None,
     error_scale: float | None = None,
+    length_scale: Any = None,
+    table: str | None = None,
 ) -> Trajectories:
     """Read tracks from a file, a DataFrame or a napari Tracks layer.
 
@@ -44,21 +46,33 @@ def load(
     ----------
     pixel_size : in µm, or text such as ``"160 nm"``; one value, or one an axis as (z, y, x).
         Positions that the source states in physical units are never scaled by it.
-    frame_interval, exposure : in seconds, or text. The exposure defaults to the frame interval.
+    frame_interval, exposure : in seconds, or text. The exposure may name a column. It defaults to
+        what the source records, or else to the frame interval.
     sigma, variance : the localization error, as a column name, one name an axis, or a constant
         in the result's length unit. Known columns are found unasked. With none, one sigma is
         fitted to the data.
-    columns : column names for the roles ``track_id``, ``frame``, ``time``, ``z``, ``y`` and ``x``.
-        ``None`` leaves a role unused.
+    columns : columns, by name or by number from 1, for the roles ``track_id``, ``frame``, ``time``,
+        ``z``, ``y``, ``x`` and ``group``, within which ids start again. ``None`` leaves a role
+        unused. A unit may follow a column that states none, as in ``"t [ms]"``.
     errors_from : a Points layer, table or file with the errors, matched by frame and position.
     error_scale : a factor on the errors, such as the one `fit_noise` finds.
+    length_scale : corrects lengths that the source states; one factor, or one an axis.
+    table : which table or sheet to read, in a file that has several.
 
     A layer that the widget has analysed, and a file saved from one, remember their calibration,
     which fills in what is not given. Every assumption is listed in the result's ``notes``, and
     those that may make D wrong in its ``warnings`` too.
     """
-    opened = open_source(source, columns)
-    given = Settings(pixel_size, frame_interval, exposure, sigma, variance, error_scale=error_scale)
+    opened = open_source(source, columns, table)
+    given = Settings(
+        pixel_size,
+        frame_interval,
+        exposure,
+        sigma,
+        variance,
+        error_scale=error_scale,
+        length_scale=length_scale,
+    )
     settings = with_remembered(opened, given, errors_given=errors_from is not None)
     return tracks_of(opened, settings, errors_from)
 
@@ -96,13 +110,12 @@ def with_remembered(source: Source, settings: Settings, *, errors_given: bool = 
     return replace(settings, **filled)
 
 
-def open_source(source: Any, columns: Columns | None = None) -> Source:
+def open_source(source: Any, columns: Columns | None = None, table: str | None = None) -> Source:
     if isinstance(source, Source):
         return source
     path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
     if path is not None:
-        wanted = [str(name) for name in columns.values()] if isinstance(columns, dict) else []
-        content = read_file(path, wanted)
+        content = read_file(path, columns, table)
     elif isinstance(source, pd.DataFrame):
         content = _table_of_frame(source)
     elif layer_kind(source):
@@ -113,13 +126,7 @@ def open_source(source: Any, columns: Columns | None = None) -> Source:
             "for arrays, use Trajectories.from_arrays."
         )
     if isinstance(content, LayerRecord):
-        opened = source_of_record(content)
-        if columns and columns != opened.remembered.get("columns"):
-            if dict(columns) != {"z": None}:
-                raise InputError(
-                    f"On a layer the axes are fixed, so {named('columns')} can only leave out z."
-                )
-            opened.position.pop("z", None)
+        opened = source_of_record(content, columns)
     else:
         opened = source_of_table(content, columns)
     if layer_kind(source) == "tracks":

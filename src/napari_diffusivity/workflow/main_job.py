@@ -98,7 +98,7 @@ def ask_file(
     notes: Iterable[str] = (),
 ) -> tuple[Report, Prepared]:
     """The whole job, as a command or a batch does it. ``notes`` go before the file's own."""
-    source = open_source(path, settings.columns)
+    source = open_source(path, settings.columns, settings.table)
     source.notes[:0] = notes
     prepared = prepare(source, with_remembered(source, settings))
     if question.needs_error_check:

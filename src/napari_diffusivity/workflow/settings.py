@@ -56,7 +56,7 @@ class Settings:
         "Frame interval", 'In seconds, or such as "20 ms".'
     ).field()
     exposure: float | str | None = Option(
-        "Exposure", "In seconds.", empty="the frame interval"
+        "Exposure", "In seconds, or a column.", empty="the frame interval"
     ).field()
     sigma: float | str | list[Any] | None = Option(
         "Uncertainty",
@@ -66,9 +66,10 @@ class Settings:
     variance: float | str | list[Any] | None = Option(
         "Uncertainty", "Like --sigma, for variances.", repeated=True
     ).field()
-    columns: dict[str, str | None] | None = Option(
+    columns: dict[str, str | int | None] | None = Option(
         "Open track file",
-        "ROLE=NAME: the column for track_id, frame, time, z, y or x.",
+        "ROLE=NAME: the column for track_id, group, frame, time, z, y or x, by name or by number "
+        "from 1. A unit may follow, as in time=t[ms].",
         flags=("--column", "--columns"),
         repeated=True,
     ).field()
@@ -82,6 +83,11 @@ class Settings:
     confidence: float = Option("Confidence", "Of the intervals.").field(Fitting.confidence)
     min_points: int = Option("Minimum", "Shorter tracks get no estimate.").field(Fitting.min_points)
     method: str = Option("Method", "recursive, laplace, markov or dst.").field(Fitting.method)
+    length_scale: float | str | list[Any] | None = Option(
+        "Length scale",
+        'Corrects lengths that the source states: a factor, or such as "0.7 x 1 x 1".',
+    ).field()
+    table: str | None = Option("Table", "Which table or sheet, in a file that has several.").field()
     filter: Filter = field(default_factory=Filter)
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Take errors from the localizations that a tracker was fed, which often keep what it drops."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,17 @@ FRAME_OFFSETS = (0, 1, -1)
 def match_errors(
     source: Source, lengths: Lengths, timing: Timing, points: Source, sigma: Any, variance: Any
 ) -> Uncertainty:
+    points = replace(
+        points, position={a: c for a, c in points.position.items() if a not in source.still}
+    )
     if list(points.position) != list(source.position):
         raise InputError("The tracks and the localizations with the errors differ in dimensions.")
     pixel = [lengths.pixel.get(axis, 1.0) for axis in source.position]
     borrowed = lengths.unit == "um" and not points.pixel_size
-    their_lengths = settle_lengths(points, pixel if borrowed else None)
+    factors = [
+        lengths.correction.get(a, 1) if points.states_length(a) else 1 for a in points.position
+    ]
+    their_lengths = settle_lengths(points, pixel if borrowed else None, factors)
     if their_lengths.unit != lengths.unit:
         raise InputError(
             "The localizations are calibrated but the tracks are in pixels. Give the pixel size."

@@ -42,12 +42,16 @@ def detect(source: Source) -> dict[str, tuple[str, str]]:
     for axis in source.position:
         # A column for this axis alone is more exact than one that several share.
         for covered in [group for group in (axis, "xy", "xyz") if axis in group]:
-            options = [
-                n for kind in ("sigma", "variance") for n in found.get(f"{kind} {covered}", [])
-            ]
+            options = {
+                n: kind
+                for kind in ("sigma", "variance")
+                for n in found.get(f"{kind} {covered}", [])
+            }
             if options:
-                name = the_only(source.features, options, f"the error in {axis}", how_to_supply())
-                chosen[axis] = str(role_of(name)).split()[0], name
+                name = the_only(
+                    source.features, list(options), f"the error in {axis}", how_to_supply()
+                )
+                chosen[axis] = options[name], name
                 break
     if chosen and (missing := [axis for axis in source.position if axis not in chosen]):
         flatten = " To use x and y alone, " + by_face(
@@ -103,9 +107,9 @@ def per_axis(source: Source, given: Any, kind: str) -> dict[str, Any]:
     by_name = {str(role_of(str(value))).split()[-1]: value for value in values}
     if set(axes) <= set(by_name) and len(values) <= 3:
         return {axis: by_name[axis] for axis in axes}
-    if len(values) not in (1, len(axes), 3) or (len(values) == 3 and len(axes) == 1):
+    if (found := source.by_axis(values)) is None:
         raise InputError(f"{named(kind)} needs one value, or one for each of {', '.join(axes)}.")
-    return dict(zip(axes, (values * 3)[-len(axes) :], strict=True))
+    return found
 
 
 def is_constant(source: Source, value: Any) -> bool:
@@ -133,6 +137,8 @@ def _column(source: Source, name: str, kind: str, axis: str, lengths: Lengths) -
         raise InputError(f"The column {name!r} is in {text!r}, which does not suit a {kind}.")
     values = as_numbers(source.features[name])
     factor = lengths.factor_for(axis, unit, repr(name))
+    if unit and unit.kind == "length":
+        factor *= lengths.correction.get(axis, 1)
     with np.errstate(over="ignore"):
         # The sign survives squaring, so that a negative error is still left out.
         return (values * np.abs(values) if kind == "sigma" else values) * factor**2

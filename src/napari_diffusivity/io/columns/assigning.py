@@ -1,18 +1,23 @@
 """From a table to a `Source`: give its columns their roles, and leave out what is no data."""
 
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...base.errors import InputError
+from ...base.errors import ColumnError, InputError
 from ...base.units import parse_unit
 from ...base.wording import counted
-from ...tracks.ids import number_tracks
 from ...tracks.records import AXES
 from ..table import Table
-from .choosing import Columns, choose_columns
-from .names import distinct, keys, matching_tools, role_of, split_name
+from .axes import drop_still_axes, sampled_points, warn_of_hidden_axis
+from .branches import cut_at_splits
+from .choosing import GROUP, Columns, choose_columns, find_column
+from .groups import settle_groups, warn_of_fusing
+from .habits import blank_invented, final_rows, recorded_exposure, settle_habits
+from .names import distinct, likely_role, listed, matching_tools, split_name
 from .numbers import as_numbers
 from .source import Measure, Source
 
@@ -20,25 +25,16 @@ _TOTALS = ("total", "sum", "mean", "average", "median", "summe", "gesamt", "mitt
 
 
 def source_of_table(table: Table, columns: Columns | None = None) -> Source:
-    rows, notes = table.rows.set_axis(distinct(table.rows.columns), axis=1), list(table.notes)
-    chosen = choose_columns(rows, columns or {})
-    units, scope, unitless_note = dict(table.units), [], ""
-    for tool in matching_tools(list(rows)):
-        assumed = {
-            name: tool.units[key]
-            for name in rows
-            if (key := split_name(name)[0]) in tool.units
-            and not (name in units or split_name(name)[1])
-        }
-        if assumed:
-            stated = ", ".join(f"{name} in {unit}" for name, unit in assumed.items())
-            notes.append(
-                f"These are {tool.name}'s columns, so they are taken as {stated}. To say "
-                "otherwise, put the unit in the column's name, as in 'x [px]'."
-            )
-        units |= assumed
-        scope += [name for name in rows if split_name(name)[0] in keys(tool.id_scope)]
-        unitless_note += tool.unitless_note
+    given = columns or {}
+    rows = table.rows.set_axis(distinct(table.rows.columns), axis=1)
+    table = replace(table, rows=rows, notes=list(table.notes))
+    chosen, given_units = choose_columns(table, given)
+    table.units = {name: unit for name, unit in table.units.items() if unit.strip()} | given_units
+    tools = matching_tools(list(rows))
+    settle_habits(table, chosen, tools)
+    units, notes = table.units, table.notes
+    if (final := final_rows(table)) is not None:
+        rows = rows[final].reset_index(drop=True)
 
     def measure(role: str, kinds: tuple[str, str]) -> Measure:
         name = chosen[role]
@@ -72,26 +68,54 @@ def source_of_table(table: Table, columns: Columns | None = None) -> Source:
     features = rows.drop(columns=used)
     # Once on a layer, a column no longer knows its file's decimal mark.
     for name in features:
-        if features[name].dtype.kind == "O" and " " in (role_of(name) or ""):
+        if features[name].dtype.kind == "O" and " " in (likely_role(name) or ""):
             with suppress(InputError):
                 features[name] = as_numbers(features[name], table.decimal)
-    sizes = np.broadcast_to(table.pixel_size or [], len(position) if table.pixel_size else 0)
     source = Source(
-        track=_track_ids(rows, chosen["track_id"], scope, notes) if "track_id" in chosen else None,
+        track=rows[chosen["track_id"]] if "track_id" in chosen else None,
         frame=frame,
         time=measure("time", ("time", "frame")) if "time" in chosen else None,
         position=position,
         features=features,
         feature_units={name: unit for name, unit in units.items() if name in features},
-        pixel_size=dict(zip(position, sizes.tolist(), strict=False)),
+        pixel_size=_by_axis(table.pixel_size, position),
         frame_interval=table.frame_interval,
+        exposure=table.exposure or recorded_exposure(features),
+        first_pixel=max((tool.first_pixel for tool in tools), default=0.0),
+        groups=[name for name in table.groups if name in features],
         irregular=table.irregular,
-        unitless_note=unitless_note,
-        graph=table.graph,
+        unitless_note=table.unitless_note,
+        graph=dict(table.graph),
         notes=notes,
     )
-    source.drop_flat_z()
+    if given.get(GROUP) is not None:
+        source.groups = [find_column(list(rows), given[GROUP])]
+    settle_rows(source, given, forks=any(tool.forks for tool in tools))
     return source
+
+
+def settle_rows(source: Source, given: Columns, *, forks: bool = False) -> None:
+    """Which rows make a track, and along which axes. Tables and layers share this. In place."""
+    if unknown := [name for name in source.groups if name not in source.features]:
+        raise ColumnError(f"{listed(unknown)} has another role, so it cannot also be the group.")
+    blank_invented(source)
+    settle_groups(source, given)
+    sample = None if source.track is None else sampled_points(source, source.track)
+    if sample is not None and len(sample):
+        if GROUP not in given or given[GROUP] is not None:
+            warn_of_fusing(source, sample)
+        if list(source.position) == ["x"] and "y" not in given and "x" in sample:
+            warn_of_hidden_axis(source, sample)
+    if forks:
+        cut_at_splits(source)
+    drop_still_axes(source, sample)
+
+
+def _by_axis(stated: Any, position: dict[str, Measure]) -> dict[str, float]:
+    if isinstance(stated, dict):
+        return {axis: size for axis, size in stated.items() if axis in position}
+    sizes = [stated] * 3 if np.ndim(stated) == 0 else stated
+    return dict(zip(reversed(position), reversed(sizes), strict=False)) if stated else {}
 
 
 def _count_totals(rows: pd.DataFrame) -> int:
@@ -110,15 +134,3 @@ def _blank_rows(rows: pd.DataFrame, measured: list[str]) -> pd.Series | None:
         if not blank.any():
             return None
     return blank
-
-
-def _track_ids(rows: pd.DataFrame, name: str, scope: list[str], notes: list[str]) -> pd.Series:
-    scope = [column for column in scope if rows[column].nunique() > 1]
-    if not scope or len(rows[[name, *scope]].drop_duplicates()) == rows[name].nunique(dropna=False):
-        return rows[name]
-    track, ids = number_tracks(rows[name])
-    labels = pd.Series(np.append(ids.astype(str), "")[track], index=rows.index)
-    for column in reversed(scope):
-        labels = rows[column].map(str) + "/" + labels
-    notes.append(f"Track ids start again in each {' and '.join(scope)}, which now prefix them.")
-    return labels.where(track >= 0)

@@ -1,45 +1,101 @@
 """Choose the column for each role."""
 
+import re
 from collections.abc import Mapping
 
 import pandas as pd
 
-from ...base.errors import ColumnError, InputError
+from ...base.errors import ColumnError, InputError, raise_together
+from ...base.units import physical_unit
 from ...base.wording import by_face, named, spoken
+from ..table import Table
 from .names import ROLES, candidates, listed, split_name
 
-Columns = Mapping[str, str | None]
+# A column is given by its name, or by its number from 1. None leaves a role unused.
+Columns = Mapping[str, str | int | None]
+GROUP = "group"
 
 
-def choose_columns(rows: pd.DataFrame, given: Columns) -> dict[str, str]:
-    """The column for each role that has one. Where two could serve, the user must say."""
-    names = list(rows)
-    if not isinstance(given, Mapping) or set(given) - set(ROLES):
+def choose_columns(table: Table, given: Columns) -> tuple[dict[str, str], dict[str, str]]:
+    """The column for each role that has one, and the units that the user gave with them.
+
+    Where two columns could serve, the user must say.
+    """
+    rows, names = table.rows, list(table.rows)
+    if not isinstance(given, Mapping) or set(given) - {*ROLES, GROUP}:
         raise InputError(
-            f"{named('columns')} must map some of {listed(ROLES)} to column names, not {given!r}."
+            f"{named('columns')} must map some of {listed([*ROLES, GROUP])} to columns, not "
+            f"{given!r}."
         )
-    chosen = {role: find_column(names, name) for role, name in given.items() if name is not None}
+    chosen, units, problems = dict[str, str](), dict[str, str](), list[InputError]()
+    for role in [role for role in ROLES if given.get(role) is not None]:
+        chosen[role], unit = _column_and_unit(names, given[role])
+        units |= {chosen[role]: unit} if unit else {}
     if len(set(chosen.values())) < len(chosen):
         raise ColumnError("One column is given for two roles. Give each role its own.")
-    found = candidates(names)
+    found, offered = candidates(names), set(chosen)
     for role in [role for role in ROLES if role not in given]:
-        options = [name for name in found.get(role, []) if name not in chosen.values()]
-        if options:
-            chosen[role] = the_only(
-                rows, options, role_name(role), f"Choose one with {how_to_name(role)}."
-            )
-    for role, absent in (
-        ("x", "x" not in chosen),
-        ("y", "z" in chosen and "y" not in chosen),
-        ("y", "y" not in chosen and "y" not in given and _may_hide_y(chosen.get("x"), names)),
-        ("frame", "frame" not in chosen and "time" not in chosen),
-    ):
-        if absent:
-            raise ColumnError(
-                f"No column was found for {role_name(role)}. The columns are {listed(names)}. "
-                f"Name it with {how_to_name(role)}."
-            )
-    return chosen
+        if options := [name for name in found.get(role, []) if name not in chosen.values()]:
+            offered.add(role)
+            try:
+                remedy = f"Choose one with {how_to_name(role)}."
+                chosen[role] = the_only(
+                    rows, _physical_first(rows, options), role_name(role), remedy
+                )
+            except ColumnError as error:
+                problems.append(error)
+    y_wanted = "z" in offered or "x" not in offered or _may_hide_y(chosen.get("x"), names)
+    absent = {
+        "frame": not offered & {"frame", "time"},
+        "y": "y" not in offered and ("z" in offered or (y_wanted and "y" not in given)),
+        "x": "x" not in offered,
+    }
+    if missing := [role for role in absent if absent[role]]:
+        unlinked = "track_id" not in offered and "track_id" not in given
+        problems.append(_lacking(table, missing, unlinked))
+    raise_together(problems)
+    return chosen, units
+
+
+def _lacking(table: Table, missing: list[str], unlinked: bool) -> ColumnError:
+    roles = ", ".join("frame (or time)" if role == "frame" else role for role in missing)
+    roles += f", nor {role_name('track_id')} unless the rows are not linked yet" * unlinked
+    if not table.unnamed:
+        return ColumnError(
+            f"No column was found for {roles}. The columns are {listed(table.rows)}. "
+            f"Name each, as with {how_to_name(missing[0])}."
+        )
+    return ColumnError(
+        f"The table has no column names, so none was found for {roles}. Give each by its number, "
+        f"as with {how_to_name(missing[0], 'NUMBER')}. The first rows are:\n{first_rows(table)}"
+    )
+
+
+def first_rows(table: Table) -> str:
+    shown = table.rows.iloc[:4, :30].rename(columns=lambda name: str(name).removeprefix("column "))
+    return shown.to_string(index=False, float_format="{:.6g}".format, max_colwidth=16)
+
+
+def _physical_first(rows: pd.DataFrame, options: list[str]) -> list[str]:
+    """Of one quantity in two units, such as pixels and nm, the column in the physical one."""
+    stated = [name for name in options if physical_unit(split_name(name)[1] or "")]
+    sample = (
+        rows[options].head(2000).apply(pd.to_numeric, errors="coerce") if len(options) > 1 else None
+    )
+    if len(stated) != 1 or sample is None:
+        return options
+    return stated if not (sample.corr()[stated[0]] < 1 - 1e-6).any() else options
+
+
+def _column_and_unit(names: list[str], wanted: object) -> tuple[str, str | None]:
+    """A unit may follow a column that states none, as in ``t [ms]`` or ``2 [um]``."""
+    match = re.fullmatch(r"(.+?)\s*\[([^\[\]]+)\]", str(wanted).strip())
+    try:
+        return find_column(names, wanted), None
+    except ColumnError:
+        if match is None or split_name(name := find_column(names, match[1]))[1]:
+            raise
+        return name, match[2]
 
 
 def _may_hide_y(x: str | None, names: list[str]) -> bool:
@@ -48,10 +104,10 @@ def _may_hide_y(x: str | None, names: list[str]) -> bool:
     return any(n != x and (n.lower() == twin or split_name(n)[0][:1] == "y") for n in names)
 
 
-def how_to_name(role: str) -> str:
+def how_to_name(role: str, value: str = "NAME") -> str:
     return by_face(
-        python=f'columns={{"{role}": NAME}}',
-        command=f"--column {role}=NAME",
+        python=f'columns={{"{role}": {value}}}',
+        command=f"--column {role}={value}",
         widget='"Open track file"',
     )
 
@@ -60,9 +116,15 @@ def role_name(role: str) -> str:
     return by_face(python=role, command=role, widget=spoken(role))
 
 
+def names_column(names: list[str], wanted: object) -> bool:
+    return any(split_name(name)[0] == split_name(str(wanted))[0] for name in names)
+
+
 def find_column(names: list[str], wanted: object) -> str:
-    """The column of this name, forgiving case and a missing unit where that leaves one match."""
+    """The column of this name or number, forgiving case and a missing unit if one match is left."""
     text = str(wanted).strip()
+    if text.isdecimal() and text not in names and 0 < int(text) <= len(names):
+        return names[int(text) - 1]
     key, unit = split_name(text)
     similar = [n for n in names if split_name(n)[0] == key and unit in (None, split_name(n)[1])]
     if text not in names and len(similar) != 1:

@@ -8,6 +8,9 @@ from ...base.units import common_unit
 from .tools import TOOLS, Tool
 
 ROLES = ("track_id", "frame", "time", "z", "y", "x")
+# napari and scikit-image number their axes, and x is the last.
+_NUMBERED_AXIS = re.compile(r"(axis|centroid|weightedcentroid|centroidweighted)[0-3]")
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _REPEAT = re.compile(r" #\d+$")
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]\s*")
 _SUFFIXED = re.compile(r"(.+?)[\s_/.]+([^\s_/.]+)")
@@ -25,7 +28,7 @@ def split_name(name: str) -> tuple[str, str | None]:
     >>> split_name("Track ID"), split_name("X_err (µm)"), split_name("t_ms")
     (('trackid', None), ('xerr', 'µm'), ('t', 'ms'))
     """
-    stem, unit = _REPEAT.sub("", name.strip().strip("'\"")), None
+    stem, unit = _REPEAT.sub("", name.translate(_WIDE_BRACKETS).strip().strip("'\"")), None
     if match := _BRACKETED.fullmatch(stem):
         stem, unit = match[1], match[2].strip() or None
     elif match := _SUFFIXED.fullmatch(stem):
@@ -47,13 +50,29 @@ def role_of(name: str) -> str | None:
     return _ROLE_OF.get(split_name(name)[0])
 
 
+_LIKELY_ROLE_OF = {
+    key: role
+    for tool in TOOLS
+    for role, text in (tool.own_names | tool.prefers).items()
+    for key in keys(text) - {"id", "parent", "position", "precision"}
+} | _ROLE_OF
+
+
+def likely_role(name: str) -> str | None:
+    """The role that a column has in some tool's table, before the table is known."""
+    key = split_name(name)[0]
+    return "x" if _NUMBERED_AXIS.fullmatch(key) else _LIKELY_ROLE_OF.get(key)
+
+
 def matching_tools(columns: Iterable[str]) -> list[Tool]:
     present = {split_name(name)[0] for name in columns if not name.startswith("Unnamed: ")}
     return [
         tool
         for tool in TOOLS
-        if tool.signature
-        and (keys(tool.signature) == present if tool.complete else keys(tool.signature) <= present)
+        if any(
+            signature == present if tool.complete else signature <= present
+            for signature in map(keys, tool.signature.split("|"))
+        )
     ]
 
 
@@ -63,11 +82,40 @@ def candidates(columns: Sequence[str]) -> dict[str, list[str]]:
     for name in columns:
         if role := role_of(name):
             found.setdefault(role, []).append(name)
+
+    has_errors = any(" " in role for role in found)
+
+    def among(text: str) -> list[str]:
+        return [name for name in columns if split_name(name)[0] in keys(text)]
+
     for tool in matching_tools(columns):
+        for role, text in tool.prefers.items():
+            if own := among(text):
+                found[role] = own
         for role, text in tool.own_names.items():
-            if own := [name for name in columns if split_name(name)[0] in keys(text)]:
+            if (own := among(text)) and not (" " in role and has_errors):
                 found.setdefault(role, own)
-    return found
+    if "time" in found and "frame" in found:
+        found["time"] = [name for name in found["time"] if name not in found["frame"]]
+    return {
+        role: names for role, names in (_numbered_axes(columns, found) | found).items() if names
+    }
+
+
+def _numbered_axes(columns: Sequence[str], found: dict[str, list[str]]) -> dict[str, list[str]]:
+    by_stem: dict[str, list[str]] = {}
+    for name in sorted(columns):
+        if match := _NUMBERED_AXIS.fullmatch(split_name(name)[0]):
+            by_stem.setdefault(match[1], []).append(name)
+    if not by_stem or "x" in found:
+        return {}
+    # A centre weighted by brightness is the better localization.
+    axes = by_stem[max(by_stem, key=len)]
+    untimed = len(axes) == 4 or (len(axes) == 3 and not found.keys() & {"frame", "time"})
+    roles = dict(zip("xyz", axes[: 0 if untimed else None : -1], strict=False))
+    return {
+        role: [name] for role, name in (roles | ({"frame": axes[0]} if untimed else {})).items()
+    }
 
 
 def looks_like_localizations(columns: Sequence[str]) -> bool:

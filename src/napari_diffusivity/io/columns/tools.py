@@ -15,22 +15,33 @@ class Tool:
     ----------
     names : column names by role. An error's role is ``sigma`` or ``variance``, then the axes that
         it covers: ``x``, ``y``, ``z``, ``xy`` or ``xyz``. Any table may use these names.
-    signature : the columns that show a table to be this tool's. The rest applies only then.
+    signature : the columns that show a table to be this tool's, with ``|`` between alternatives.
+        The rest applies only then, or always if there is no signature.
     complete : whether the signature must be all of the table's columns.
     own_names : like ``names``, for words that may mean something else. They serve only where no
         other column has the role.
+    prefers : like ``names``, for columns that win their role over any other.
     units : the units of columns that do not state them.
-    id_scope : columns within which track ids start again.
-    unitless_note : what to say if the positions have no unit.
+    constants : which of the file's named values is the ``pixel_size`` in µm, the
+        ``frame_interval`` in seconds or the ``frame_rate``.
+    first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
+    unit_column : whether a column named Unit holds that of the positions.
+    forks : whether two spots of a track in one frame mean a split or a merge.
+    note, unitless_note : what to say always, and if the positions have no unit.
     """
 
     name: str
-    names: dict[str, str]
+    names: dict[str, str] = field(default_factory=dict)
     signature: str = ""
     complete: bool = False
     own_names: dict[str, str] = field(default_factory=dict)
+    prefers: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
-    id_scope: str = ""
+    constants: dict[str, str] = field(default_factory=dict)
+    first_pixel: float = 0.0
+    unit_column: bool = False
+    forks: bool = False
+    note: str = ""
     unitless_note: str = ""
 
 
@@ -50,16 +61,32 @@ TOOLS = (
             "sigma xy": "xy_err loc_error localization_error localization_precision",
             **_each_axis("variance", "var_* *_var variance_* *_variance"),
         },
+        own_names={
+            "track_id": "traj_idx track_idx track_index track_no track_nr track_num traj_no",
+            "frame": "frame_idx frame_ix frame_no frame_nr frame_num timepoint",
+            **{
+                axis: f"centroid_{axis} {axis}_centroid {axis}_coord {axis}_coordinate"
+                for axis in "xyz"
+            },
+            **_each_axis("sigma", "*_loc_error"),
+        },
     ),
     Tool("trackpy", {"track_id": "particle", "sigma xyz": "ep", **_each_axis("sigma", "ep_*")}),
     Tool("quot, saspt", {"track_id": "trajectory", **_each_axis("sigma", "*_err")}),
     Tool(
         "ThunderSTORM",
         {"sigma xy": "uncertainty uncertainty_xy", **_each_axis("sigma", "uncertainty_*")},
+        "uncertainty | uncertainty_xy | intensity offset bkgstd",
+        first_pixel=0.5,
     ),
     Tool("swift", {"track_id": "track.id"}),
-    Tool("Picasso", _each_axis("sigma", "lp*"), "lpx lpy", units={"z": "nm", "lpz": "nm"}),
-    Tool("napari-moltrack", {"track_id": "particle"}, "particle", id_scope="dataset channel"),
+    Tool(
+        "Picasso",
+        _each_axis("sigma", "lp*"),
+        "lpx lpy | photons sx sy bg",
+        units={"z": "nm", "lpz": "nm"},
+    ),
+    Tool("napari-moltrack", {"track_id": "particle"}),
     Tool(
         "TrackMate",
         {"time": "position_t", **{axis: f"position_{axis}" for axis in "xyz"}},
@@ -69,6 +96,7 @@ TOOLS = (
             "that is µm, give a pixel size of 1."
         ),
     ),
+    Tool("TrackMate", signature="position_x position_y position_t frame", forks=True),
     Tool("Mosaic", {"track_id": "trajectory"}),
     Tool("ExTrack", {"sigma x": "LocErrs0", "sigma y": "LocErrs1", "sigma z": "LocErrs2"}),
     Tool(
@@ -82,6 +110,10 @@ TOOLS = (
     Tool(
         "SMITE",
         {"track_id": "ConnectID", "frame": "FrameNum", **_each_axis("sigma", "*_SE")},
+        "FrameNum ConnectID | FrameNum X_SE",
+        units={"z": "um", "zse": "um"},
+        constants={"pixel_size": "PixelSize", "frame_rate": "FrameRate"},
+        first_pixel=1,
     ),
     Tool(
         "MINFLUX",
@@ -93,5 +125,65 @@ TOOLS = (
             "MINFLUX tables hold metres or nanometres, and this one does not say which. Give a "
             'pixel size of "1 m" or "1 nm".'
         ),
+    ),
+    Tool("u-track", signature="compound_track amplitude", first_pixel=1),
+    Tool(
+        "scikit-image", signature="row col | row column", own_names={"y": "row", "x": "col column"}
+    ),
+    Tool(
+        "Imaris",
+        signature="position_x category collection",
+        own_names={"track_id": "parent"},
+        prefers={"time": "birth", "frame": "time_index time"},
+        unit_column=True,
+        unitless_note="Imaris writes physical units. If they are µm, give a pixel size of 1.",
+    ),
+    Tool("btrack", signature="id t parent root | id t dummy", own_names={"track_id": "id"}),
+    Tool(
+        "Manual Tracking",
+        signature="x y velocity pixel_value",
+        # The names end in a degree sign, which comes through in several ways.
+        own_names={
+            "track_id": "track_n track_no track_nº track_nâ",
+            "frame": "slice slice_n slice_no slice_nº slice_nâ",
+        },
+    ),
+    Tool(
+        "PALMTracer",
+        signature="plane centroid_x centroid_y",
+        own_names={"frame": "plane"},
+        constants={"pixel_size": "Pixel_Size(um)", "frame_interval": "Frame_Duration(s)"},
+    ),
+    Tool("DoM", signature="x_loc_error frame_number", prefers={"track_id": "track_id"}),
+    Tool(
+        "SMAP",
+        signature="xnm ynm",
+        prefers={axis: f"{axis}nm" for axis in "xyz"},
+        units=dict.fromkeys(("xnm", "ynm", "znm"), "nm"),
+    ),
+    Tool(
+        "SMAP",
+        signature="locprecnm",
+        prefers={"sigma x": "locprecnm", "sigma y": "locprecnm", "sigma z": "locprecznm"},
+        units={"locprecnm": "nm", "locprecznm": "nm"},
+    ),
+    Tool(
+        "DECODE",
+        signature="x_sig y_sig phot",
+        own_names=_each_axis("sigma", "*_sig"),
+        units={"z": "nm", "zsig": "nm"},
+        unitless_note="DECODE writes pixels or nanometres. For the latter, give 1 nm as a pixel.",
+    ),
+    Tool(
+        "pylake",
+        signature="track_index time coordinate | line_index time coordinate",
+        own_names={"track_id": "line_index", "x": "position coordinate"},
+        note="A scanning beam lights a molecule for little of each line. That is the exposure.",
+    ),
+    Tool("Zeiss Elyra", signature="first_frame number_frames", own_names={"frame": "first_frame"}),
+    Tool(
+        "Zeiss Elyra",
+        signature="number_frames precision",
+        own_names={"sigma xy": "precision", "sigma z": "precision_z"},
     ),
 )

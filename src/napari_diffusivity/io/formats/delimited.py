@@ -11,24 +11,37 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ...base.errors import InputError
-from ...base.wording import counted
-from ..columns.names import looks_like_localizations, role_of
+from ...base.wording import counted, spoken
+from ..columns.names import candidates, likely_role, looks_like_localizations
 from ..columns.numbers import MISSING, REPEATED_HEADER, is_number
 from ..table import Table
-from .format import Format
+from .format import Format, Request
 from .sniffing import HEAD_BYTES, Layout, sniff, split_line, to_utf8
 
 _WHOLE = re.compile(r"-?(0|[1-9]\d{0,17})(?:[.,]0+)?")
 _ZERO_PADDED = re.compile(r"0\d+")
 
 
-def read(path: Path, wanted: Collection[str] = ()) -> Table:
+# Formats with no header, which only their suffix tells apart.
+_IMPLIED_HEADERS = {
+    ".trxyt": ("track_id", "x [um]", "y [um]", "t [s]"),
+    ".trc": ("track_id", "frame", "x", "y"),
+}
+
+
+def read(path: Path, request: Request) -> Table:
     # The head alone is enough to refuse a large file of the wrong kind.
     if path.stat().st_size > HEAD_BYTES:
-        read_names(path, wanted)
+        read_names(path, request.columns)
     text, notes = to_utf8(path.read_bytes())
-    table = parse(text, wanted)
+    table = parse(text, request.columns)
     table.notes += notes
+    header = _IMPLIED_HEADERS.get(path.suffix.lower())
+    if header and table.unnamed and len(table.rows.columns) >= len(header):
+        table.rows.columns, table.unnamed = [*header, *table.rows.columns[len(header) :]], False
+        table.notes.append(
+            f"A {path.suffix} file has no header, and is read as {', '.join(map(spoken, header))}."
+        )
     return table
 
 
@@ -51,7 +64,14 @@ def parse(text: bytes, wanted: Collection[str] = ()) -> Table:
     if rows is None:
         regular, notes = _regularize(text[layout.body_start :].decode(), layout)
         rows = _parse_regular(pa.py_buffer(regular), layout)
-    return Table(to_pandas(rows), layout.units, layout.decimal, notes=notes)
+    return Table(
+        to_pandas(rows),
+        layout.units,
+        layout.decimal,
+        constants=layout.constants,
+        unnamed=layout.unnamed,
+        notes=notes,
+    )
 
 
 def to_pandas(rows: pa.Table) -> pd.DataFrame:
@@ -90,7 +110,7 @@ def _parse_regular(body: pa.Buffer, layout: Layout) -> pa.Table:
     rounded = [
         name
         for name in layout.names
-        if role_of(name) == "track_id"
+        if likely_role(name) == "track_id"
         and pa.types.is_floating(rows[name].type)
         and (abs(rows[name].to_numpy()) >= 2**53).any()
     ]
@@ -101,7 +121,7 @@ def _is_text(layout: Layout, column: int) -> bool:
     """Whether a column must stay as written: ids such as 007 or 1.10, dates, and words."""
     cells = [row[column] for row in layout.sample if column < len(row)]
     cells = [cell for cell in cells if cell not in MISSING]
-    role = role_of(layout.names[column])
+    role = likely_role(layout.names[column])
     if role == "track_id":
         return not all(_WHOLE.fullmatch(cell) or "e+" in cell.lower() for cell in cells)
     if role is None and any(map(_ZERO_PADDED.fullmatch, cells)):
@@ -114,7 +134,7 @@ def _regularize(body: str, layout: Layout) -> tuple[bytes, list[str]]:
     out = io.StringIO()
     writer = csv.writer(out, delimiter=layout.separator, lineterminator="\n")
     width, remarks = len(layout.names), 0
-    needed = max((n + 1 for n, name in enumerate(layout.names) if role_of(name)), default=width)
+    needed = max((n + 1 for n, name in enumerate(layout.names) if likely_role(name)), default=width)
     lines = _records(body)
     for index, (number, line) in enumerate(lines):
         cells = split_line(line, layout.separator)
@@ -159,10 +179,18 @@ def _records(body: str) -> list[tuple[int, str]]:
     return records
 
 
+def _has_localizations(path: Path) -> bool:
+    names = read_names(path)
+    # napari's own Points files are its to open, unless they have tracks.
+    if "axis-0" in names and "track_id" not in candidates(names):
+        return False
+    return path.suffix.lower() in _IMPLIED_HEADERS or looks_like_localizations(names)
+
+
 FORMAT = Format(
     "text",
-    (".csv", ".tsv", ".txt", ".dat"),
+    (".csv", ".tsv", ".txt", ".dat", *_IMPLIED_HEADERS),
     lambda *_: True,
     read,
-    lambda path: looks_like_localizations(read_names(path)),
+    _has_localizations,
 )

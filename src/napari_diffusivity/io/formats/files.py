@@ -1,32 +1,32 @@
 """Tell a file's format from its content, and hand it to that format's reader."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 
 from ...base.errors import InputError
+from ..columns.choosing import Columns
 from ..layers.record import LayerRecord
 from ..table import Table, check_size
-from . import delimited, minflux, parquet, picasso, saved, spoton, trackmate, workbook
-from .format import Format
+from . import delimited, hdf5, matlab, npy, parquet, saved, workbook, xml
+from .format import Format, Request
 
 # The first that recognizes a file reads it, and text takes whatever is left.
 FORMATS = (
     saved.FORMAT,
     parquet.FORMAT,
+    npy.FORMAT,
     workbook.FORMAT,
-    picasso.FORMAT,
-    minflux.FORMAT,
-    spoton.FORMAT,
-    trackmate.FORMAT,
+    hdf5.FORMAT,
+    matlab.FORMAT,
+    xml.FORMAT,
     delimited.FORMAT,
 )
 _BY_SUFFIX = {suffix: each for each in reversed(FORMATS) for suffix in each.suffixes}
 SUFFIXES = tuple(_BY_SUFFIX)
 _REFUSED_BY_START = {
-    b"MATLAB 7.3": "It is a MATLAB 7.3 file. Save it again with save(..., '-v7').",
     b"\xd0\xcf\x11\xe0": "It is an old-style or encrypted workbook. Save it as xlsx or CSV.",
     b"\x1f\x8b": "It is compressed with gzip. Unpack it first.",
     **dict.fromkeys(
@@ -42,7 +42,12 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"Cannot read {path.name}. {error}") from error
+        error.args = (f"Cannot read {path.name}. {error}",)
+        raise
+    except MemoryError as error:
+        raise InputError(
+            f"Cannot read {path.name}. It is past the limit of this computer's free memory."
+        ) from error
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         was_layer = str(path).startswith("layer ")
         cause = (
@@ -57,9 +62,12 @@ def naming(path: Path) -> Iterator[None]:
         ) from error
 
 
-def read_file(path: Path, wanted: Collection[str] = ()) -> Table | LayerRecord:
+def read_file(
+    path: Path, columns: Columns | None = None, table: str | None = None
+) -> Table | LayerRecord:
+    names = [str(name) for name in columns.values() if name] if isinstance(columns, Mapping) else []
     with naming(path):
-        return _format(path).read(path, wanted)
+        return _format(path).read(path, Request(names, table))
 
 
 def holds_localizations(path: Path) -> bool:
@@ -67,8 +75,19 @@ def holds_localizations(path: Path) -> bool:
         with naming(path):
             return _format(path).holds_localizations(path)
     except InputError:
-        # napari reads text and npy itself. For the rest, our error says more than a refusal.
-        return _BY_SUFFIX.get(path.suffix.lower()) not in (None, delimited.FORMAT, minflux.FORMAT)
+        # Where no other reader would try, our error says more than a refusal.
+        return _BY_SUFFIX.get(path.suffix.lower()) not in (None, delimited.FORMAT, npy.FORMAT)
+
+
+def may_be_table(path: Path) -> bool:
+    """Whether a file with no known columns may yet hold tracks, as opposed to an image or prose."""
+    with suppress(InputError), naming(path):
+        kind = _format(path)
+        if kind is delimited.FORMAT:
+            names = delimited.read_names(path)
+            return len(names) > 2 and "axis-0" not in names
+        return kind is not npy.FORMAT or bool(kind.read(path, Request()))
+    return False
 
 
 def read_label_image(path: Path) -> np.ndarray:

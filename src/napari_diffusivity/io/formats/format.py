@@ -9,20 +9,27 @@ from ..table import Table
 
 
 @dataclass(frozen=True)
+class Request:
+    """What the user has said of a file: the names of some ``columns``, and which ``table``."""
+
+    columns: Collection[str] = ()
+    table: str | None = None
+
+
+@dataclass(frozen=True)
 class Format:
     """
     Attributes
     ----------
     suffixes : how its files are usually named. The manifest must list them too.
     recognizes : whether a file, given with its first bytes, is of this format.
-    read : takes the file, and the column names that the user has given.
     holds_localizations : a quick look, so that files meant for other readers are left to them.
     """
 
     name: str
     suffixes: tuple[str, ...]
     recognizes: Callable[[Path, bytes], bool]
-    read: Callable[[Path, Collection[str]], Table | LayerRecord]
+    read: Callable[[Path, Request], Table | LayerRecord]
     holds_localizations: Callable[[Path], bool] = lambda _: True
 
 

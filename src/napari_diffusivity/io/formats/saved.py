@@ -6,7 +6,6 @@ first line of the CSV file, after `MARK`, and an entry in the Parquet file's met
 
 import json
 import re
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote_to_bytes
@@ -31,7 +30,7 @@ from ..writing import (
     unguard_text,
 )
 from . import parquet
-from .format import Format
+from .format import Format, Request
 
 FORMAT_VERSION = 1
 MARK = b"# napari-diffusivity tracks "
@@ -79,7 +78,7 @@ def _is_saved_layer(path: Path, start: bytes) -> bool:
     return MARK in start[: len(MARK) + 8]
 
 
-def read(path: Path, wanted: Collection[str] = ()) -> LayerRecord:
+def read(path: Path, request: Request) -> LayerRecord:
     with path.open("rb") as file:
         is_parquet = parquet.FORMAT.recognizes(path, file.read(4))
     if is_parquet:

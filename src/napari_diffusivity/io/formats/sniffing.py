@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from ...base.errors import InputError
 from ...base.units import common_unit
-from ..columns.names import distinct, role_of, without_square
+from ..columns.names import distinct, likely_role, without_square
 from ..columns.numbers import MISSING, decimal_marks, is_number
-from ..table import check_width
+from ..table import check_width, numbered_names
 
 # A space stands for any run of blanks.
 SEPARATORS = (",", "\t", ";", "|", " ")
@@ -38,6 +38,8 @@ class Layout:
     body_start: int
     body_line: int
     sample: list[list[str]]
+    constants: dict[str, str]
+    unnamed: bool
 
 
 def to_utf8(raw: bytes, *, partial: bool = False) -> tuple[bytes, list[str]]:
@@ -55,6 +57,9 @@ def to_utf8(raw: bytes, *, partial: bool = False) -> tuple[bytes, list[str]]:
         except UnicodeError as error:
             raise InputError(f"It is cut short or damaged: not valid {encoding}.") from error
     raw = raw.removeprefix(codecs.BOM_UTF8)
+    if b"\0" in raw:
+        # Zeiss's software puts one on a line of its own, above its footer.
+        raw = re.sub(rb"(?<=[\r\n])\0(?=[\r\n]|\Z)", b"", raw, count=1)
     if re.search(rb"[\x00-\x08\x0e-\x19]", raw[:4096]):
         raise InputError("It is not a text table, nor any other format that can be read.")
     if not raw.isascii():
@@ -90,11 +95,12 @@ def sniff(text: bytes, wanted: Collection[str] = ()) -> Layout:
     raw_lines = text[:HEAD_BYTES].splitlines(keepends=True)
     if len(text) >= HEAD_BYTES and len(raw_lines) > 1:
         raw_lines.pop()
-    raw_lines = raw_lines[: MAX_TITLE_LINES + SAMPLE_LINES]
+    raw_lines = raw_lines[: MAX_TITLE_LINES + 1 + SAMPLE_LINES]
     lines = [line.decode(errors="replace").rstrip("\r\n") for line in raw_lines]
     if not any(line.strip() for line in lines):
         raise InputError("It is empty.")
-    separator, at, header = _find_header(lines, wanted)
+    found = _find_header(lines, wanted)
+    separator, at, header = found or _find_first_row(lines)
     check_width(len(header))
 
     rows = [split_line(line, separator) for line in lines[at + 1 : at + 1 + SAMPLE_LINES]]
@@ -113,16 +119,18 @@ def sniff(text: bytes, wanted: Collection[str] = ()) -> Layout:
         sum(map(len, raw_lines[:body])),
         body + 1,
         sample,
+        _constants([split_line(line, separator) for line in lines[: max(at, 0)]]),
+        found is None,
     )
 
 
-def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, int, list[str]]:
+def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, int, list[str]] | None:
     """The line and separator that name the most known columns, or else that sit above numbers."""
     best: tuple[tuple[int, int, int], str, int, list[str]] | None = None
     for separator in SEPARATORS:
         rows: list[tuple[int, list[str]]] = []
         numeric_run = 0
-        for at, line in enumerate(lines[:MAX_TITLE_LINES]):
+        for at, line in enumerate(lines[: MAX_TITLE_LINES + 6]):
             cells = split_line(line.lstrip("#% "), separator)
             if any(cells):
                 rows.append((at, cells))
@@ -130,9 +138,13 @@ def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, int, l
             if numeric_run == 20:
                 break
         for index, (at, cells) in enumerate(rows):
-            if len(cells) < 2 or sum(map(is_number, cells)) > len(cells) / 2:
+            if (
+                at > MAX_TITLE_LINES
+                or len(cells) < 2
+                or sum(map(is_number, cells)) > len(cells) / 2
+            ):
                 continue
-            known = len({cell if cell in wanted else role_of(cell) for cell in cells} - {None})
+            known = len({cell if cell in wanted else likely_role(cell) for cell in cells} - {None})
             heads_data = any(
                 abs(len(row) - len(cells)) <= 1 and sum(map(is_number, row)) > 1
                 for _, row in rows[index + 1 : index + 6]
@@ -144,12 +156,27 @@ def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, int, l
                     rank = (*rank[:2], 0)
                 if best is None or rank > best[0]:
                     best = rank, separator, at, cells
-    if best is None:
-        raise InputError(
-            f"No row of column names above rows of numbers was found in its first "
-            f"{MAX_TITLE_LINES} lines. Add one, such as: track_id,frame,y,x"
-        )
-    return best[1:]
+    return best and best[1:]
+
+
+def _find_first_row(lines: list[str]) -> tuple[str, int, list[str]]:
+    """For rows of numbers with no header: as `_find_header`, with numbers for names."""
+    for at, line in enumerate(lines[: MAX_TITLE_LINES + 1]):
+        # Commas come last, since they may be decimal marks.
+        for separator in ("\t", ";", "|", " ", ","):
+            cells = split_line(line, separator)
+            numbers = [cell for cell in cells if is_number(cell) and not cell.endswith(",")]
+            if len(numbers) > 2 and all(cell in numbers or cell in MISSING for cell in cells):
+                return separator, at - 1, numbered_names(len(cells))
+    raise InputError(
+        f"No rows of numbers were found within the limit of {MAX_TITLE_LINES} lines of titles."
+    )
+
+
+def _constants(above: list[list[str]]) -> dict[str, str]:
+    """A row of names over a row of values, just above the header."""
+    rows = [row for row in above if any(row)][-2:]
+    return dict(zip(*rows, strict=False)) if len(rows) == 2 else {}
 
 
 def _units(names: list[str], subheads: list[list[str]]) -> dict[str, str]:
@@ -164,7 +191,7 @@ def _units(names: list[str], subheads: list[list[str]]) -> dict[str, str]:
 
 
 def _decimal_mark(names: list[str], sample: list[list[str]], separator: str) -> str:
-    measured = [n for n, name in enumerate(names) if role_of(name) not in (None, "track_id")]
+    measured = [n for n, name in enumerate(names) if likely_role(name) not in (None, "track_id")]
     sure, doubtful = decimal_marks(row[n] for row in sample for n in measured if n < len(row))
     if not sure:
         sure = decimal_marks(cell for row in sample for cell in row)[0]

@@ -4,22 +4,22 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from ...base.errors import InputError, import_extra
-from ..columns.names import looks_like_localizations
+from ...base.wording import named
+from ..columns.names import listed, looks_like_localizations
 from ..table import MAX_COLUMNS, Table, check_size
 from . import delimited
-from .format import Format, starts_with
+from .format import Format, Request, starts_with
 
 MAX_UNPACKED = 2 * 2**30
 MAX_ROWS = 1 << 20
 
 
-def read(path: Path, wanted: Collection[str] = ()) -> Table:
-    """The first sheet that holds localizations, treated like any other table."""
+def read(path: Path, request: Request) -> Table:
+    """The sheet that is asked for, or else the first that holds localizations."""
     openpyxl = import_extra("openpyxl", "openpyxl", "Reading a workbook")
     with zipfile.ZipFile(path) as archive:
         check_size(sum(member.file_size for member in archive.infolist()), MAX_UNPACKED)
@@ -28,9 +28,12 @@ def read(path: Path, wanted: Collection[str] = ()) -> Table:
         # openpyxl warns of styles and extensions that it drops, none of which matter here.
         warnings.filterwarnings("ignore", module="openpyxl")
         sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-        for sheet in sheets:
+        titles = [sheet.title for sheet in sheets]
+        if request.table not in (None, *titles):
+            raise InputError(f"It has no sheet {request.table!r}, but: {listed(titles)}.")
+        for sheet in [sheet for sheet in sheets if request.table in (None, sheet.title)]:
             try:
-                tables[sheet.title] = delimited.parse(_as_text(sheet), wanted)
+                tables[sheet.title] = delimited.parse(_as_text(sheet), request.columns)
             except InputError as error:
                 failure = error
             else:
@@ -40,20 +43,27 @@ def read(path: Path, wanted: Collection[str] = ()) -> Table:
     if not tables:
         raise failure
     title, table = next(iter(tables.items()))
+    table.siblings = list(dict.fromkeys([title, *titles]))
     if len(sheets) > 1:
-        table.notes.append(f"Only the sheet {title!r} was read, of the workbook's {len(sheets)}.")
+        table.notes.append(
+            f"Only the sheet {title!r} was read, of the workbook's {len(sheets)}. {named('table')} "
+            "chooses another."
+        )
     return table
 
 
 def _as_text(sheet: Any) -> bytes:
     # The size that a sheet declares is often wrong.
     sheet.reset_dimensions()
-    rows = []
+    rows, size = [], 0
     for count, row in enumerate(sheet.iter_rows(values_only=True)):
         if count >= MAX_ROWS or len(row) > MAX_COLUMNS:
             raise InputError(f"A sheet is past the limit of {MAX_ROWS:,} by {MAX_COLUMNS:,} cells.")
         if any(cell is not None for cell in row):
             rows.append(tuple(row))
+            # A shared string is stored once, however many cells show it.
+            size += sum(len(cell) for cell in row if isinstance(cell, str))
+            check_size(size, MAX_UNPACKED)
     width = max(map(len, rows), default=0)
     check_size(8 * width * len(rows), MAX_UNPACKED)
     out = io.StringIO()

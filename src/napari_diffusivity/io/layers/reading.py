@@ -8,15 +8,17 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.units import Unit, physical_unit
-from ...base.wording import Caution
+from ...base.wording import Caution, named
 from ...tracks.records import AXES
+from ..columns.assigning import settle_rows
+from ..columns.choosing import GROUP, Columns, find_column
 from ..columns.names import candidates, distinct
 from ..columns.numbers import as_numbers
 from ..columns.source import Measure, Source
 from .record import ORIGINAL_ID, LayerRecord, track_ids_of
 
 
-def source_of_record(record: LayerRecord) -> Source:
+def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Source:
     state, options = record.state, record.options
     features = record.features.set_axis(distinct(record.features.columns), axis=1)
     data = record.data[:, 1:] if record.kind == "tracks" else record.data
@@ -38,6 +40,9 @@ def source_of_record(record: LayerRecord) -> Source:
         features=features.drop(columns=[ORIGINAL_ID, "track_id"], errors="ignore"),
         feature_units=state.get("feature_units", {}),
         irregular=state.get("irregular", False),
+        exposure=state.get("exposure"),
+        first_pixel=state.get("first_pixel", 0.0),
+        groups=[name for name in state.get("groups", []) if name in features],
         unitless_note=state.get("unitless_note", ""),
         graph=options.get("graph", {}),
         unplaced=state.get("unplaced", []),
@@ -56,7 +61,29 @@ def source_of_record(record: LayerRecord) -> Source:
             target[axis] = size * (unit.factor if unit else 1)
     if state.get("one_dimensional"):
         del source.position["y"]
-    source.drop_flat_z()
+    # The columns that it was opened with have done their work, but for those that were left unused.
+    opened_with = source.remembered.get("columns") or {}
+    given: dict[str, str | int | None] = {
+        role: None for role in (GROUP, "y") if role in opened_with and opened_with[role] is None
+    }
+    if columns and columns != opened_with:
+        if set(columns) - {"z", GROUP} or columns.get("z") is not None:
+            raise InputError(
+                f"On a layer the axes are fixed, so {named('columns')} can only leave out z or "
+                "name the group."
+            )
+        if "z" in columns:
+            source.position.pop("z", None)
+        if columns.get(GROUP) is not None:
+            source.groups = [find_column(list(source.features), columns[GROUP])]
+        given |= columns
+    # Our own results are no groups or flags, whatever their names.
+    whole, source.features = (
+        source.features,
+        source.features.drop(columns=state.get("results", []), errors="ignore"),
+    )
+    settle_rows(source, given)
+    source.features = whole
     if _is_distorted(options, len(axes)):
         source.notes.append(
             Caution(
@@ -85,8 +112,12 @@ def _read_time(
     if counts_frames is None:
         whole = np.array_equal(values, np.rint(values))
         # Times such as 0, 20, 40 ms are whole without being frames.
-        spaced = whole and unit and scale == 1 and np.gcd.reduce(np.diff(values).astype(int)) > 1
+        steps = np.abs(np.diff(values))
+        spaced = whole and scale == 1 and steps.any() and steps[steps > 0].min() > 1
+        if spaced and unit:
+            spaced = np.gcd.reduce(steps.astype(int)) > 1 or steps[steps > 0].min() >= 5
         counts_frames = (whole and not spaced) or (unit is None and scale != 1)
+        source.may_count_frames = True
     if counts_frames:
         source.frame, source.frame_interval = values, scale * unit.factor if unit else None
     else:

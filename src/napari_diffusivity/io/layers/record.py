@@ -1,6 +1,6 @@
 """A napari layer's content as plain data, so that reading and saving need no napari."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...base.errors import InputError
 from ...base.units import NANOMETRE
 from ...base.wording import cautions, counted
 from ...tracks.ids import number_tracks
+from ...tracks.records import AXES
 from ..calibration.timing import settle_times
 from ..columns.names import distinct
 from ..columns.source import Source
@@ -87,6 +88,9 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
         if not np.any(np.abs(frames - np.rint(frames)) > 1e-4):
             time, time_scale = np.rint(frames), timing.interval
     counts_frames = time is not timing.time or timing.unit == "frame"
+    # A still axis stays on the layer, so that its tracks lie where they were seen.
+    every = source.position | source.still
+    source = replace(source, position={axis: every[axis] for axis in AXES if axis in every})
     columns = [time, *(column.values for column in source.position.values())]
     if len(columns) == 2:
         columns.insert(1, np.zeros(len(time)))
@@ -102,6 +106,9 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
         "unitless_note": source.unitless_note,
         "counts_frames": counts_frames,
         "irregular": source.irregular,
+        "exposure": source.exposure,
+        "first_pixel": source.first_pixel,
+        "groups": source.groups,
         "one_dimensional": len(source.position) == 1,
         "path": str(source.path) if source.path else None,
         "settings": source.remembered,

@@ -9,6 +9,7 @@ from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
 from ...base.units import length_in
 from ...tracks.placement import Placement, transformed
+from ...tracks.records import AXES
 from ...tracks.trajectories import Trajectories, calibration_of, origin_of
 from .record import layer_kind
 
@@ -18,8 +19,8 @@ def region_of_points(tracks: Trajectories, regions: Any, pixel_size: float | str
     kind = layer_kind(regions)
     if kind is None:
         image = np.asarray(regions)
-        if image.ndim > len(calibration_of(tracks).axes):
-            raise InputError(f"The label image has {image.ndim} axes; the tracks have fewer.")
+        if image.ndim and calibration_of(tracks).axes[-image.ndim :] != ("t", *AXES)[-image.ndim :]:
+            raise InputError(f"The label image has {image.ndim} axes; the tracks move along fewer.")
         place = _look_up(image, _image_coordinates(tracks, pixel_size))
     elif kind in ("labels", "shapes"):
         world = _world_coordinates(tracks, regions.units)
@@ -38,19 +39,23 @@ def region_of_points(tracks: Trajectories, regions: Any, pixel_size: float | str
 
 
 def _image_coordinates(tracks: Trajectories, pixel_size: Any) -> Floats:
-    if pixel_size is not None:
-        return tracks.position / length_in(
-            pixel_size, calibration_of(tracks).length_unit, "pixel_size"
-        )
-    if not calibration_of(tracks).source_in_pixels:
+    calibration = calibration_of(tracks)
+    if pixel_size is None and not calibration.source_in_pixels:
         raise InputError("The tracks are not in pixels, so give the label image's pixel size.")
-    return tracks.position / calibration_of(tracks).source_scale
+    size = (
+        calibration.source_scale
+        if pixel_size is None
+        else length_in(pixel_size, calibration.length_unit, "pixel_size")
+    )
+    return tracks.position / size - calibration.first_pixel
 
 
 def _world_coordinates(tracks: Trajectories, units: Any) -> Floats:
     """Time first. Tracks that came from no layer lie where their calibration puts them."""
     if placement := origin_of(tracks).placement:
         return transformed(placement.in_units(units), placement.data[origin_of(tracks).row])
+    if calibration_of(tracks).axes != AXES[-tracks.position.shape[1] :]:
+        raise InputError("Tracks that never move along y or x can be placed only from their layer.")
     own_units = (
         calibration_of(tracks).time_unit,
         *[calibration_of(tracks).length_unit] * len(calibration_of(tracks).axes),

@@ -59,7 +59,14 @@ class BatchWidget(Dock):
             path.choose_btn.text = "…"
         save = button("Save figure…", "Save as PNG, SVG or PDF.", self.save_figure)
         super().__init__(
-            group(*paths, *self.calibration.fields, self.sigma, self.jobs, self.scheduler),
+            group(
+                *paths,
+                *self.calibration.fields,
+                self.calibration.length_scale,
+                self.sigma,
+                self.jobs,
+                self.scheduler,
+            ),
             *(row(self.run_button, save), self.job.widget, self.summary, self.plot),
             stretch=[(self.summary, 2), (self.plot, 3)],
         )

@@ -31,6 +31,12 @@ class CalibrationForm:
             "How long the sample is lit and recorded in each frame. It can move D by half.",
             "the whole frame interval",
         )
+        self.length_scale = text_field(
+            "Length scale",
+            'Corrects lengths that the layer states: a factor, or "0.7 x 1 x 1" for z, y and x.',
+            "1: as stated",
+        )
+        self._recorded: float | str | None = None
         self.fields = (self.pixel_size, self.frame_interval, self.exposure)
         self.notice = notice()
         self._prefilled: dict[str, Any] = {}
@@ -41,7 +47,10 @@ class CalibrationForm:
 
     @property
     def options(self) -> dict[str, Any]:
-        return {name: _value(getattr(self, name).value) for name in (*_SCALED, "exposure")}
+        return {
+            name: _value(getattr(self, name).value)
+            for name in (*_SCALED, "exposure", "length_scale")
+        }
 
     def show(self, source: Source | None, settings: Settings) -> None:
         stated, offered = _stated(source), _offered(source)
@@ -56,6 +65,9 @@ class CalibrationForm:
                 self._unconfirmed += [name] if name in offered and name not in stated else []
             getattr(self, name).value = _text(value)
         self.exposure.value = _text(settings.exposure)
+        self.length_scale.value = _text(settings.length_scale)
+        self.length_scale.visible = locked or settings.length_scale is not None
+        self._recorded = source.exposure if source else None
         self.pixel_size.enabled = not locked
         self.pixel_size.native.setPlaceholderText(
             "the layer has units" if locked else "not set: D in pixels"
@@ -91,7 +103,10 @@ class CalibrationForm:
         interval = self.frame_interval.value.strip()
         whole = f"{interval}, the whole frame" if interval else "the whole frame interval"
         irregular = self._irregular and not interval
-        self.exposure.native.setPlaceholderText("0: irregular times" if irregular else whole)
+        assumed = "0: irregular times" if irregular else whole
+        self.exposure.native.setPlaceholderText(
+            f"{_text(self._recorded)}, as recorded" if self._recorded else assumed
+        )
 
 
 def _without(settings: Settings, values: dict[str, Any]) -> Settings:

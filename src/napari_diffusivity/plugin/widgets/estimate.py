@@ -117,7 +117,12 @@ class EstimateWidget(Dock):
                 replay = read_settings(path)
                 if self.form.layer.value is None and replay.source:
                     self.job.start(
-                        partial(read_record, replay.source, replay.settings.columns),
+                        partial(
+                            read_record,
+                            replay.source,
+                            replay.settings.columns,
+                            replay.settings.table,
+                        ),
                         partial(self._open, replay),
                     )
                 else:
@@ -172,7 +177,7 @@ class EstimateWidget(Dock):
             self._rerun(correction(self.session.result.tracks, self._noise))
 
     def _reset_adjustments(self) -> None:
-        self.form.rest = Settings(columns=self.form.rest.columns)
+        self.form.rest = Settings(columns=self.form.rest.columns, table=self.form.rest.table)
         self.run()
 
     def _refresh(self) -> None:

@@ -39,7 +39,12 @@ class SettingsForm:
             label="Minimum (points)",
             tooltip="Tracks with fewer points get no estimate, and are grey.",
         )
-        fields = (*self.uncertainty.fields, *self.calibration.fields, self.min_points)
+        fields = (
+            *self.uncertainty.fields,
+            *self.calibration.fields,
+            self.calibration.length_scale,
+            self.min_points,
+        )
         self.widget = group(self.layer, self.errors_on, *fields)
         # What has no field here: the filter, drift removal, and options from a settings file.
         self.rest = Settings()

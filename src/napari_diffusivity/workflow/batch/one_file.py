@@ -11,7 +11,7 @@ from ... import __version__
 from ...base.errors import InputError
 from ...base.wording import Face, speaking
 from ...base.workers import watching
-from ...io.formats import picasso
+from ...io.formats.sidecar import sidecar
 from ...io.writing import replacing, to_csv
 from ...questions.estimate import QUESTION as ESTIMATE
 from ..export import describe, read_description, write_json
@@ -58,7 +58,7 @@ def table_path(out: Path, item: Item) -> Path:
 def fingerprint(item: Item, settings: Settings, options: dict[str, Any]) -> str:
     """Changes with anything that could change the table."""
     read = [item.path, Path(settings.errors_from or item.path)]
-    read += [picasso.sidecar(path) for path in read]
+    read += [sidecar(path) for path in read]
     parts = [__version__, settings.to_dict(), options, *map(_digest, dict.fromkeys(read))]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 

@@ -1,41 +1,46 @@
-"""Read TrackMate's two XML formats, and the ISBI 2012 challenge's."""
+"""Read TrackMate's two XML formats, Icy's, and the ISBI 2012 challenge's."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from ...base.errors import InputError
 from ...base.wording import counted
-from ..table import Table
-from .format import Format
+from ..columns.branches import branches_of
+from ..table import Table, check_depth, check_size, check_width
+from .format import Format, Request
 
-MAX_DEPTH = 50
 ROOTS = ("TrackMate", "Tracks", "root")
 Elements = Iterator[tuple[str, dict[str, str]]]
 
 
-def read(path: Path, wanted: Collection[str] = ()) -> Table:
+def read(path: Path, request: Request) -> Table:
     elements = _elements(path)
     root, attributes = next(elements)
     if root not in ROOTS:
-        raise InputError(f"It is XML with the root <{root[:40]}>, not TrackMate or ISBI tracks.")
+        raise InputError(
+            f"It is XML with the root <{root[:40]}>, not TrackMate, Icy or ISBI tracks."
+        )
     return _model(elements) if root == "TrackMate" else _particles(elements, attributes)
 
 
 def _elements(path: Path) -> Elements:
     depth = 0
+    columns: set[str] = set()
     try:
         with path.open("rb") as file:
             for event, element in iterparse(file, events=("start", "end")):
                 depth += 1 if event == "start" else -1
-                if depth > MAX_DEPTH:
-                    raise InputError(f"Its XML is nested past the limit of {MAX_DEPTH} levels.")
+                check_depth(depth)
                 if event == "start":
+                    if element.tag in ("Spot", "detection"):
+                        columns.update(element.attrib)
+                        check_width(len(columns))
                     yield element.tag, dict(element.attrib)
                 else:
                     element.clear()
@@ -44,6 +49,7 @@ def _elements(path: Path) -> Elements:
 
 
 def _as_table(records: list[dict[str, str]]) -> pd.DataFrame:
+    check_size(8 * len(records) * len(set().union(*records)))
     rows = pd.DataFrame(records)
     for name in rows.columns.difference(["name"]):
         with suppress(ValueError):
@@ -52,21 +58,34 @@ def _as_table(records: list[dict[str, str]]) -> pd.DataFrame:
 
 
 def _particles(elements: Elements, header: dict[str, str]) -> Table:
-    detections, owners, particle = [], [], -1
+    detections, owners, tags = [], [], set()
+    ids: list[str | None] = []
     for tag, attributes in elements:
-        if tag == "particle":
-            particle += 1
-        elif tag == "detection":
+        tags.add(tag)
+        if tag in ("particle", "track"):
+            ids.append(attributes.get("id") if tag == "track" else None)
+        elif tag == "detection" and ids:
             detections.append(attributes)
-            owners.append(particle)
+            owners.append(len(ids) - 1)
     if not detections:
         raise InputError("Its XML holds no particle detections.")
-    rows = _as_table(detections).rename(columns={"t": "frame"}).assign(track_id=owners)
-    units = dict.fromkeys("xyz", header["spaceUnits"]) if header.get("spaceUnits") else {}
-    if "frameInterval" in header and header.get("timeUnits"):
-        rows["time"] = rows["frame"] * float(header["frameInterval"])
-        units["time"] = header["timeUnits"]
-    return Table(rows, units)
+    own_ids = None not in ids and len(set(ids)) == len(ids) and "-1" not in ids
+    rows = _as_table(detections).rename(columns={"t": "frame"})
+    table = Table(rows.assign(track_id=np.array(ids)[owners] if own_ids else owners))
+    if "trackgroup" in tags and "type" in rows:
+        # Icy fills gaps with virtual detections.
+        table.rows["virtual"] = rows["type"] == 2
+    if header.get("spaceUnits", "").strip():
+        table.units = dict.fromkeys("xyz", header["spaceUnits"])
+    if float(header.get("frameInterval", 0)) > 0 and header.get("timeUnits", "").strip():
+        table.rows["time"] = rows["frame"] * float(header["frameInterval"])
+        table.units["time"] = header["timeUnits"]
+    if "TrackContestISBI2012" in tags:
+        table.unitless_note = (
+            "If TrackMate wrote this ISBI file, its positions may be in µm already, and the pixel "
+            "size to give is 1."
+        )
+    return table
 
 
 def _model(elements: Elements) -> Table:
@@ -88,7 +107,9 @@ def _model(elements: Elements) -> Table:
         elif tag == "TrackID" and kept is not None:
             kept.add(int(attributes["TRACK_ID"]))
     units = {f"POSITION_{axis}": model.get("spatialunits", "") for axis in "XYZ"}
-    units = {k: v for k, v in (units | {"POSITION_T": model.get("timeunits", "")}).items() if v}
+    units = {
+        k: v for k, v in (units | {"POSITION_T": model.get("timeunits", "")}).items() if v.strip()
+    }
     if not edges and spots:
         return Table(_as_table(list(spots.values())), units)
     chosen = sorted(edges.keys() if kept is None else kept & edges.keys())
@@ -99,7 +120,7 @@ def _model(elements: Elements) -> Table:
     graph: dict[int, list[int]] = {}
     records, next_id = [], max(edges) + 1
     for track in chosen:
-        branches, parents = _branches(edges[track], frame)
+        branches, parents = branches_of(edges[track], frame)
         ids = [track, *range(next_id, next_id + len(branches) - 1)]
         next_id += len(ids) - 1
         graph |= {ids[child]: [ids[n] for n in above] for child, above in parents.items()}
@@ -116,29 +137,6 @@ def _model(elements: Elements) -> Table:
             "each a track here. TRACKMATE_TRACK holds the original id."
         )
     return Table(_as_table(records), units, graph=graph, notes=notes)
-
-
-def _branches(
-    edges: list[tuple[str, str]], frame: dict[str, float]
-) -> tuple[list[list[str]], dict[int, list[int]]]:
-    """A track's unbranched runs of spots, earliest first, and the runs that lead into each."""
-    earlier, later = defaultdict(list), defaultdict(list)
-    for edge in edges:
-        source, target = sorted(edge, key=frame.__getitem__)
-        later[source].append(target)
-        earlier[target].append(source)
-    branches: list[list[str]] = []
-    branch_of: dict[str, int] = {}
-    for spot in sorted(earlier.keys() | later.keys(), key=lambda spot: (frame[spot], spot)):
-        before = earlier[spot]
-        if len(before) == 1 and len(later[before[0]]) == 1 and before[0] in branch_of:
-            branch_of[spot] = branch_of[before[0]]
-        else:
-            branch_of[spot] = len(branches)
-            branches.append([])
-        branches[branch_of[spot]].append(spot)
-    parents = {n: [branch_of[spot] for spot in earlier[run[0]]] for n, run in enumerate(branches)}
-    return branches, {child: above for child, above in parents.items() if above}
 
 
 def _is_xml(_: Path, start: bytes) -> bool:

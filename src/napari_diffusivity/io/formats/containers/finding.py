@@ -1,0 +1,126 @@
+"""Find the tables in a tree of arrays, and pick the one that holds the localizations."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from typing import Any
+
+from ....base.errors import InputError, TableError
+from ....base.wording import named
+from ...columns.names import listed, looks_like_localizations
+from ...table import Table, check_depth
+from . import known, shapes
+
+MAX_ITEMS = 100_000
+# Where tools keep their results, beside raw or intermediate tables. The first one present is read.
+USUAL_PLACES = (
+    *("locs", "trackedPar", "tracksFinal", "SMD", "saveloc/loc"),
+    *("paraview/dataframe", "raw/df", "raw/npy"),
+)
+TOP = "(top level)"
+
+
+@dataclass(frozen=True)
+class Found:
+    """``columns`` is empty where they have no names. Nothing large is read before ``load``."""
+
+    name: str
+    columns: list[str]
+    load: Callable[[], Table]
+
+
+def read_table(tree: Any, wanted: str | None) -> Table:
+    chosen, others = _choose(tree, wanted)
+    table = known.with_units(chosen.load(), chosen.name)
+    if others:
+        table.siblings = [chosen.name, *others]
+        table.notes.append(
+            f"The table {chosen.name!r} was read. To read one of {listed(others)}, give "
+            f"{named('table')}."
+        )
+    return table
+
+
+def _choose(tree: Any, wanted: str | None) -> tuple[Found, list[str]]:
+    for place in USUAL_PLACES if wanted is None else ():
+        node = tree
+        for part in place.split("/"):
+            node = node.get(part) if isinstance(node, Mapping) else None
+        if found := _as_table(node, place):
+            return found, []
+    tables = {each.name: each for each in _walk(tree, "", 0, count())}
+    if not tables:
+        raise InputError(
+            "It holds no table, struct of vectors, cell array of tracks or matrix. MATLAB's table "
+            "objects, pickles and links to other files are not read; save the table as CSV."
+        )
+    likely = [name for name, each in tables.items() if looks_like_localizations(each.columns)]
+    if wanted is None and len(likely or tables) == 1:
+        wanted = (likely or list(tables))[0]
+        return tables[wanted], [name for name in tables if name != wanted]
+    if wanted in tables:
+        return tables[str(wanted)], []
+    cause = "It holds several tables" if wanted is None else f"It has no table {wanted!r}, but"
+    names = tuple(dict.fromkeys([*likely, *tables]))
+    error = TableError(f"{cause}: {listed(names)}. Choose one with {named('table')}.")
+    error.names = names
+    raise error
+
+
+def _walk(node: Any, name: str, depth: int, visits: Iterator[int]) -> Iterator[Found]:
+    check_depth(depth)
+    if next(visits) > MAX_ITEMS:
+        raise InputError(f"It holds more than the limit of {MAX_ITEMS:,} variables.")
+    if found := _as_table(node, name or TOP):
+        yield found
+    if found and (not isinstance(node, Mapping) or looks_like_localizations(found.columns)):
+        return
+    members = enumerate(node, 1) if isinstance(node, Sequence) else ()
+    for key, member in node.items() if isinstance(node, Mapping) else members:
+        yield from _walk(member, f"{name}/{key}".lstrip("/"), depth + 1, visits)
+
+
+def _as_table(node: Any, name: str) -> Found | None:
+    if isinstance(node, Found):
+        return Found(name, node.columns, node.load)
+    if shapes.is_array(node) and node.dtype.names:
+        columns = known.MINFLUX if known.is_minflux(node.dtype.names) else list(node.dtype.names)
+        return Found(name, columns, lambda: _of_struct(shapes.fields_of(node)))
+    if shapes.is_matrix(node):
+        columns = getattr(node, "column_names", None) or []
+        is_table = columns or 3 <= min(node.shape) <= shapes.WIDEST_MATRIX
+        return Found(name, columns, partial(shapes.of_matrix, node)) if is_table else None
+    if isinstance(node, Mapping):
+        if known.is_utrack(node):
+            return Found(name, known.UTRACK, partial(known.of_utrack, [node]))
+        columns, length = _columns_of(node), shapes.common_length(node)
+        is_table = length > 1 and len(columns) > 2 and len(shapes.column_names(node, length)) > 1
+        return Found(name, columns, partial(_of_struct, node)) if is_table else None
+    return _of_sequence(node, name) if isinstance(node, Sequence) else None
+
+
+def _of_sequence(node: Sequence[Any], name: str) -> Found | None:
+    first = next(
+        (each for each in node if isinstance(each, Mapping) or shapes.is_array(each)), None
+    )
+    if isinstance(first, Mapping):
+        if known.is_utrack(first):
+            return Found(name, known.UTRACK, partial(known.of_utrack, node))
+        columns = _columns_of(first)
+        if len(columns) > 2 or "x" in columns:
+            return Found(name, [*columns, "track_id"], partial(shapes.of_structs, node))
+    elif shapes.is_matrix(first) and 2 <= first.shape[1] <= shapes.WIDEST_MATRIX:  # type: ignore[union-attr]
+        return Found(name, [], partial(shapes.of_cells, node))
+    return None
+
+
+def _columns_of(struct: Mapping[str, Any]) -> list[str]:
+    if known.is_minflux(struct):
+        return known.MINFLUX
+    by_member = shapes.column_names(struct, shapes.common_length(struct))
+    return [name for names in by_member.values() for name in names]
+
+
+def _of_struct(struct: Mapping[str, Any]) -> Table:
+    return known.of_minflux(struct) if known.is_minflux(struct) else shapes.of_struct(struct)

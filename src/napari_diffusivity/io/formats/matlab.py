@@ -1,0 +1,71 @@
+"""Read MATLAB's files up to version 7. Version 7.3 is HDF5."""
+
+import struct
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..table import Table, check_depth, check_size
+from .containers.finding import read_table
+from .format import Format, Request, starts_with
+
+MAX_UNPACKED = 2 * 2**30
+_MATRIX, _COMPRESSED = 14, 15
+
+
+def read(path: Path, request: Request) -> Table:
+    from scipy.io import loadmat
+
+    check_size(path.stat().st_size, MAX_UNPACKED)
+    _check_limits(path.read_bytes())
+    with warnings.catch_warnings():
+        # Of variables that scipy cannot read, which are no tables either.
+        warnings.simplefilter("ignore")
+        variables = loadmat(path)
+    tree = {name: _node(value) for name, value in variables.items() if not name.startswith("__")}
+    return read_table(tree, request.table)
+
+
+def _node(value: Any) -> Any:
+    """Structs as mappings and cells as lists; None for sparse matrices and objects."""
+    if type(value) is not np.ndarray:
+        return None
+    if value.dtype.names:
+        structs = [
+            {name: _node(each[name]) for name in value.dtype.names} for each in value.ravel("F")
+        ]
+        return structs[0] if len(structs) == 1 else structs
+    if value.dtype.kind != "O":
+        return value
+    cells = [_node(each) for each in value.ravel("F")]
+    if cells and all(isinstance(each, np.ndarray) and each.dtype.kind == "U" for each in cells):
+        return np.array(["".join(each) for each in cells], object)
+    return cells
+
+
+def _check_limits(raw: bytes) -> None:
+    """Walk the file's elements, since scipy's reader bounds neither their size nor their depth."""
+    order = "<" if raw[126:128] == b"IM" else ">"
+    pending, unpacked = [(memoryview(raw)[128:], 0)], 0
+    while pending:
+        data, depth = pending.pop()
+        check_depth(depth)
+        at = 0
+        while at + 8 <= len(data):
+            kind, size = struct.unpack_from(f"{order}II", data, at)
+            # A small element packs its size into its first word and its data into the second.
+            body = data[at + 8 : at + 8 + (0 if kind >> 16 else size)]
+            at += 8 + len(body) + (0 if kind == _COMPRESSED else -len(body) % 8)
+            if kind == _COMPRESSED:
+                (size,) = struct.unpack(f"{order}4xI", zlib.decompressobj().decompress(body, 8))
+                unpacked += size
+                check_size(unpacked, MAX_UNPACKED)
+                pending.append((memoryview(zlib.decompressobj().decompress(body, size + 8)), depth))
+            elif kind == _MATRIX:
+                pending.append((body, depth + 1))
+
+
+FORMAT = Format("MATLAB", (".mat",), starts_with(b"MATLAB 5"), read)

@@ -1,0 +1,87 @@
+"""Read numpy's .npy and .npz files."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...base.errors import InputError
+from ..columns.names import listed, looks_like_localizations
+from ..table import Table, check_size
+from .containers.finding import read_table
+from .containers.known import is_minflux
+from .format import Format, Request
+
+_PICKLED = "It holds pickled objects, which are refused as unsafe."
+
+
+def read(path: Path, request: Request) -> Table:
+    if not _is_archive(path):
+        return read_table(_open(path), request.table)
+    with zipfile.ZipFile(path) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()))
+        members = {
+            name[:-4]: _Member(archive, name)
+            for name in archive.namelist()
+            if name.endswith(".npy")
+        }
+        tree = {name: member for name, member in members.items() if not member.dtype.hasobject}
+        if not tree:
+            raise InputError(_PICKLED)
+        # np.savez(path, *tracks) numbers its arrays.
+        if len(tree) > 3 and set(tree) == (numbered := {f"arr_{n}" for n in range(len(tree))}):
+            return read_table([tree[f"arr_{n}"] for n in range(len(numbered))], request.table)
+        table = read_table(tree, request.table)
+    if lost := members.keys() - tree.keys():
+        table.notes.append(f"Left out {listed(sorted(lost))}, which numpy pickled.")
+    return table
+
+
+def _is_archive(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"PK"
+
+
+def _open(path: Path) -> Any:
+    # A memory map refuses Python objects, and a shape that the file is too short for.
+    try:
+        return np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        if "Python objects" in str(error):
+            raise InputError(_PICKLED) from error
+        raise
+
+
+class _Member:
+    """An array in an archive, known by its header until it is needed."""
+
+    def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
+        self._archive, self._name = archive, name
+        with archive.open(name) as file:
+            first = np.lib.format.read_magic(file) == (1, 0)
+            read_header = (
+                np.lib.format.read_array_header_1_0
+                if first
+                else np.lib.format.read_array_header_2_0
+            )
+            self.shape, _, self.dtype = read_header(file)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        with self._archive.open(self._name) as file:
+            return np.asarray(np.lib.format.read_array(file, allow_pickle=False), dtype)
+
+
+def _is_numpy(path: Path, start: bytes) -> bool:
+    # An archive's first name follows its first header.
+    return start.startswith(b"\x93NUMPY") or (start.startswith(b"PK\x03\x04") and b".npy" in start)
+
+
+def _has_named_columns(path: Path) -> bool:
+    if _is_archive(path):
+        return looks_like_localizations(list(read(path, Request()).rows))
+    names = _open(path).dtype.names or ()
+    return is_minflux(names) or looks_like_localizations(names)
+
+
+FORMAT = Format("npy", (".npy", ".npz"), _is_numpy, read, _has_named_columns)
