@@ -1,15 +1,23 @@
 """What the benchmarks share. Each prints Markdown tables of ratios measured within one run."""
 
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import napari_diffusivity as nd
+from napari_diffusivity.analysis.photometry import measure_brightness
 
+# The tests' simulators serve here too.
+sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+_support = import_module("support")
+CALIBRATION, dimming, shared_tool = _support.CALIBRATION, _support.dimming, _support.shared_tool
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
 
 
@@ -29,6 +37,14 @@ def field_of_tracks(n_tracks: int, n_points: Any = 20) -> nd.Trajectories:
         origin=rng.uniform(0, 40, (n_tracks, 2)),
         first_frame=rng.integers(0, 2000, n_tracks),
     )
+
+
+def located_film(D: float, seed: int) -> pd.DataFrame:
+    """trackpy's spots in a rendered movie, with the brightness that we measure on it."""
+    film = shared_tool("film")
+    movie, truth = film.film(D, seed=seed)
+    spots = film.located(movie, truth)
+    return spots.assign(measured=measure_brightness(movie, spots[["frame", "y", "x"]].to_numpy()))
 
 
 def in_turns(jobs: Sequence[Callable[[], Any]], rounds: int) -> list[float]:

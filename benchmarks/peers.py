@@ -21,7 +21,7 @@ from sdt import motion
 
 import napari_diffusivity as nd
 import scalar_baseline
-from common import camera_tracks, print_table, seconds
+from common import CALIBRATION, camera_tracks, located_film, print_table, seconds
 
 N_TRACKS, INTERVAL, Z = 2000, 0.02, 1.959964
 LAGS = (2, 3, 4, 6, 8, 12)
@@ -117,6 +117,11 @@ if __name__ == "__main__":
             replace(honest, variance=honest.variance / 4),
             0.02,
             True,
+        ),
+        "A rendered movie, 30 frames, D = 0.005, errors learnt from trackpy's signal": (
+            nd.load(located_film(0.005, 0).drop(columns="ep"), **CALIBRATION),
+            0.005,
+            False,
         ),
     }
     for title, case in cases.items():

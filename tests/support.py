@@ -115,6 +115,7 @@ OWN_FLAGS = {
     "changes": "--false-alarm 0.45",
     "map": "--bin-size 700nm --min-steps 7",
     "regions": "--labels data/labels.npy --label-pixel-size 0.12",
+    "strides": "--confidence 0.8",
     "msd": "--max-lag 3",
 }
 
@@ -153,3 +154,14 @@ def pooled_D(tracks):
 
 def warns(tracks, text):
     return any(text in warning for warning in tracks.warnings)
+
+
+def dimming(seed, n_tracks, n_points, exponent, D=(0.01, 1.0), fast_dimmer=1.0):
+    """A table whose errors follow a law of its ``signal``. Fast tracks may be the dimmer ones."""
+    rng, fast = np.random.default_rng(seed), np.arange(n_tracks) % 2
+    table = as_frame(camera(n_tracks, n_points, np.take(D, fast), sigma=0, seed=seed))
+    light = 0.35 * (rng.normal(size=n_tracks)[table["track_id"]] + rng.normal(size=len(table)))
+    table["signal"] = 40 * np.exp(light) / fast_dimmer ** fast[table["track_id"]]
+    table["true_error"] = 0.3 * (table["signal"] / 40) ** (-exponent / 2)
+    table[["y", "x"]] += table[["true_error"]].to_numpy() * rng.normal(size=(len(table), 2))
+    return table.drop(columns=["y_err", "x_err"])

@@ -19,7 +19,10 @@ from support import ROOT, camera
 FITTING = "confidence=0.95 min_points=2 method='recursive' threads=None"
 SIGNATURES = {
     "load": "source * pixel_size=None frame_interval=None exposure=None sigma=None variance=None "
-    "columns=None errors_from=None error_scale=None length_scale=None table=None",
+    "columns=None errors_from=None error_scale=None length_scale=None table=None "
+    "errors=None brightness=None skip_first=0 stride=1",
+    "compare_errors": "tracks * brightness=None",
+    "estimate_by_stride": "tracks * confidence=0.95",
     "link": "source * search_range memory=0 pixel_size=None columns=None table=None",
     "simulate": "n_tracks n_points D * frame_interval exposure=None sigma=0.0 seed=None n_dims=2 "
     "errors='constant' k=4.0 b=0.5 blinking=0.0 bleaching=0.0 origin=0.0 first_frame=0",
@@ -42,13 +45,15 @@ SIGNATURES = {
 FIT = "D D_low D_high D_se log_likelihood status unit"
 LOADING = "--pixel-size --frame-interval --exposure --sigma --variance --column"
 LOADING += " --errors-from --error-scale --settings --output -o --length-scale --table"
-USUAL = f"{LOADING} --remove-drift --figure --confidence"
+LOADING += " --errors --brightness --skip-first"
+USUAL = f"{LOADING} --remove-drift --figure --confidence --stride"
 FLAGS = {
     "estimate": f"{USUAL} --min-points --method --threads --keep",
     "msd": f"{LOADING} --remove-drift --figure --max-lag",
     "pooled": f"{USUAL} --min-points --method --by",
     "positions": f"{LOADING} --remove-drift --D",
     "noise": USUAL,
+    "strides": f"{LOADING} --remove-drift --figure --confidence",
     "check": f"{LOADING} --remove-drift --figure",
     "drift": f"{LOADING} --figure --min-tracks",
     "posterior": f"{USUAL} --prior",
@@ -88,6 +93,11 @@ def test_columns_and_attributes():
         (nd.estimate_pooled(tracks), f"group n_tracks n_points n_dropped duration {FIT}"),
         (nd.true_positions(tracks), "track_id time y x y_se x_se"),
         (nd.estimate_posterior(tracks), "track_id n_points D D_map D_low D_high status unit"),
+        (nd.compare_errors(tracks), "model feature log_likelihood sigma D best exponent unit"),
+        (
+            nd.estimate_by_stride(tracks),
+            f"stride group n_tracks n_points n_dropped duration {FIT} p_value advised",
+        ),
         (nd.msd(tracks), "track_id lag msd n_pairs"),
         (nd.check_fit(tracks), "track_id n_points p_value hint"),
         (nd.find_changes(tracks), f"track_id segment start n_points start_time end_time {FIT}"),

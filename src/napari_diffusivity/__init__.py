@@ -7,14 +7,16 @@ napari can list the plugin without importing numba.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _MODULE_OF = {
     "InputError": "base.errors",
     "Trajectories": "tracks.trajectories",
     "add_to_layer": "plugin.colouring",
     "check_fit": "analysis.goodness",
+    "compare_errors": "analysis.error_models",
     "estimate": "analysis.per_track",
+    "estimate_by_stride": "analysis.strides",
     "estimate_pooled": "analysis.pooled",
     "estimate_posterior": "analysis.posterior",
     "estimate_regions": "questions.regions",
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from .analysis.changes import find_changes as find_changes
     from .analysis.curves import log_likelihood as log_likelihood
     from .analysis.drift import remove_drift as remove_drift
+    from .analysis.error_models import compare_errors as compare_errors
     from .analysis.goodness import check_fit as check_fit
     from .analysis.maps import map_diffusion as map_diffusion
     from .analysis.msd import msd as msd
@@ -45,6 +48,7 @@ if TYPE_CHECKING:
     from .analysis.populations import fit_populations as fit_populations
     from .analysis.positions import true_positions as true_positions
     from .analysis.posterior import estimate_posterior as estimate_posterior
+    from .analysis.strides import estimate_by_stride as estimate_by_stride
     from .base.errors import InputError as InputError
     from .plugin.colouring import add_to_layer as add_to_layer
     from .questions.regions import estimate_regions as estimate_regions

@@ -10,7 +10,7 @@ import pytest
 
 import napari_diffusivity as nd
 from napari_diffusivity.workflow.loading import open_source
-from support import public_file
+from support import public_file, warns
 
 
 def assert_holds(tracks, ids, time, position, sigma=None):
@@ -99,7 +99,12 @@ def test_minflux():
     events = np.load(public_file("minflux.npy"))
     tracks = nd.load(public_file("minflux.npy"))
     assert_holds(tracks, events["tid"], events["tim"], events["itr"]["loc"][:, -1, 1::-1] * 1e6)
-    assert (len(tracks), tracks.exposure) == (751, 0)
+    last = events["itr"][:, -1]
+    np.testing.assert_allclose(
+        tracks.exposure, (last["eco"] / last["efo"])[np.lexsort((events["tim"], events["tid"]))]
+    )
+    assert (len(tracks), warns(tracks, "set skip_first to 2")) == (751, True)
+    assert nd.load(public_file("minflux.npy"), skip_first=3).warnings == ()
 
 
 def unlinked(name):

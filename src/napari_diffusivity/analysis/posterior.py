@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.arrays import Floats, Ints
+from ..base.workers import one_blas_thread
 from ..tracks.trajectories import Trajectories, labelled
 from .curves import GROUPS_PER_SEARCH, OK, STATUSES, Curves, ratio_threshold, screen
 from .per_track import constant_text, text_column
@@ -16,6 +17,7 @@ N_NODES = 64
 DEPTH = 13.0
 
 
+@one_blas_thread()
 def estimate_posterior(
     tracks: Trajectories, *, prior: Any = "population", confidence: float = 0.95
 ) -> pd.DataFrame:

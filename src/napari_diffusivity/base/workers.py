@@ -5,12 +5,15 @@ two threads, and they can be neither watched nor stopped.
 """
 
 import os
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .errors import InputError
 from .wording import named
@@ -65,3 +68,33 @@ def map_chunks(
         if pool:
             pool.shutdown(cancel_futures=True)
     return results
+
+
+_blas_users: list[Any] = []
+_blas_lock = threading.Lock()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our matrices are small, and on a busy machine BLAS's threads wait for each other.
+
+    The limit holds for the whole process, so the last of our threads to leave lifts it.
+    """
+    with _blas_lock:
+        held = _blas_users[0] if _blas_users else None
+        _blas_users.append(held or _blas(len(sys.modules)).limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            limit = _blas_users.pop()
+            if not _blas_users:
+                limit.restore_original_limits()
+
+
+@lru_cache(maxsize=1)
+def _blas(n_modules: int) -> Any:
+    """Finding the libraries is slow, and only an import can bring another."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -5,13 +5,15 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from ..analysis.error_models import Candidate, Comparison
 from ..analysis.goodness import FLAG_LEVEL
 from ..analysis.noise import NoiseFit
 from ..base.arrays import Floats
 from ..base.units import pretty
+from ..tracks.records import Calibration
 from ..tracks.trajectories import Trajectories, calibration_of
 from .colours import P_VALUE_SCALE, ColourScale
-from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, say
+from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, plain_log_ticks, say
 
 MAX_TRACKS_SHOWN = 40
 
@@ -83,3 +85,70 @@ def changes(
     axes.set(ylim=(len(lengths), -1), yticks=[], ylabel="longest changing tracks")
     axes.set_xlabel(f"time along the track ({calibration_of(tracks).time_unit})")
     colour_strip(strip, scale, scale.low, scale.high, D_label(tracks.unit))
+
+
+def error_models(
+    figure: Figure, comparison: Comparison, law: Candidate, measured: pd.DataFrame
+) -> None:
+    """The error against the best feature of brightness, as the steps and each model have it."""
+    feature = str(law.fit and law.fit.feature)
+    axes, values = figure.add_subplot(), comparison.brightness[feature]
+    bins = pd.qcut(values, 12, labels=False, duplicates="drop")
+    centres = pd.Series(values).groupby(bins).median()
+    styles = {
+        "reported": (MUTED, "-"),
+        "scaled": (MUTED, "--"),
+        "constant": (BLUE, ":"),
+        "brightness": (BLUE, "-"),
+    }
+    for each in [
+        each for each in comparison.candidates if each.model != "brightness" or each is law
+    ]:
+        sigma = np.sqrt(pd.Series(each.variance.mean(axis=1)).groupby(bins).median())
+        colour, line = styles[each.model]
+        axes.plot(
+            centres,
+            sigma,
+            line,
+            color=colour,
+            label=each.model + " (best)" * (each is comparison.best),
+        )
+    axes.errorbar(
+        measured["brightness"],
+        measured["sigma"],
+        measured["sigma_se"],
+        fmt="o",
+        color=ORANGE,
+        markersize=4,
+        label="from the steps",
+    )
+    unit = pretty(calibration_of(comparison.tracks).length_unit)
+    axes.set(xlabel=feature, ylabel=f"error ({unit})", ylim=(0, None))
+    if centres.min() > 0:
+        axes.set_xscale("log")
+        plain_log_ticks(axes.xaxis)
+    axes.legend(frameon=False, handlelength=1.6, labelspacing=0.2)
+
+
+def strides(figure: Figure, table: pd.DataFrame, calibration: Calibration) -> None:
+    axes = figure.add_subplot()
+    axes.vlines(table["stride"], table["D_low"], table["D_high"], color=BLUE)
+    axes.plot(table["stride"], table["D"], "o-", color=BLUE, markersize=4, linewidth=0.8)
+    if table["advised"][1:].any():
+        advised = table[table["advised"]]
+        axes.plot(advised["stride"], advised["D"], "o", color=ORANGE, label="advised")
+        axes.legend(frameon=False, loc="lower right")
+    step = calibration.frame_interval and calibration.time_unit != "frame"
+    unit = (
+        f"frames of {calibration.frame_interval:.3g} s"
+        if step
+        else "frames"
+        if calibration.frame_interval
+        else "points"
+    )
+    axes.set(
+        xlabel=f"stride ({unit})",
+        xticks=table["stride"],
+        ylabel=f"pooled {D_label(table['unit'].iloc[0])}",
+    )
+    axes.set_ylim(0, None)

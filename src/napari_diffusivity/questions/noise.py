@@ -2,54 +2,78 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from ..base.units import pretty
 from .declaration import Question
 from .options import Intervals
 from .report import Report
 
 if TYPE_CHECKING:
-    from ..analysis.noise import NoiseFit
     from ..tracks.trajectories import Trajectories
 
 
-def answer(tracks: Trajectories, options: Intervals) -> Report:
+@dataclass(frozen=True, kw_only=True)
+class Options(Intervals):
+    brightness: str | None = None
+
+
+def answer(tracks: Trajectories, options: Options) -> Report:
     import numpy as np
     import pandas as pd
 
-    from ..analysis.noise import errors_are_off, fit_noise, warning_about
+    from ..analysis.error_check import adopting, doubt_of, rescaling
+    from ..analysis.error_models import compare, errors_by_brightness
+    from ..analysis.noise import fit_noise
     from ..plots import trust
 
-    fit = fit_noise(tracks, confidence=options.confidence)
-    row = {name: value for name, value in asdict(fit).items() if name != "notes"}
-    return Report(
-        pd.DataFrame([row]),
-        [*fit.notes, *([warning_about(fit)] if errors_are_off(fit) else [])],
-        partial(trust.noise, fit=fit, reported=np.sqrt(tracks.variance)),
-        numbers={"scale": fit.scale, "sigma": fit.sigma},
-        remedy=correction(tracks, fit) if fit.determined else None,
+    fit, comparison = (
+        fit_noise(tracks, confidence=options.confidence),
+        compare(tracks, options.brightness),
     )
-
-
-def correction(tracks: Trajectories, fit: NoiseFit) -> dict[str, Any]:
-    """The changes to the settings that put a fit of these tracks' errors to use."""
-    from ..tracks.trajectories import calibration_of
-
-    if not tracks.variance.any():
-        return {"sigma": float(f"{fit.sigma:.3g}"), "variance": None, "error_scale": None}
-    return {"error_scale": float(f"{fit.scale * calibration_of(tracks).error_scale:.3g}")}
+    models, doubt, best = comparison.table(), doubt_of(comparison, fit), comparison.best
+    gains = models["log_likelihood"] - models["log_likelihood"].iloc[0]
+    names = models["model"].str.capitalize() + (
+        " (" + models["feature"].astype("string") + ")"
+    ).fillna("")
+    lines = [
+        f"{name}{', the best' * row.best}: ln L {gain:+,.0f}, median error {row.sigma:.3g} "
+        f"{pretty(fit.unit)}, pooled D {row.D:.3g} {pretty(row.unit)}"
+        for row, name, gain in zip(models.itertuples(), names, gains, strict=True)
+    ]
+    draw = partial(trust.noise, fit=fit, reported=np.sqrt(comparison.pieces.points.variance))
+    if law := comparison.best_of("brightness"):
+        draw = partial(
+            trust.error_models,
+            comparison=comparison,
+            law=law,
+            measured=errors_by_brightness(comparison, law),
+        )
+    remedy = rescaling(tracks, fit) if fit.determined else None
+    if best.fit and (
+        best.model == "brightness" or (best.model == "constant" and comparison.best_of("scaled"))
+    ):
+        remedy = adopting(best.fit)
+    return Report(
+        pd.DataFrame([{name: value for name, value in asdict(fit).items() if name != "notes"}]),
+        [*lines, *fit.notes, *comparison.notes, *([doubt.warning] if doubt else [])],
+        draw,
+        more_tables={"models": models},
+        numbers={"scale": fit.scale, "sigma": fit.sigma},
+        remedy=remedy,
+    )
 
 
 QUESTION = Question(
     "noise",
     "Check the errors",
-    "Reported errors are often too small. This fits their size from the steps.",
-    Intervals,
+    "Compare the reported errors with what the steps show, and with a law of brightness.",
+    Options,
     answer,
     action="Fit the errors",
-    remedy="Use these errors",
+    remedy="Use the best errors",
     needs_error_check=False,
     rank=20,
 )

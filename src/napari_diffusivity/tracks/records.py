@@ -14,6 +14,28 @@ AXES = ("z", "y", "x")
 
 
 @dataclass(frozen=True)
+class ErrorModel:
+    """Errors that were fitted: ``model`` is "scaled", "constant" or "brightness".
+
+    ``size`` is the factor on the reported errors, or the error at the ``median`` of the
+    ``feature``. The variance goes as that feature to the power of minus ``exponent``. ``mark``
+    tells which data and options it was fitted for.
+    """
+
+    model: str
+    size: float
+    feature: str | None = None
+    exponent: float = 0.0
+    median: float = 1.0
+    mark: str = ""
+
+    def variance(self, brightness: Floats) -> Floats:
+        """A point with no brightness gets the typical error."""
+        relative = np.nan_to_num(brightness / self.median, nan=1.0).clip(0.05, 20)
+        return self.size**2 * relative**-self.exponent
+
+
+@dataclass(frozen=True)
 class Calibration:
     """
     Attributes
@@ -22,6 +44,7 @@ class Calibration:
     scale : result units per unit of the source's coordinates, by axis.
     first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
     error_scale : the factor that has been applied to the errors.
+    error_model : None if the errors are the source's or the user's.
     """
 
     length_unit: str
@@ -32,6 +55,7 @@ class Calibration:
     source_in_pixels: bool = True
     first_pixel: float = 0.0
     error_scale: float = 1.0
+    error_model: ErrorModel | None = None
 
     @property
     def source_scale(self) -> Floats:

@@ -1,69 +1,191 @@
-"""The errors where the source has none, or wrong ones."""
+"""Fit the errors where the source has none, or the user prefers a model to them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..analysis.noise import NoiseFit, errors_are_off, fit_noise, warning_about
+from ..analysis.brightness import brightness_features
 from ..analysis.pooled import estimate_pooled
+from ..base.arrays import Floats
 from ..base.errors import ColumnError, InputError
 from ..base.units import PIXEL, pretty, quantity
 from ..base.wording import named
 from ..io.calibration.uncertainty import how_to_supply
 from ..io.columns.names import listed, split_name
 from ..io.columns.source import Source
-from ..tracks.trajectories import Trajectories, calibration_of, changed, usable_tracks
+from ..questions.options import declared
+from ..tracks.records import ErrorModel
+from ..tracks.sorting import summed_squares
+from ..tracks.trajectories import Trajectories, calibration_of, changed, feature_of, usable_tracks
+from .settings import Settings
+
+ERROR_CHOICES = declared(Settings)["errors"].choices
 
 
-def with_scaled_errors(tracks: Trajectories, error_scale: float) -> Trajectories:
-    factor, _ = quantity(error_scale, PIXEL, "error_scale")
-    if factor == 1:
-        return tracks
-    note = f"The errors are multiplied by {factor:g}."
-    calibration = replace(calibration_of(tracks), error_scale=factor)
-    return changed(tracks, note, calibration=calibration, variance=tracks.variance * factor**2)
+def with_chosen_errors(
+    build: Callable[[bool], tuple[Trajectories, bool]], source: Source, settings: Settings
+) -> Trajectories:
+    """``build`` gives the tracks, with the source's errors if asked, and whether they have any.
+
+    Without those, rows whose error is unusable are back in use.
+    """
+    choice = settings.errors
+    if choice not in (None, *ERROR_CHOICES):
+        raise InputError(
+            f"{named('errors')} must be one of {listed(ERROR_CHOICES)}, not {choice!r}."
+        )
+    tracks, has_errors = build(choice not in ("constant", "brightness"))
+    if not has_errors and choice in ("reported", "scaled"):
+        raise ColumnError(f"{_no_column(source)}, so none can be {choice}. {how_to_supply()}")
+    if has_errors and choice in (None, "reported"):
+        return _scaled(tracks, settings.error_scale)
+    mark = _mark(tracks, settings)
+    fit, notes = _recorded(settings, mark), list[str]()
+    if fit is None:
+        fit, notes = _choose(tracks, choice or "best", settings.brightness)
+    if fit is not None and fit.model != "scaled" and has_errors:
+        tracks, _ = build(False)
+    if fit is not None and fit.model == "constant" and not fit.mark:
+        fit, note = _one_sigma(tracks, source, chosen=choice == "constant" or has_errors)
+        notes.append(note)
+    elif fit is not None:
+        notes.append(_describe(fit, tracks))
+    if fit is None:
+        return _scaled(changed(tracks, *notes), settings.error_scale)
+    calibration = replace(calibration_of(tracks), error_model=replace(fit, mark=mark))
+    tracks = changed(tracks, *notes, calibration=calibration, variance=_variance(fit, tracks))
+    return _scaled(tracks, settings.error_scale)
 
 
-def with_fitted_error(tracks: Trajectories, source: Source) -> Trajectories:
-    def with_sigma(sigma: float, note: str = "") -> Trajectories:
-        return changed(tracks, note, variance=np.full(tracks.variance.shape, sigma**2))
+def _choose(
+    tracks: Trajectories, choice: str, brightness: str | None
+) -> tuple[ErrorModel | None, list[str]]:
+    """None for the reported errors. A constant's size is left to `_one_sigma`."""
+    # These are slow to import, and most tracks have errors.
+    from ..analysis.error_models import compare
+    from ..analysis.noise import fit_noise
 
-    missing = "No error column was found"
-    if widths := [n for n in source.features if split_name(n)[0].startswith("sigma")]:
-        missing += f" ({listed(widths)} is usually the spot's width, so it is used only if named)"
+    has_errors, constant = bool(tracks.variance.any()), ErrorModel("constant", 0)
+    if choice == "constant" or len(usable_tracks(tracks, min_points=3)) == 0:
+        return (
+            (None, ["The tracks are too short to judge the reported errors, which stay in use."])
+            if has_errors
+            else (constant, [])
+        )
+    notes: list[str] = []
+    if choice != "scaled":
+        features, notes = brightness_features(tracks, brightness)
+        if not features and not has_errors:
+            return constant, notes or ["No feature gives the brightness."] * (
+                choice == "brightness"
+            )
+        comparison = compare(tracks, brightness)
+        best = (
+            comparison.best_of("brightness") if choice == "brightness" else None
+        ) or comparison.best
+        notes = [note for note in comparison.notes if "compared on" not in note]
+        if best.fit is None:
+            return None, [*notes, "No fitted model clearly beats the reported errors."]
+        if best.model != "scaled":
+            return best.fit, notes
+    if not (fit := fit_noise(tracks)).determined:
+        return None, [*notes, f"{fit.notes[0]} The reported errors stay in use."]
+    return ErrorModel("scaled", float(f"{fit.scale:.3g}")), notes
+
+
+def _one_sigma(tracks: Trajectories, source: Source, *, chosen: bool) -> tuple[ErrorModel, str]:
+    from ..analysis.noise import fit_noise
+
+    why = "One constant error is in use" if chosen else _no_column(source)
     refusal = ColumnError(
-        f"{missing}, and the tracks are too few or short to fit one. {how_to_supply()}"
+        f"{why}, and the tracks are too few or short to fit one. {how_to_supply()}"
     )
     if len(usable_tracks(tracks, min_points=3)) == 0:
         raise refusal
     fit = fit_noise(tracks)
     if not fit.determined:
         # An error that is unknown but far below the steps does not matter to D.
-        limits = (fit.sigma_low, fit.sigma_high)
         if np.isinf(fit.sigma_high):
             raise refusal
-        most, least = (estimate_pooled(with_sigma(sigma))["D"].iloc[0] for sigma in limits)
+        most, least = (
+            estimate_pooled(changed(tracks, variance=np.full(tracks.variance.shape, sigma**2)))[
+                "D"
+            ].iloc[0]
+            for sigma in (fit.sigma_low, fit.sigma_high)
+        )
         if least < most / 2:
             raise refusal
-    return with_sigma(
-        # Rounded, so that the last digits of a machine's linear algebra cannot change a table.
-        float(f"{fit.sigma:.3g}"),
-        f"{missing}, so one sigma was fitted to all tracks: {fit.sigma:.3g} {pretty(fit.unit)} "
-        f"({fit.sigma_low:.3g} to {fit.sigma_high:.3g}). Give {named('sigma')} if you know it.",
+    note = (
+        f"{why}, so one sigma was fitted to all tracks: {fit.sigma:.3g} {pretty(fit.unit)} "
+        f"({fit.sigma_low:.3g} to {fit.sigma_high:.3g}). Give {named('sigma')} if you know it."
+    )
+    # Rounded, so that the last digits of a machine's linear algebra cannot change a table.
+    return ErrorModel("constant", float(f"{fit.sigma:.3g}")), note
+
+
+def _no_column(source: Source) -> str:
+    widths = [name for name in source.features if split_name(name)[0].startswith("sigma")]
+    aside = f" ({listed(widths)} is usually the spot's width, so it is used only if named)"
+    return "No error column was found" + aside * bool(widths)
+
+
+def _describe(fit: ErrorModel, tracks: Trajectories) -> str:
+    size = f"{fit.size:g} {pretty(calibration_of(tracks).length_unit)}"
+    if fit.model == "brightness":
+        return (
+            f"The error was fitted as a law of {fit.feature!r}: {size} at its median, with a "
+            f"variance that goes as its power of -{fit.exponent:g}."
+        )
+    if fit.model == "scaled":
+        return f"A factor of {fit.size:g} was fitted, and multiplies the reported errors."
+    return f"One sigma was fitted to all tracks: {size}."
+
+
+def _variance(fit: ErrorModel, tracks: Trajectories) -> Floats:
+    if fit.model == "scaled":
+        return tracks.variance * fit.size**2
+    values = np.ones(len(tracks.time))
+    if fit.feature is not None:
+        values = pd.to_numeric(
+            feature_of(tracks, fit.feature, "learn the errors from"), errors="coerce"
+        )
+        values = np.asarray(values, float)
+    return np.repeat(fit.variance(values)[:, None], tracks.position.shape[1], axis=1)
+
+
+def _scaled(tracks: Trajectories, error_scale: float | None) -> Trajectories:
+    if error_scale is None or (factor := quantity(error_scale, PIXEL, "error_scale")[0]) == 1:
+        return tracks
+    calibration = replace(calibration_of(tracks), error_scale=factor)
+    note = f"The errors are multiplied by {factor:g}."
+    return changed(tracks, note, calibration=calibration, variance=tracks.variance * factor**2)
+
+
+def _mark(tracks: Trajectories, settings: Settings) -> str:
+    """Changes with whatever a fit of the errors depends on, but not with the last digits."""
+    squares = summed_squares(tracks.bounds, tracks.time, tracks.position)[usable_tracks(tracks)]
+    features = brightness_features(tracks, settings.brightness)[0]
+    sums = [
+        squares.sum(),
+        tracks.variance.sum(),
+        np.mean(tracks.exposure),
+        *map(np.nansum, features.values()),
+    ]
+    return " ".join(
+        [str(settings.errors), *features, str(len(tracks.time)), *(f"{x:.5g}" for x in sums)]
     )
 
 
-def suspicious_errors(tracks: Trajectories) -> NoiseFit | None:
-    """The fit of the errors, if it shows that those reported are off."""
-    if not tracks.variance.any() or len(usable_tracks(tracks, min_points=3)) == 0:
+def _recorded(settings: Settings, mark: str) -> ErrorModel | None:
+    """The fit in a settings file, if it was made for these very tracks."""
+    if not settings.fitted_errors or settings.fitted_errors.get("mark") != mark:
         return None
     try:
-        fit = fit_noise(tracks)
-    except InputError:  # Nothing moves, so there is nothing to compare the errors with.
-        return None
-    return fit if errors_are_off(fit) else None
-
-
-def with_warning_of(fit: NoiseFit | None, tracks: Trajectories) -> Trajectories:
-    """``fit`` is what `suspicious_errors` found."""
-    return changed(tracks, warning_about(fit)) if fit else tracks
+        fit = ErrorModel(**settings.fitted_errors)
+        if min(fit.size, fit.exponent) >= 0 < fit.median and fit.model in ERROR_CHOICES[1:4]:
+            return fit
+    except TypeError:
+        pass
+    raise InputError(f"In the settings, the fitted errors cannot be {settings.fitted_errors!r}.")

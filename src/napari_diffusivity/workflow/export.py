@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,6 +56,7 @@ def describe(report: Report, prepared: Prepared, folder: Path) -> dict[str, Any]
         return str(inputs[-1])
 
     settings = _with_files(declared(Settings), prepared.settings.to_dict(), absolute)
+    settings["fitted_errors"] = calibration.error_model and asdict(calibration.error_model)
     options = _with_files(all_questions()[report.name].own_options, report.options, absolute)
     return {
         "format": FORMAT,
@@ -161,6 +162,10 @@ def read_settings(path: Path) -> Replay:
         return found
 
     settings = Settings.from_dict(description.get("settings", {}))
+    if description["format_version"] == 1 and "one sigma was fitted" in str(
+        description.get("notes")
+    ):
+        settings = replace(settings, errors="constant")
     if settings.errors_from:
         settings = replace(settings, errors_from=locate(settings.errors_from))
     options = _with_files(own, checked(own, description.get("options", {})), locate)

@@ -19,11 +19,11 @@ from ..io.layers.record import LayerRecord, layer_kind, record_of_layer
 from ..io.table import KEY, Table
 from ..tracks.placement import Placement
 from ..tracks.trajectories import Trajectories
-from .errors import with_fitted_error, with_scaled_errors
+from .errors import with_chosen_errors
 from .settings import Settings
 
 _CALIBRATION = ("pixel_size", "length_scale", "frame_interval", "exposure")
-_ERRORS = ("sigma", "variance", "errors_from", "error_scale")
+_ERRORS = ("sigma", "variance", "errors_from", "errors", "brightness", "error_scale")
 
 
 def load(
@@ -39,6 +39,10 @@ def load(
     error_scale: float | None = None,
     length_scale: Any = None,
     table: str | None = None,
+    errors: str | None = None,
+    brightness: str | None = None,
+    skip_first: int = 0,
+    stride: int = 1,
 ) -> Trajectories:
     """Read tracks from a file, a DataFrame or a napari Tracks layer.
 
@@ -49,7 +53,7 @@ def load(
     frame_interval, exposure : in seconds, or text. The exposure may name a column. It defaults to
         what the source records, or else to the frame interval.
     sigma, variance : the localization error, as a column name, one name an axis, or a constant
-        in the result's length unit. Known columns are found unasked. With none, one sigma is
+        in the result's length unit. Known columns are found unasked. With none, they are
         fitted to the data.
     columns : columns, by name or by number from 1, for the roles ``track_id``, ``frame``, ``time``,
         ``z``, ``y``, ``x`` and ``group``, within which ids start again. ``None`` leaves a role
@@ -58,6 +62,11 @@ def load(
     error_scale : a factor on the errors, such as the one `fit_noise` finds.
     length_scale : corrects lengths that the source states; one factor, or one an axis.
     table : which table or sheet to read, in a file that has several.
+    errors : ``"reported"``, those ``"scaled"`` by a fitted factor, a fitted ``"constant"``, a law
+        of ``"brightness"``, or the ``"best"`` of `compare_errors`. By default the reported ones if
+        there are any, and else the best.
+    brightness : the feature for that law. Known ones are tried unasked.
+    skip_first, stride : leave out each track's first points; use every nth frame.
 
     A layer that the widget has analysed, and a file saved from one, remember their calibration,
     which fills in what is not given. Every assumption is listed in the result's ``notes``, and
@@ -72,6 +81,10 @@ def load(
         variance,
         error_scale=error_scale,
         length_scale=length_scale,
+        errors=errors,
+        brightness=brightness,
+        skip_first=skip_first,
+        stride=stride,
     )
     settings = with_remembered(opened, given, errors_given=errors_from is not None)
     return tracks_of(opened, settings, errors_from)
@@ -80,21 +93,29 @@ def load(
 def tracks_of(source: Source, settings: Settings, errors_from: Any = None) -> Trajectories:
     """``errors_from`` stands in for the setting of that name, where it is no file."""
     holder = settings.errors_from if errors_from is None else errors_from
-    tracks, has_errors = calibrate(
-        source,
-        None if holder is None else open_source(holder),
-        **{name: getattr(settings, name) for name in (*_CALIBRATION, "sigma", "variance")},
+    names = (
+        "pixel_size",
+        "length_scale",
+        "frame_interval",
+        "exposure",
+        "sigma",
+        "variance",
+        "skip_first",
+        "stride",
     )
-    if not has_errors:
-        tracks = with_fitted_error(tracks, source)
-    return (
-        tracks if settings.error_scale is None else with_scaled_errors(tracks, settings.error_scale)
-    )
+
+    def build(use_errors: bool) -> tuple[Trajectories, bool]:
+        points = open_source(holder) if use_errors and holder is not None else None
+        return calibrate(
+            source, points, use_errors=use_errors, **{n: getattr(settings, n) for n in names}
+        )
+
+    return with_chosen_errors(build, source, settings)
 
 
 def with_remembered(source: Source, settings: Settings, *, errors_given: bool = False) -> Settings:
     """Fill in the settings that were not given from those that the source remembers."""
-    errors_given |= any(getattr(settings, name) is not None for name in _ERRORS[:3])
+    errors_given |= any(getattr(settings, name) is not None for name in _ERRORS[:-1])
     # Errors that were on another layer are out of reach, unless that layer came from a file.
     elsewhere = source.remembered.get("errors_from")
     errors_lost = elsewhere is not None and not Path(elsewhere).is_file()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.drift import remove_drift
+from ..analysis.error_check import Doubt, suspicious_errors
 from ..analysis.goodness import check_fit
 from ..base.arrays import Bools
 from ..base.wording import counted
@@ -18,7 +19,6 @@ from ..questions.declaration import Question
 from ..questions.estimate import QUESTION as ESTIMATE
 from ..questions.report import Report
 from ..tracks.trajectories import Trajectories, changed, select
-from .errors import suspicious_errors, with_warning_of
 from .loading import open_source, tracks_of, with_remembered
 from .settings import Filter, Settings
 
@@ -72,6 +72,10 @@ def prepare(source: Source, settings: Settings, errors_from: Source | None = Non
     )
 
 
+def warned(prepared: Prepared, doubt: Doubt | None) -> Prepared:
+    return replace(prepared, tracks=changed(prepared.tracks, doubt.warning)) if doubt else prepared
+
+
 def ask(
     question: Question[Any], prepared: Prepared, options: Mapping[str, Any] | None = None
 ) -> Report:
@@ -102,8 +106,7 @@ def ask_file(
     source.notes[:0] = notes
     prepared = prepare(source, with_remembered(source, settings))
     if question.needs_error_check:
-        tracks = prepared.tracks
-        prepared = replace(prepared, tracks=with_warning_of(suspicious_errors(tracks), tracks))
+        prepared = warned(prepared, suspicious_errors(prepared.tracks))
     if settings.filter:
         prepared = analyse(prepared).filtered(settings.filter)
     return ask(question, prepared, options), prepared

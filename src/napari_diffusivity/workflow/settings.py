@@ -88,6 +88,23 @@ class Settings:
         'Corrects lengths that the source states: a factor, or such as "0.7 x 1 x 1".',
     ).field()
     table: str | None = Option("Table", "Which table or sheet, in a file that has several.").field()
+    errors: str | None = Option(
+        "Error model",
+        "The errors to use: reported, scaled, constant, brightness or best.",
+        choices=("reported", "scaled", "constant", "brightness", "best"),
+        empty="reported, or else best",
+    ).field()
+    brightness: str | None = Option(
+        "Brightness", "The feature to learn the errors from.", empty="the usual ones"
+    ).field()
+    skip_first: int = Option("Skip first", "Leave out each track's first points.", "points").field(
+        0
+    )
+    stride: int = Option(
+        "Stride", "Use only every nth frame.", "frames", limits=(1, 1_000_000)
+    ).field(1)
+    # The errors that an export's tracks were fitted with. Other tracks are fitted afresh.
+    fitted_errors: dict[str, Any] | None = field(default=None, compare=False)
     filter: Filter = field(default_factory=Filter)
 
     def to_dict(self) -> dict[str, Any]:
@@ -96,8 +113,16 @@ class Settings:
     @classmethod
     def from_dict(cls, saved: Any) -> Settings:
         rest = dict(saved) if isinstance(saved, dict) else saved
-        chosen = rest.pop("filter", None) if isinstance(saved, dict) else None
-        return cls(**checked(declared(cls), rest), filter=_checked_filter(chosen or {}))
+        chosen, fitted = (
+            rest.pop(n, None) if isinstance(saved, dict) else None
+            for n in ("filter", "fitted_errors")
+        )
+        fitted = fitted if isinstance(fitted, dict) else None
+        return cls(
+            **checked(declared(cls), rest),
+            fitted_errors=fitted,
+            filter=_checked_filter(chosen or {}),
+        )
 
 
 def _checked_filter(saved: Any) -> Filter:

@@ -12,6 +12,7 @@ from ...base.units import PIXEL
 from ...base.wording import by_face
 from ...tracks.building import build
 from ...tracks.records import Calibration
+from ...tracks.thinning import thinned
 from ...tracks.trajectories import Trajectories
 from ..columns.choosing import how_to_name
 from ..columns.groups import group_labels
@@ -35,6 +36,9 @@ def calibrate(
     exposure: Any,
     sigma: Any,
     variance: Any,
+    skip_first: int,
+    stride: int,
+    use_errors: bool,
 ) -> tuple[Trajectories, bool]:
     """The tracks, and whether they have errors. Without, their variance is zero."""
     problems = [_unlinked(source)] * (source.track is None)
@@ -51,7 +55,9 @@ def calibrate(
         attempt(settle_times, frame_interval),
     )
     lit = timing and attempt(settle_exposure, timing, exposure)
-    if errors_from is not None:
+    if not use_errors:
+        reported = None
+    elif errors_from is not None:
         reported = (
             lengths
             and timing
@@ -101,6 +107,7 @@ def calibrate(
     ]
     in_use = f"D is from motion in {len(axes)}D, along {' and '.join(axes)}."
     settled = (*source.notes, in_use, *lengths.notes, *timing.notes, *exposure_notes, *errors.notes)
+    tracks = thinned(tracks, skip_first, stride)
     doubts = doubts_about(tracks, None if length_scale is not None else units[-1])
     return replace(
         tracks, notes=(*dict.fromkeys(settled), *tracks.notes, *doubts)

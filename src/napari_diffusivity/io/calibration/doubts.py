@@ -15,6 +15,8 @@ _PAPER_UNITS = {1e3: "mm", 1e4: "cm", 25_400.0: "inches"}
 # At 300 dpi or less, even a tenth of a pixel is longer than this many µm.
 LONGEST_LIKELY_STEP = 5
 SWAMPING_RATIO = 30
+# Of median squared steps.
+FIRST_STEP_RATIO = 3
 
 
 def doubts_about(tracks: Trajectories, stated_unit: Unit | None) -> list[Caution]:
@@ -28,6 +30,7 @@ def doubts_about(tracks: Trajectories, stated_unit: Unit | None) -> list[Caution
         squares = summed_squares(tracks.bounds, tracks.time, tracks.position)[usable]
         found += _of_swamping(tracks, usable, squares.sum(axis=1))
         found += _of_flat_tracks(tracks, squares[tracks.n_points[usable] > 3])
+        found += _of_first_steps(tracks)
         found += _of_paper_units(tracks, usable, stated_unit)
     return list(map(Caution, found))
 
@@ -76,4 +79,21 @@ def _of_paper_units(tracks: Trajectories, usable: Ints, unit: Unit | None) -> li
         "been taken for the calibration, which makes a pixel 264.58 µm at 96 dpi and 352.78 at 72. "
         f"Give the true pixel size over that as {named('length_scale')}, or 1 if the lengths are "
         "right."
+    ]
+
+
+def _of_first_steps(tracks: Trajectories) -> list[str]:
+    """As in MINFLUX, whose beam is still closing in on the molecule."""
+    first = tracks.bounds[usable_tracks(tracks, min_points=9)][:20_000]
+    if len(first) < 100 / tracks.position.shape[1]:
+        return []
+    squares = (np.diff(tracks.position[first[:, None] + np.arange(9)], axis=1) ** 2).sum(axis=2)
+    early, later = np.median(squares[:, :4], axis=0), np.median(squares[:, 4:])
+    if not early[0] > FIRST_STEP_RATIO * later > 0:
+        return []
+    n_large = int(np.argmin(np.r_[early > 1.2 * later, False]))
+    return [
+        f"The tracks' first steps are {np.sqrt(early[0] / later):.2g} times as long as later ones, "
+        f"which raises D. If the instrument is still converging there, set {named('skip_first')} "
+        f"to {n_large}."
     ]

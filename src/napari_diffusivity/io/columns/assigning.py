@@ -16,7 +16,7 @@ from .axes import drop_still_axes, sampled_points, warn_of_hidden_axis
 from .branches import cut_at_splits
 from .choosing import GROUP, Columns, choose_columns, find_column
 from .groups import settle_groups, warn_of_fusing
-from .habits import blank_invented, final_rows, recorded_exposure, settle_habits
+from .habits import blank_invented, final_rows, recorded_exposure, settle_habits, with_photon_time
 from .names import distinct, likely_role, listed, matching_tools, split_name
 from .numbers import as_numbers
 from .source import Measure, Source
@@ -35,6 +35,7 @@ def source_of_table(table: Table, columns: Columns | None = None) -> Source:
     units, notes = table.units, table.notes
     if (final := final_rows(table)) is not None:
         rows = rows[final].reset_index(drop=True)
+    rows = with_photon_time(rows)
 
     def measure(role: str, kinds: tuple[str, str]) -> Measure:
         name = chosen[role]

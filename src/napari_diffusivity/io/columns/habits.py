@@ -71,6 +71,22 @@ def recorded_exposure(features: pd.DataFrame) -> str | None:
     return None
 
 
+def with_photon_time(rows: pd.DataFrame) -> pd.DataFrame:
+    """MINFLUX collects each point's photons for eco / efo seconds, up to the next point at most."""
+    if not {"tid", "tim", "eco", "efo"} <= set(rows.select_dtypes("number")) or recorded_exposure(
+        rows
+    ):
+        return rows
+    lit = (
+        (rows["eco"].astype(float) / rows["efo"])
+        .replace([np.inf, -np.inf], np.nan)
+        .fillna(0)
+        .clip(0)
+    )
+    room = -rows.sort_values("tim").groupby("tid")["tim"].diff(-1)
+    return rows.assign(**{"exposure_time [s]": np.fmin(lit, room.reindex(rows.index))})
+
+
 def final_rows(table: Table) -> Bools | None:
     """MINFLUX has a row for each attempt and iteration, and flags those that are localizations."""
     if not {"tid", "tim"} <= set(table.rows) or not {"vld", "fnl"} & set(table.rows):

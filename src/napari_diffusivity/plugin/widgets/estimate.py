@@ -8,15 +8,13 @@ from typing import Any
 
 import napari
 
-from ...analysis.noise import NoiseFit
+from ...analysis.error_check import Doubt, suspicious_errors
 from ...base.errors import InputError
 from ...io.layers.record import LayerRecord
 from ...questions import all_questions
-from ...questions.noise import correction
-from ...workflow.errors import suspicious_errors, with_warning_of
 from ...workflow.export import Replay, read_settings
 from ...workflow.loading import open_source
-from ...workflow.main_job import Result, analyse, prepare
+from ...workflow.main_job import Result, analyse, prepare, warned
 from ...workflow.settings import Filter, Settings
 from ..companions import OVERLAY, overlay_layer, true_positions_layer
 from ..files import layer_data, read_record
@@ -59,7 +57,7 @@ class EstimateWidget(Dock):
             *(self.colours.plot, self.colours.widget, self._outputs),
             stretch=[(self.summary, 2), (self.colours.plot, 3)],
         )
-        self._noise: NoiseFit | None = None
+        self._noise: Doubt | None = None
         self.colours.all_frames.changed.connect(self._on_overlay_toggled)
         self.job.on_message = self._make_room_for
         self.form.layer.changed.connect(self._refresh)
@@ -79,15 +77,15 @@ class EstimateWidget(Dock):
             errors = None if points is None else open_source(points)
             quick_overlay = self._lacks_overlay(layer) and len(data) <= LARGEST_QUICK_OVERLAY
 
-            def work() -> tuple[Result, NoiseFit | None, Any]:
+            def work() -> tuple[Result, Doubt | None, Any]:
                 prepared = prepare(source, settings, errors)
                 fit = suspicious_errors(prepared.tracks)
-                result = analyse(replace(prepared, tracks=with_warning_of(fit, prepared.tracks)))
+                result = analyse(warned(prepared, fit))
                 result.kept_by(settings.filter)
                 overlay = overlay_layer(data) if quick_overlay else None
                 return result, fit, overlay
 
-            def finish(outcome: tuple[Result, NoiseFit | None, Any]) -> None:
+            def finish(outcome: tuple[Result, Doubt | None, Any]) -> None:
                 self.session.require_unchanged(layer, data)
                 result, self._noise, overlay = outcome
                 self.form.remember(layer, settings, source)
@@ -174,7 +172,7 @@ class EstimateWidget(Dock):
 
     def _apply_noise_fit(self) -> None:
         if self._noise and self.session.result:
-            self._rerun(correction(self.session.result.tracks, self._noise))
+            self._rerun(self._noise.remedy or {})
 
     def _reset_adjustments(self) -> None:
         self.form.rest = Settings(columns=self.form.rest.columns, table=self.form.rest.table)
@@ -203,10 +201,8 @@ class EstimateWidget(Dock):
             f"confidence {rest.confidence}": rest.confidence != Settings.confidence,
         }
         names = [name for name, is_active in active.items() if is_active]
-        fit = (
-            self._noise if self.session.result and self._noise and self._noise.determined else None
-        )
-        self.fix_button.text = f"Scale errors by {fit.scale:.3g}" if fit else ""
+        fit = self._noise if self.session.result and self._noise and self._noise.remedy else None
+        self.fix_button.text = fit.action if fit else ""
         self.reset_button.text = f"Undo {names[0]}{', …' * (len(names) > 1)}" if names else ""
         self.reset_button.tooltip = f"Run again without: {', '.join(names)}."
         self.fix_button.visible, self.reset_button.visible = bool(fit), bool(names)

@@ -15,7 +15,7 @@ from ...questions.report import Report
 from ...tracks.placement import Placement
 from ...tracks.trajectories import calibration_of, changed, origin_of
 from ...workflow.main_job import ask
-from ...workflow.settings import Filter
+from ...workflow.settings import Filter, Settings
 from ..session import session_of
 from . import parts
 from .job import Job
@@ -63,9 +63,9 @@ class Panel(Dock):
         with self.job.reporting():
             result = self.session.require_result()
             for name in self.question.without:
-                if getattr(result.settings, name):
+                if getattr(result.settings, name) != getattr(Settings, name):
                     raise InputError(
-                        f'{named(name)} is on already. Undo it in "Estimate diffusion".'
+                        f'{named(name)} is in use already. Undo it in "Estimate diffusion".'
                     )
             # The tracks may have been moved since they were analysed.
             layer = self.session.layer
