@@ -14,6 +14,7 @@ _MODULE_OF = {
     "Trajectories": "tracks.trajectories",
     "add_to_layer": "plugin.colouring",
     "check_fit": "analysis.goodness",
+    "cut_wrong_links": "analysis.links",
     "estimate": "analysis.per_track",
     "estimate_pooled": "analysis.pooled",
     "estimate_posterior": "analysis.posterior",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from .analysis.curves import log_likelihood as log_likelihood
     from .analysis.drift import remove_drift as remove_drift
     from .analysis.goodness import check_fit as check_fit
+    from .analysis.links import cut_wrong_links as cut_wrong_links
     from .analysis.maps import map_diffusion as map_diffusion
     from .analysis.msd import msd as msd
     from .analysis.noise import fit_noise as fit_noise
