@@ -1,4 +1,4 @@
-"""A few states of D, each track staying in one."""
+"""A few states of D: the choice of model, and the one in which each track stays in a state."""
 
 from dataclasses import dataclass
 from numbers import Integral
@@ -11,15 +11,23 @@ from scipy.special import expit, logit, softmax
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
-from ..base.wording import Caution, named
+from ..base.wording import named
 from ..base.workers import report
 from ..tracks.trajectories import Trajectories, labelled
 from .curves import Curves, ratio_threshold, require_usable
 from .mixing import sample_of
+from .molecules.counting import Given, count_molecules
 from .per_track import constant_text
+from .population_result import (
+    MAX_STATES,
+    Populations,
+    distribution_table,
+    model_choice,
+    too_many_states,
+)
 from .priors import population_density
 
-MAX_STATES = 6
+MODELS = ("tracks", "molecules", "switching")
 # Starting points are compared on this many tracks; the best is then refined on all.
 TRIAL_TRACKS = 4000
 _NOTES = (
@@ -27,29 +35,6 @@ _NOTES = (
     "Fast molecules leave the focus sooner, so they give shorter tracks and fewer steps than "
     "their share. This is not corrected.",
 )
-
-
-@dataclass(frozen=True)
-class Populations:
-    """The result of `fit_populations`.
-
-    Attributes
-    ----------
-    states : a row a state, D ascending, with D, the fraction of tracks, and their intervals.
-    tracks : a row a track, with its likeliest ``state`` (-1 for none) and that ``probability``.
-    distribution : the smooth ``density`` of tracks per decade of ``D``, whatever the states.
-    selection : ``log_likelihood`` and ``bic`` for each ``n_states`` that was tried.
-    """
-
-    states: pd.DataFrame
-    tracks: pd.DataFrame
-    distribution: pd.DataFrame
-    selection: pd.DataFrame
-    notes: tuple[str, ...]
-
-    @property
-    def n_states(self) -> int:
-        return len(self.states)
 
 
 @dataclass(frozen=True)
@@ -111,21 +96,59 @@ class _Mixture:
 
 
 def fit_populations(
-    tracks: Trajectories, *, n_states: int | None = None, confidence: float = 0.95
+    tracks: Trajectories,
+    *,
+    n_states: int | None = None,
+    confidence: float = 0.95,
+    model: str = "tracks",
+    search_range: float | str | None = None,
+    memory: int | None = None,
+    shortest_track: int | None = None,
+    focal_depth: float | str | None = None,
+    error_factor: float | None = None,
 ) -> Populations:
-    """A mixture of states of D over whole-track likelihoods.
+    """A few states of D, and their shares.
 
-    The number of states, up to six, is the one with the least BIC unless given. A track is taken
-    to stay in one state; `find_changes` tests that. Wrong errors or a continuous spread of D
-    show up as extra states, so run `fit_noise` first.
+    The number of states is the one with the least BIC unless given: up to six, or three with
+    switching. A continuous spread of D shows up as extra states.
+
+    Parameters
+    ----------
+    model : ``"tracks"`` is a mixture of whole-track likelihoods. It counts tracks, and takes their
+        links and errors on trust, so run `fit_noise` first. ``"molecules"`` also models how tracks
+        end and go astray, and so gives shares of molecules. ``"switching"`` adds the rates at
+        which molecules change state.
+    search_range, memory, shortest_track : the tracker's longest step, the frames that it may skip,
+        and the fewest points that a track was kept with.
+    focal_depth : the thickness of the slab in which molecules are seen; ``inf`` if none leaves it.
+    error_factor : the true localization errors over those in use.
+
+    The last five are found from the tracks unless given, and ``"tracks"`` takes none of them.
     """
     usable = require_usable(tracks, "Fitting populations")
     z = float(np.sqrt(ratio_threshold(confidence)))
-    most = min(MAX_STATES if n_states is None else 12, len(usable))
+    if not isinstance(model, str) or model not in MODELS:
+        raise InputError(f"{named('model')} must be one of {', '.join(MODELS)}, not {model!r}.")
+    given = Given.checked(tracks, search_range, memory, shortest_track, focal_depth, error_factor)
+    if model == "switching":
+        most = 3 if n_states is None else 4
+    else:
+        most = min(MAX_STATES if n_states is None else 12, len(usable))
     if n_states is not None and not (isinstance(n_states, Integral) and 1 <= n_states <= most):
         raise InputError(
             f"{named('n_states')} must be a whole number from 1 to {most}, not {n_states!r}."
         )
+    if model != "tracks":
+        return count_molecules(tracks, usable, model, n_states, most, z, given)
+    if unused := [named(name) for name, value in given._asdict().items() if value is not None]:
+        other = model_choice("molecules")
+        raise InputError(f"The tracks model has no use for {', '.join(unused)}. Choose {other}.")
+    return _count_tracks(tracks, usable, n_states, most, z)
+
+
+def _count_tracks(
+    tracks: Trajectories, usable: Ints, n_states: int | None, most: int, z: float
+) -> Populations:
     curves = Curves.of_tracks(tracks, usable)
     log_D, density = population_density(curves)
     mixture, constant = _tabulate(curves, float(np.exp(log_D[-1])))
@@ -151,20 +174,16 @@ def fit_populations(
     states["unit"] = constant_text(tracks.unit, len(states))
     state, certainty = np.full(len(tracks), -1), np.full(len(tracks), np.nan)
     state[usable], certainty[usable] = probability.argmax(axis=0), probability.max(axis=0)
-    notes = list(_NOTES)
-    if n_states is None and len(states) >= MAX_STATES - 1:
-        notes.append(
-            Caution("So many states suggest a continuous spread of D. Read the distribution.")
-        )
+    other = f"To count molecules, and to allow for wrong links, choose {model_choice('molecules')}."
     return Populations(
         states,
         labelled(
             pd.DataFrame({"track_id": tracks.track_id, "state": state, "probability": certainty}),
             tracks,
         ),
-        pd.DataFrame({"D": np.exp(log_D), "density": density * np.log(10)}),
+        distribution_table(log_D, density),
         selection,
-        tuple(notes),
+        (*_NOTES, other, *too_many_states(len(states), n_states)),
     )
 
 

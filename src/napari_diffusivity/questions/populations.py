@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
-from .options import Intervals, Option
-from .report import D_by, Features, Report, describe_D
+from .options import LENGTH, Intervals, Option
+from .report import D_by, Features, Legend, Report, describe_D
 
 if TYPE_CHECKING:
+    from ..analysis.population_result import Populations
     from ..tracks.trajectories import Trajectories
+
+FOUND = "from the tracks"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,48 +29,135 @@ class Options(Intervals):
         tuple(range(1, 13)),
         empty="chosen by BIC",
     ).field()
+    model: str = Option(
+        "Model",
+        "molecules allows for defocus and wrong links, and counts molecules; switching adds "
+        "rates; tracks only sorts whole tracks.",
+        choices=("tracks", "molecules", "switching"),
+        start="molecules",
+    ).field("tracks")
+    search_range: float | str | None = Option(
+        "Search range", "The tracker's longest step.", LENGTH, empty=FOUND
+    ).field()
+    memory: int | None = Option(
+        "Memory", "How many frames the tracker could skip.", "frames", empty=FOUND
+    ).field()
+    shortest_track: int | None = Option(
+        "Shortest track", "The fewest points that a track was kept with.", "points", empty=FOUND
+    ).field()
+    focal_depth: float | str | None = Option(
+        "Focal depth",
+        "The thickness in which molecules are seen; inf if none leaves it.",
+        LENGTH,
+        empty="fitted",
+    ).field()
+    error_factor: float | None = Option(
+        "Error factor", "The true errors over those in use; 1 trusts them.", empty="fitted"
+    ).field()
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
+    from ..analysis.population_result import step_lengths_of
+    from ..analysis.populations import fit_populations
+    from ..plots import distributions, steps
+    from ..tracks.trajectories import calibration_of
+
+    found, units = fit_populations(tracks, **asdict(options)), calibration_of(tracks)
+    draw: Callable[..., None] = partial(distributions.populations, found=found, unit=tracks.unit)
+    if options.model != "tracks":
+        lags = step_lengths_of(found)
+        draw = partial(steps.against_model, lags=lags, length_unit=units.length_unit)
+    tables = {
+        "tracks": found.tracks,
+        "distribution": found.distribution,
+        "bic": found.selection,
+        "rates": found.rates,
+        "steps": found.steps,
+    }
+    return Report(
+        found.states,
+        [*_summary(found, options, units.time_unit), *found.notes],
+        draw,
+        more_tables={name: table for name, table in tables.items() if table is not None},
+        on_layer=_features(found, tracks, options.model),
+        numbers=_numbers(found),
+    )
+
+
+def _summary(found: Populations, options: Options, time_unit: str) -> list[str]:
+    share = "fraction" if options.model == "tracks" else "molecule_fraction"
+    noun = "tracks" if options.model == "tracks" else "molecules"
+    lines = [f"{counted(found.n_states, 'state')}, {'as given' if options.n_states else 'by BIC'}:"]
+    for _, row in found.states.iterrows():
+        lines.append(
+            f"{100 * row[share]:.1f} % of {noun} ({100 * row[f'{share}_low']:.1f} to "
+            f"{100 * row[f'{share}_high']:.1f}) at {describe_D(row, options.confidence)}"
+        )
+        if "dwell_time" in row:
+            lines[-1] = (
+                f"State {row['state']}: {lines[-1]}, staying {row['dwell_time']:.3g} {time_unit} "
+                f"({row['dwell_time_low']:.3g} to {row['dwell_time_high']:.3g})"
+            )
+    if found.rates is not None:
+        lines += [
+            f"From state {row.from_state} to {row.to_state}: {row.rate:.3g} per {time_unit} "
+            f"({row.rate_low:.3g} to {row.rate_high:.3g})"
+            for row in found.rates.itertuples()
+        ]
+    if found.wrong_link_share is not None:
+        lines.append(f"{100 * found.wrong_link_share:.1f} % of links are wrong, and allowed for.")
+    return lines
+
+
+def _features(found: Populations, tracks: Trajectories, model: str) -> Features:
     import numpy as np
 
-    from ..analysis.populations import fit_populations
-    from ..plots import distributions
+    from ..analysis.links import DOUBTFUL
+    from ..base.arrays import ranges
 
-    found = fit_populations(tracks, **asdict(options))
-    states, state = found.states, found.tracks["state"]
-    summary = [
-        f"{counted(found.n_states, 'state')}, {'as given' if options.n_states else 'by BIC'}:"
-    ]
-    summary += [
-        f"{100 * row['fraction']:.1f} % of tracks ({100 * row['fraction_low']:.1f} to "
-        f"{100 * row['fraction_high']:.1f}) at {describe_D(row, options.confidence)}"
-        for _, row in states.iterrows()
-    ]
+    state, D = found.tracks["state"], np.append(found.states["D"], np.nan)
     columns = {
         "state": state.where(state >= 0),
         "state_probability": found.tracks["probability"],
-        "state_D": np.append(states["D"], np.nan)[state],
+        "state_D": D[state],
     }
-    return Report(
-        states,
-        [*summary, *found.notes],
-        partial(distributions.populations, found=found, unit=tracks.unit),
-        more_tables={
-            "tracks": found.tracks,
-            "distribution": found.distribution,
-            "bic": found.selection,
+    if found.steps is None:
+        return Features(columns, "state_D")
+    fitted = np.flatnonzero(state >= 0)
+    leaving = ranges(tracks.bounds[fitted], tracks.bounds[fitted + 1] - 1)
+    wrong = found.steps["wrong_link_probability"] > DOUBTFUL
+    step_state = np.where(wrong, found.n_states, found.steps["state"])
+    values = np.full((3, len(tracks.time)), np.nan)
+    values[:, leaving] = step_state, D[step_state], found.steps["probability"].mask(wrong)
+    names = [f"{n}: {each:.3g} {pretty(tracks.unit)}" for n, each in enumerate(D[:-1])]
+    return Features(
+        columns,
+        "step_state" if model == "switching" else "step_D",
+        by_point=dict(zip(("step_state", "step_D", "step_probability"), values, strict=True)),
+        legends={
+            "step_state": Legend("state of each step", categories=(*names, "wrong link")),
+            "step_probability": Legend("chance of that state"),
         },
-        on_layer=Features(columns, "state_D"),
-        numbers=D_by(states, "state")
-        | {f"fraction_{n}": x for n, x in enumerate(states["fraction"])},
     )
+
+
+def _numbers(found: Populations) -> dict[str, float]:
+    numbers = D_by(found.states, "state")
+    for name in ("fraction", "molecule_fraction", "dwell_time"):
+        numbers |= {f"{name}_{n}": x for n, x in enumerate(found.states.get(name, ()))}
+    if found.rates is not None:
+        numbers |= {
+            f"rate_{r.from_state}_to_{r.to_state}": r.rate for r in found.rates.itertuples()
+        }
+    if found.wrong_link_share is not None:
+        numbers["wrong_link_share"] = found.wrong_link_share
+    return numbers
 
 
 QUESTION = Question(
     "populations",
     "Find populations",
-    "Sort the tracks into a few states of D, and give their shares.",
+    "Find a few states of D, their shares, and how fast molecules switch.",
     Options,
     answer,
     rank=32,

@@ -1,4 +1,4 @@
-"""Simulated tracks of free diffusion, with exact motion blur."""
+"""Simulated tracks: the molecules move, a camera sees them, and a tracker links them."""
 
 from dataclasses import replace
 
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Floats, Ints, bounds_of, cumsum_within
 from ..base.errors import InputError
 from .records import AXES
+from .simulated_faults import Sightings, Tracker, in_slab
+from .simulated_switching import checked_rates, switching_paths
 from .trajectories import Trajectories, calibration_of, changed, origin_of
 
 ERROR_MODELS = ("constant", "gamma", "uniform")
@@ -31,6 +33,11 @@ def simulate(
     bleaching: float = 0.0,
     origin: ArrayLike = 0.0,
     first_frame: ArrayLike = 0,
+    rates: ArrayLike | None = None,
+    focal_depth: float | None = None,
+    search_range: float | None = None,
+    memory: int | None = None,
+    wrong_links: float = 0.0,
 ) -> Trajectories:
     """Free diffusion as a camera sees it, in µm and seconds.
 
@@ -45,9 +52,18 @@ def simulate(
     blinking : the chance that a frame is missed.
     bleaching : the rate, per second, at which a molecule dims, so that its error grows.
     origin : where tracks start: one position, or one a track.
+    rates : ``rates[a][b]`` is the rate, per second, of switching from state a to state b. ``D``
+        then has a value a state, and molecules start in the steady state.
+    focal_depth : molecules are seen only in a slab this thick, which holds a sixth of them.
+    search_range, memory : a longer step, or a gap of more frames, starts a new track.
+    wrong_links : the share of links that join a track's end to a stranger within those limits.
+
+    With any of the last four, ``n_tracks`` and ``n_points`` count molecules and their points
+    before any is lost, and the tracks are numbered afresh.
 
     The truth is in ``tracks.features``: ``true_D``, and the position at the start of each frame
-    as ``true_x`` and so on.
+    as ``true_x`` and so on. With ``rates`` there is ``true_state``. With the last four there are
+    ``true_molecule``, and ``true_wrong_link`` for the link that leaves a point.
 
     >>> simulate(10, 20, 0.3, frame_interval=0.02, sigma=0.03, seed=0)
     <Trajectories: 10 tracks, 200 points, 2D, D in um^2/s>
@@ -62,22 +78,34 @@ def simulate(
     _require(k > 0 and 0 <= b <= 1, "k must be positive, and b between 0 and 1")
     _require(0 <= blinking < 1, "blinking must be a chance below 1")
     _require(bleaching >= 0, "bleaching must be zero or more")
+    _require(focal_depth is None or 0 < focal_depth < np.inf, "focal_depth must be positive")
+    tracker = Tracker(search_range, memory, wrong_links)
     counts = _per_track("n_points", n_points, (n_tracks,))
     _require(bool(np.all((counts >= 1) & (counts % 1 == 0))), "n_points must be whole, 1 or more")
 
     rng = np.random.default_rng(seed)
     lengths = counts.astype(np.int64)
     bounds, track = bounds_of(lengths), np.repeat(np.arange(n_tracks), lengths)
-    if np.ndim(D) == 2:
-        _require(np.ndim(n_points) == 0, "D can change along tracks only if they have one length")
-        D_of_point = _per_track("D", D, (n_tracks, int(lengths[0]))).ravel()
-    else:
-        D_of_point = _per_track("D", D, (n_tracks,))[track]
-    _require(bool(np.all(D_of_point >= 0)), "D must be zero or more")
     frames_to_next = rng.geometric(1 - blinking, len(track)).astype(float)
     age = cumsum_within(frames_to_next, bounds)
     dark_time = frames_to_next * frame_interval - exposure
-    true, blurred = _paths(rng, D_of_point, exposure, dark_time, bounds, n_dims)
+    # Molecules move in depth even where it is not measured.
+    n_moving = n_dims + (focal_depth is not None and n_dims < 3)
+    truth: dict[str, np.ndarray]
+    if rates is None:
+        truth = {"true_D": _D_of_points(D, n_points, lengths)}
+        true, blurred = _paths(rng, truth["true_D"], exposure, dark_time, bounds, n_moving)
+    else:
+        D_of_state, generator = checked_rates(D, rates)
+        true, blurred, state = switching_paths(
+            rng, D_of_state, generator, exposure, dark_time, bounds, n_moving
+        )
+        truth = {"true_D": D_of_state[state], "true_state": state}
+    seen = np.ones(len(track), bool)
+    if focal_depth is not None:
+        seen, lift = in_slab(rng, blurred[:, 0], track, focal_depth)
+        true[:, 0], blurred[:, 0] = true[:, 0] + lift, blurred[:, 0] + lift
+    true, blurred = true[:, -n_dims:], blurred[:, -n_dims:]
     start = _per_track("origin", origin, (n_tracks, n_dims))[track]
 
     error = np.full(len(track), float(sigma))
@@ -90,6 +118,16 @@ def simulate(
     observed = start + blurred + error[:, None] * rng.normal(size=true.shape)
 
     frame = age + _per_track("first_frame", first_frame, (n_tracks,))[track]
+    true = start + true
+    if focal_depth is not None or tracker != Tracker():
+        _require(bool(seen.any()), "No molecule came into focus; raise n_tracks")
+        rows = np.flatnonzero(seen)
+        linked, order, wrong = tracker.link(rng, Sightings(track, frame, observed).take(rows))
+        rows = rows[order]
+        truth = {name: each[rows] for name, each in truth.items()}
+        truth |= {"true_molecule": track[rows], "true_wrong_link": wrong}
+        true, error = true[rows] + linked.position - observed[rows], error[rows]
+        track, frame, observed = linked
     tracks = Trajectories.from_arrays(
         track,
         frame * frame_interval,
@@ -99,8 +137,8 @@ def simulate(
         length_unit="um",
         time_unit="s",
     )
-    truth = {f"true_{axis}": x for axis, x in zip(AXES[-n_dims:], (start + true).T, strict=True)}
-    features = pd.DataFrame({"true_D": D_of_point, **truth})
+    places = {f"true_{axis}": x for axis, x in zip(AXES[-n_dims:], true.T, strict=True)}
+    features = pd.DataFrame(truth | places)
     return changed(
         tracks,
         calibration=replace(
@@ -108,6 +146,16 @@ def simulate(
         ),
         origin=replace(origin_of(tracks), features=features),
     )
+
+
+def _D_of_points(D: ArrayLike, n_points: ArrayLike, lengths: Ints) -> Floats:
+    if np.ndim(D) == 2:
+        _require(np.ndim(n_points) == 0, "D can change along tracks only if they have one length")
+        values = _per_track("D", D, (len(lengths), int(lengths[0]))).ravel()
+    else:
+        values = np.repeat(_per_track("D", D, lengths.shape), lengths)
+    _require(bool(np.all(values >= 0)), "D must be zero or more")
+    return values
 
 
 def _paths(

@@ -1,0 +1,1 @@
+"""Fitting the filter of `likelihood.molecules`, and reading the fit."""

@@ -1,0 +1,1 @@
+"""One filter for states of D, switching, the ends of tracks and wrong links."""

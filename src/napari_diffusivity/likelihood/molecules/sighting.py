@@ -1,0 +1,37 @@
+"""The chances that a molecule is seen again, and that the tracker reaches it."""
+
+import numpy as np
+from scipy.special import erf
+
+from ...base.arrays import Floats
+
+
+def in_focus(depth_variance: Floats, inverse_depth: Floats) -> Floats:
+    """The chance that a molecule anywhere in a slab is in it again, whatever it did between.
+
+    >>> in_focus(np.array([0.0, 0.06]), np.array(1 / 0.7)).round(2).tolist()
+    [1.0, 0.72]
+    """
+    width = 1 / np.maximum(inverse_depth * np.sqrt(2 * depth_variance), 1e-30)
+    return erf(width) + np.expm1(-(width**2)) / (width * np.sqrt(np.pi))
+
+
+def next_sighting(seen: Floats) -> Floats:
+    """The chance of first being seen again in each frame, from that of being seen in it at all."""
+    first = seen.copy()
+    for frame in range(1, len(seen)):
+        first[frame] -= (first[:frame] * seen[frame - 1 :: -1]).sum(axis=0)
+    return np.maximum(first, 1e-20)
+
+
+def within_range(step_variance: Floats, search_range: Floats, n_axes: int) -> Floats:
+    """The chance that a step with this variance along each axis is no longer than the range."""
+    squared = search_range**2 / (2 * step_variance)
+    if n_axes == 2:
+        return -np.expm1(-squared)
+    ratio = np.sqrt(squared)
+    return erf(ratio) - (n_axes == 3) * 2 / np.sqrt(np.pi) * ratio * np.exp(-squared)
+
+
+def search_volume(search_range: Floats, n_axes: int) -> Floats:
+    return (2, np.pi, 4 / 3 * np.pi)[n_axes - 1] * search_range**n_axes

@@ -1,0 +1,92 @@
+"""Which links join two different molecules?"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ..base.units import pretty
+from ..base.wording import counted
+from .declaration import Question
+from .options import NoOptions
+from .report import Features, Legend, Report
+
+if TYPE_CHECKING:
+    from ..tracks.trajectories import Trajectories
+
+
+def answer(tracks: Trajectories, options: NoOptions) -> Report:
+    import numpy as np
+    import pandas as pd
+
+    from ..analysis.links import DOUBTFUL, cut_after, wrong_link_chances
+    from ..analysis.per_track import constant_text, estimate
+    from ..plots import steps
+    from ..tracks.trajectories import calibration_of, labelled, track_of_point
+
+    chance, units = wrong_link_chances(tracks), calibration_of(tracks)
+    links, cut = np.flatnonzero(np.isfinite(chance)), chance > DOUBTFUL
+    length = np.linalg.norm(tracks.position[links + 1] - tracks.position[links], axis=1)
+    at, doubtful = np.flatnonzero(cut), length[cut[links]]
+    table = pd.DataFrame(
+        {
+            "track_id": tracks.track_id[track_of_point(tracks)[at]],
+            "time": tracks.time[at],
+            "next_time": tracks.time[at + 1],
+            **dict(zip(units.axes, tracks.position[at].T, strict=True)),
+            "length": doubtful,
+            "wrong_link_probability": chance[at],
+            "unit": constant_text(units.length_unit, len(at)),
+        }
+    )
+    share = float(chance[links].mean())
+    summary = [f"None of the {counted(len(links), 'link')} is more likely wrong than right."]
+    if len(at):
+        fits = [estimate(each).dropna(subset="D") for each in (tracks, cut_after(tracks, cut))]
+        before, after = (each["D"].median() for each in fits)
+        summary = [
+            f"More likely wrong than right: {len(at):,} of {counted(len(links), 'link')}, in "
+            f"{counted(table['track_id'].nunique(), 'track')}. With those that cannot be singled "
+            f"out, about {100 * share:.2g} % are wrong.",
+            f"Cutting them takes the median D from {before:.3g} to {after:.3g} "
+            f"{pretty(tracks.unit)}.",
+        ]
+    draw = partial(
+        steps.against_range,
+        lengths=length,
+        search_range=float(length.max()),
+        length_unit=units.length_unit,
+        doubtful=doubtful,
+    )
+    return Report(
+        labelled(table, tracks),
+        summary,
+        draw,
+        on_layer=Features(
+            {},
+            "doubtful_link",
+            by_point={
+                "doubtful_link": np.where(np.isfinite(chance), cut, np.nan),
+                "wrong_link_probability": chance,
+            },
+            legends={
+                "doubtful_link": Legend("link", categories=("sound", "doubtful")),
+                "wrong_link_probability": Legend("chance that the link is wrong"),
+            },
+        ),
+        numbers={"wrong_link_share": share, "doubtful_link_share": len(at) / len(links)},
+        remedy={"cut_wrong_links": True} if len(at) else None,
+    )
+
+
+QUESTION = Question(
+    "links",
+    "Check the links",
+    "Find the links that join two different molecules, which make slow D too high.",
+    NoOptions,
+    answer,
+    action="Find wrong links",
+    remedy="Estimate without them",
+    without=("cut_wrong_links",),
+    rank=26,
+)
