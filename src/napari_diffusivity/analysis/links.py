@@ -34,7 +34,8 @@ MOST_STATES, MOST_FITTED_STEPS = 5, 30_000
 # No link is doubted unless wrong links raise 2 ln L by this much; a few steps can mimic them.
 LEAST_EVIDENCE = 12.0
 # The check that runs unasked: the sizes of its samples, and the change in D that matters.
-CHECKED_TRACKS, SCREENED_STEPS, CHECKED_STEPS, CHECKED_STATES = 10_000, 30_000, 8000, 3
+CHECKED_TRACKS, SCREENED_STEPS, CHECKED_STEPS, CHECKED_STATES = 10_000, 30_000, 6000, 3
+CHECK_TOLERANCE = 1.0
 TOLERATED_RATIO, FEWEST_CUTS, SMALLEST_STATE = 1.1, 3, 0.1
 
 
@@ -139,7 +140,7 @@ def wrong_link_warning(tracks: Trajectories) -> Caution | None:
         return None
     model = Model(observed.sample(CHECKED_STEPS), CHECKED_STATES, "redrawn")
     with in_stages():
-        fit = climb(model, model.point(spread_evenly(model)), TRIAL_TOLERANCE)
+        fit = climb(model, model.point(spread_evenly(model)), CHECK_TOLERANCE)
         wrong, in_state = model.smooth(fit.x)
         cut = wrong > DOUBTFUL
         if np.count_nonzero(cut) < FEWEST_CUTS:

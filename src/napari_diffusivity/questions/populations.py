@@ -87,6 +87,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
 def _summary(found: Populations, options: Options, time_unit: str) -> list[str]:
     share = "fraction" if options.model == "tracks" else "molecule_fraction"
     noun = "tracks" if options.model == "tracks" else "molecules"
+    times = "frames" if time_unit == "frame" else time_unit
     lines = [f"{counted(found.n_states, 'state')}, {'as given' if options.n_states else 'by BIC'}:"]
     for _, row in found.states.iterrows():
         lines.append(
@@ -95,7 +96,7 @@ def _summary(found: Populations, options: Options, time_unit: str) -> list[str]:
         )
         if "dwell_time" in row:
             lines[-1] = (
-                f"State {row['state']}: {lines[-1]}, staying {row['dwell_time']:.3g} {time_unit} "
+                f"State {row['state']}: {lines[-1]}, staying {row['dwell_time']:.3g} {times} "
                 f"({row['dwell_time_low']:.3g} to {row['dwell_time_high']:.3g})"
             )
     if found.rates is not None:

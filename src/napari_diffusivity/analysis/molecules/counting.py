@@ -77,12 +77,20 @@ def count_molecules(
     model = replace(static, dynamics="switching") if name == "switching" else static
     with in_stages() as next_stage:
         fits = fit_in_turn(model, n_states or most, stop_by_bic=n_states is None, then=next_stage)
-        fit = fits[-1] if n_states else min(fits, key=lambda each: each.bic)
+        ranked = fits[-1:] if n_states else sorted(fits, key=lambda each: each.bic)
+        fit = next((each for each in ranked if not remarks.switches_too_fast(each)), ranked[0])
         if name == "switching":
             count = max(fit.model.n_states, 2) + 1
-            rivals = fit_in_turn(static, count, stop_by_bic=False, then=next_stage, known=fits[:1])
+            rivals = fit_in_turn(
+                static,
+                count,
+                stop_by_bic=False,
+                then=next_stage,
+                known=fits[:1],
+                bic_to_beat=fit.bic,
+            )
             fits += rivals[1:]
-            doubts = remarks.about_switching(fit, rivals)
+            doubts = remarks.about_switching(fit, rivals) + remarks.about_speed(fit, ranked[0])
         else:
             doubts = remarks.about_staying(fit)
         states, rates = _states(fit, z, tracks)
@@ -98,9 +106,10 @@ def count_molecules(
         (f.model.n_states, f.log_likelihood, f.bic, f.model.dynamics == "switching") for f in fits
     ]
     selection = pd.DataFrame(tried, columns=["n_states", "log_likelihood", "bic", "model"])
+    unit = calibration_of(tracks).length_unit
     notes = (
-        *remarks.assumptions(fit, calibration_of(tracks).length_unit),
-        *remarks.cautions_about(fit, float(wrong.mean())),
+        *remarks.assumptions(fit, unit),
+        *remarks.cautions_about(fit, float(wrong.mean()), unit),
         *doubts,
         *too_many_states(len(states), n_states),
     )

@@ -75,7 +75,11 @@ class Model:
         unit = apparent[len(apparent) // 20] / 30
         # Exact positions have no likelihood at D = 0.
         least = 0.0 if observed.cells.variance.all() else 1e-3 * unit
-        fastest = max(100 * apparent[-1], recording.search_range[0] ** 2 / time)
+        fastest = 100 * apparent[-1]
+        if recording.n_gaps:
+            # The tracker would drop half the steps of this state; faster ones all look alike.
+            moving = time - recording.exposure[0] / 3
+            fastest = 0.75 * recording.search_range[0] ** 2 / (recording.n_axes * moving)
         found = {
             "D": Coordinate(n, unit, least, fastest),
             "share": Coordinate(n - 1, None, 1e-7, 1e7),
@@ -84,7 +88,7 @@ class Model:
             limits = (0.01, 0, 20) if recording.n_gaps else (0.002, 0, 0.5)
             found["straying"] = Coordinate(1, *limits)
         if self.dynamics == "switching":
-            found["rates"] = Coordinate(n * (n - 1), 0.003 / time, 0, 3 / time)
+            found["rates"] = Coordinate(n * (n - 1), 0.003 / time, 0, 2 / time)
         if self.dynamics == "redrawn" and n > 1:
             found["redrawing"] = Coordinate(1, 0.005, 0, 2)
         if recording.n_gaps:

@@ -61,7 +61,7 @@ class Observed:
         if self.n_steps <= n_steps:
             return self
         start, stop, ended = self.runs
-        cut = np.minimum(stop, start + 1 + max(n_steps // 20, 2 * n_steps // len(start)))
+        cut = np.minimum(stop, start + 1 + max(n_steps // 20, n_steps // len(start)))
         order = np.random.default_rng(0).permutation(len(start))
         count = np.searchsorted(np.cumsum((cut - start - 1)[order]), n_steps) + 1
         which = np.sort(order[:count])
@@ -120,7 +120,9 @@ def observe(
         reach[0] = distance[kind == 0].max() or reach[0]
     kinds, dark_time = np.zeros(len(lit), np.int64), np.zeros(len(lit))
     kinds[at], dark_time[at] = kind, elapsed - lit[at]
-    variance = float(np.mean([axis[at].mean() for axis in tracks.variance.T]))
+    reported = tracks.variance[at[:: 1 + len(at) // 100_000]].mean(axis=1)
+    # Some trackers report a few absurd errors, which would outweigh all the rest.
+    variance = float(np.minimum(reported, 10 * np.median(reported)).mean())
     n_axes = tracks.position.shape[1]
     return Observed(
         Cells(tracks.position, tracks.variance, lit, dark_time, kinds),

@@ -15,6 +15,10 @@ CLEAR_LEAD = 6.0
 # A count that is multiplied by more than this rests on the model more than on the tracks.
 LARGEST_CORRECTION = 4.0
 MANY_WRONG_LINKS = 0.15
+# In µm. No objective has a thinner focus.
+THINNEST_FOCUS = 0.3
+# Switches a frame, beyond which the filter's two in a cell are too few.
+FASTEST_SWITCHING = 0.7
 STEPS_TO_TEST_STAYING = 8000
 
 
@@ -63,7 +67,7 @@ def assumptions(fit: Fit, length_unit: str) -> list[str]:
     return notes
 
 
-def cautions_about(fit: Fit, wrong_share: float) -> list[str]:
+def cautions_about(fit: Fit, wrong_share: float, length_unit: str) -> list[str]:
     found: list[str] = []
     if not fit.converged:
         found.append(
@@ -83,7 +87,8 @@ def cautions_about(fit: Fit, wrong_share: float) -> list[str]:
     if fit.model.observed.recording.n_gaps:
         kept = chances.kept[:, 0] / chances.parameters.share[:, 0]
         correction = max(chances.molecules[0].max(), 0.1 * kept.max() / kept.min())
-        if n_states > 1 and correction > LARGEST_CORRECTION:
+        at_limit = np.any((fit.x >= fit.model.limits[1]) & (fit.model.names == "D"))
+        if at_limit or (n_states > 1 and correction > LARGEST_CORRECTION):
             found.append(
                 Caution(
                     "Most of the fastest molecules leave no track, so their D and the shares rest "
@@ -91,7 +96,28 @@ def cautions_about(fit: Fit, wrong_share: float) -> list[str]:
                     "range, or film faster."
                 )
             )
+    if length_unit == "um" and fit.values.get("inverse_depth", 0) > 1 / THINNEST_FOCUS:
+        found.append(
+            Caution(
+                "The fitted focal depth is too thin to be real. Fast tracks end early for some "
+                f"other reason, so the shares may be wrong. Give {named('focal_depth')}."
+            )
+        )
     return found
+
+
+def switches_too_fast(fit: Fit) -> bool:
+    """Such a fit may owe its likelihood to the filter's approximations."""
+    rates = np.asarray(fit.values.get("rates", [[0]]))
+    return bool(rates.sum(axis=1).max() * fit.model.observed.step_time > FASTEST_SWITCHING)
+
+
+def about_speed(fit: Fit, best: Fit) -> list[str]:
+    """``best`` has the least BIC, and ``fit`` is the one reported."""
+    if not switches_too_fast(best):
+        return []
+    which = "One state lasts" if fit is best else "A further state may fit, but would last"
+    return [Caution(f"{which} only about a frame, so D and the rates may be wrong. Film faster.")]
 
 
 def about_switching(fit: Fit, static: list[Fit]) -> list[str]:

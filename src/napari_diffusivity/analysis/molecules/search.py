@@ -11,6 +11,7 @@ from .model import Model, Values
 NUDGE = 1e-6
 LONGEST_MOVE = 1.5
 MOST_ROUNDS = 120
+# A climb is nearly done below the first gain in ln L, and will not make up the second in BIC.
 ROUGH, HOPELESS = 0.2, 12.0
 # Scoring is quick from afar, but stalls where the model does not hold. BFGS takes over here.
 SCORING_GAIN = 3.0
@@ -50,10 +51,9 @@ def climb(model: Model, start: Floats, tolerance: float = 2e-3, goal: float = np
     for _ in range(MOST_ROUNDS):
         move = _bounded_move(slope, curvature + damping * np.eye(len(x)), low - x, high - x)
         promised = slope @ move - move @ curvature @ move / 2
-        if promised < tolerance or (
-            promised < ROUGH and Fit(model, x, height, True).bic > goal + HOPELESS
-        ):
-            return Fit(model, x, height, True)
+        here = Fit(model, x, height, True)
+        if promised < tolerance or (promised < ROUGH and here.bic > goal + HOPELESS):
+            return here
         reached = np.clip(x + move, low, high)
         new_height, new_slope, information = _survey(model, reached)
         gain = new_height - height
@@ -64,7 +64,9 @@ def climb(model: Model, start: Floats, tolerance: float = 2e-3, goal: float = np
         if not scoring:
             curvature = _updated(curvature, move, slope - new_slope)
         elif gain > 0:
-            curvature = information
+            # Steps that fit badly make the scores overstate the curvature.
+            seen = move @ (slope - new_slope) / (move @ information @ move + 1e-300)
+            curvature = information * float(np.clip(seen, 0.3, 1))
         if gain > 0:
             x, height, slope = reached, new_height, new_slope
         if gain > 0.4 * promised:

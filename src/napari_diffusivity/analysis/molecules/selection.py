@@ -40,13 +40,14 @@ def fit_in_turn(
     stop_by_bic: bool,
     then: Callable[[], None],
     known: Sequence[Fit] = (),
+    bic_to_beat: float = np.inf,
 ) -> list[Fit]:
     """With one state, then two and so on, up to ``most`` or until the BIC rises."""
     fits = list(known)
     for n_states in range(len(fits) + 1, most + 1):
         dynamics = "static" if n_states == 1 else model.dynamics
         larger = replace(model, n_states=n_states, dynamics=dynamics)
-        to_beat = fits[-1].bic if fits and stop_by_bic else np.inf
+        to_beat = fits[-1].bic if fits and stop_by_bic else bic_to_beat
         fits.append(best_fit(larger, fits[-1] if fits else None, to_beat))
         then()
         if stop_by_bic and n_states > 1 and fits[-1].bic > fits[-2].bic:
@@ -62,7 +63,9 @@ def best_fit(model: Model, fewer: Fit | None, bic_to_beat: float) -> Fit:
     elif fewer:
         starts += _with_another_state(fewer)[:1]
     trial, points = model.on_sample(TRIAL_STEPS), [model.point(each) for each in starts]
-    start = max((climb(trial, x, TRIAL_TOLERANCE) for x in points), key=lambda f: f.height).x
+    # One state has one start, which only needs to be near.
+    tolerance = TRIAL_TOLERANCE if fewer else 10 * TRIAL_TOLERANCE
+    start = max((climb(trial, x, tolerance) for x in points), key=lambda f: f.height).x
     if model.observed.n_steps > 4 * CLOSER_STEPS:
         start = climb(model.on_sample(CLOSER_STEPS), start, TRIAL_TOLERANCE).x
     fit = climb(model, start, goal=bic_to_beat)

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Floats
 from .filtering import CELL, COMMON, PAIR, Tables
 from .histories import Histories
-from .sighting import in_focus, next_sighting, search_volume, within_range
+from .sighting import in_focus, next_sighting, search_volume, within_range, within_range_and_focus
 
 
 @dataclass(frozen=True)
@@ -94,10 +94,13 @@ class Chances:
         seen = (1 - found.bleaching) ** frames * (1 - found.missing) * focused
         own_gap = np.minimum(np.arange(n_kinds), n_gaps - 1), np.arange(n_kinds)
         self.onward, self._in_slab = next_sighting(seen)[own_gap], focused[own_gap]
-        noise = 2 * recording.variance * found.error_factor**2
-        reached = within_range(
-            moved + noise, recording.search_range[:, None, None], recording.n_axes
-        )
+        variance = moved + 2 * recording.variance * found.error_factor**2
+        reach = recording.search_range[:, None, None]
+        if recording.n_axes == 3:
+            reached = within_range_and_focus(variance, reach, found.inverse_depth) / self._in_slab
+        else:
+            reached = within_range(variance, reach, recording.n_axes)
+        reached = np.maximum(reached, 1e-9)
         self.molecules = np.zeros(moved.shape)
         self.molecules[0] = 1 / (self._in_slab[0] * reached[0])
 

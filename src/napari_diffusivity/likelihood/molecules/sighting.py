@@ -25,12 +25,20 @@ def next_sighting(seen: Floats) -> Floats:
 
 
 def within_range(step_variance: Floats, search_range: Floats, n_axes: int) -> Floats:
-    """The chance that a step with this variance along each axis is no longer than the range."""
+    """The chance that a step along one or two axes, with this variance each, is within range."""
     squared = search_range**2 / (2 * step_variance)
-    if n_axes == 2:
-        return -np.expm1(-squared)
-    ratio = np.sqrt(squared)
-    return erf(ratio) - (n_axes == 3) * 2 / np.sqrt(np.pi) * ratio * np.exp(-squared)
+    return -np.expm1(-squared) if n_axes == 2 else erf(np.sqrt(squared))
+
+
+def within_range_and_focus(
+    step_variance: Floats, search_range: Floats, inverse_depth: Floats
+) -> Floats:
+    """The same for three axes, times the chance of staying in the slab, on which it depends."""
+    deepest = 1 / np.maximum(inverse_depth, 1 / search_range)
+    peak, squared = (2 * np.pi * step_variance) ** -0.5, deepest**2 / (2 * step_variance)
+    focused = erf(np.sqrt(squared)) + 2 * step_variance * inverse_depth * peak * np.expm1(-squared)
+    beyond = peak * np.exp(-(search_range**2) / (2 * step_variance))
+    return focused - beyond * deepest * (2 - deepest * inverse_depth)
 
 
 def search_volume(search_range: Floats, n_axes: int) -> Floats:
