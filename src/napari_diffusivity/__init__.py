@@ -15,6 +15,7 @@ _MODULE_OF = {
     "add_to_layer": "plugin.colouring",
     "check_fit": "analysis.goodness",
     "compare_errors": "analysis.error_models",
+    "cut_wrong_links": "analysis.links",
     "estimate": "analysis.per_track",
     "estimate_by_stride": "analysis.strides",
     "estimate_pooled": "analysis.pooled",
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from .analysis.drift import remove_drift as remove_drift
     from .analysis.error_models import compare_errors as compare_errors
     from .analysis.goodness import check_fit as check_fit
+    from .analysis.links import cut_wrong_links as cut_wrong_links
     from .analysis.maps import map_diffusion as map_diffusion
     from .analysis.msd import msd as msd
     from .analysis.noise import fit_noise as fit_noise
