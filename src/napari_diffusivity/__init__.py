@@ -19,6 +19,7 @@ _MODULE_OF = {
     "estimate_posterior": "analysis.posterior",
     "estimate_regions": "questions.regions",
     "find_changes": "analysis.changes",
+    "fit_motion": "analysis.motion",
     "fit_noise": "analysis.noise",
     "fit_populations": "analysis.populations",
     "link": "workflow.linking",
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from .analysis.drift import remove_drift as remove_drift
     from .analysis.goodness import check_fit as check_fit
     from .analysis.maps import map_diffusion as map_diffusion
+    from .analysis.motion import fit_motion as fit_motion
     from .analysis.msd import msd as msd
     from .analysis.noise import fit_noise as fit_noise
     from .analysis.per_track import estimate as estimate

@@ -24,6 +24,7 @@ class Option:
     file : whether it names a file. In napari, a layer of one of the kinds in ``layers`` stands in.
     saved : False if it cannot change a result.
     in_napari : False if a layer makes it needless.
+    start : the choice that a panel starts on, if it is not the default.
     """
 
     label: str
@@ -39,6 +40,7 @@ class Option:
     layers: tuple[str, ...] = ()
     saved: bool = True
     in_napari: bool = True
+    start: object = None
     # These come from the field that it describes.
     default: object = None
     types: tuple[type, ...] = ()

@@ -19,6 +19,16 @@ MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
+class Legend:
+    """How a feature is coloured: by ``categories`` in their order, or else between ``limits``."""
+
+    label: str
+    limits: tuple[float, float] = (0, 1)
+    log: bool = False
+    categories: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Features:
     """Columns for the layer, with a value a track, or one for each row of ``segments``.
 
@@ -28,6 +38,9 @@ class Features:
     columns: dict[str, ArrayLike]
     colour_by: str
     segments: pd.DataFrame | None = None
+    # Columns with a value for each point of the tracks; it colours the step that leaves the point.
+    by_point: dict[str, ArrayLike] = field(default_factory=dict)
+    legends: dict[str, Legend] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
