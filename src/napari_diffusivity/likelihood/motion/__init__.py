@@ -1,0 +1,1 @@
+"""Likelihoods of directed, confined and anomalous motion, and the search over them."""
