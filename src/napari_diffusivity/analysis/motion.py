@@ -1,0 +1,171 @@
+"""Directed, confined and anomalous motion, for each track or for groups of them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base.arrays import Floats, Ints, ranges
+from ..base.errors import InputError
+from ..base.wording import named
+from ..likelihood import recursive
+from ..likelihood.points import Spans
+from ..tracks.trajectories import (
+    Trajectories,
+    calibration_of,
+    labelled,
+    origin_of,
+    points_of,
+    require_trajectories,
+)
+from .curves import ratio_threshold
+from .motions import fits
+from .motions.fits import ANOMALOUS, DIRECTED, FREE, MODELS, STATUSES, Fits, with_limits
+from .motions.per_track import AUTO, FEWEST_POINTS, fit_each
+from .motions.pooled import fit_groups
+from .per_track import constant_text, durations, text_column
+from .pooled import _labels
+
+# With fewer points than this, most tracks pass as free whatever their motion.
+FEWEST_TO_TELL = 50
+
+
+def fit_motion(
+    tracks: Trajectories,
+    *,
+    model: str = "auto",
+    pooled: bool = False,
+    by: Any = None,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """The speed, the size of the well or the exponent alpha, beside D, each with its interval.
+
+    ``model`` is ``"directed"``, ``"confined"``, ``"anomalous"``, or ``"auto"``, which calls the
+    motion free unless the evidence is clear. A row has the parameters of its own model, and NaN for
+    the others. ``size`` is the standard deviation of the position along one axis; a disc's radius
+    is twice that. For anomalous motion, D is the apparent one at the lag ``D_lag``, one frame.
+    A speed of zero and an infinite size are results, with a limit on one side.
+
+    Short tracks say little one by one, and the mean of their fits is biased. ``pooled`` fits all
+    tracks together, and ``by`` each group of them, named as in `estimate_pooled`. D then follows a
+    lognormal law across tracks, with the median ``D`` and the standard deviation ``D_spread`` in
+    ln D. The speed is the root mean square over tracks, and ``error_scale`` is the fitted factor
+    on the localization errors.
+
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(2, 200, 0.1, frame_interval=0.02, sigma=0.03, seed=1)
+    >>> nd.fit_motion(tracks)["model"].tolist()
+    ['free', 'free']
+    """
+    require_trajectories(tracks)
+    if not isinstance(model, str) or model not in FEWEST_POINTS:
+        raise InputError(
+            f"{named('model')} must be one of {', '.join(FEWEST_POINTS)}, not {model!r}."
+        )
+    if not isinstance(pooled, bool | np.bool_):
+        raise InputError(
+            f"{named('pooled')} must be true or false, not {pooled!r:.60}. "
+            f"To name groups, use {named('by')}."
+        )
+    threshold = ratio_threshold(confidence)
+    if pooled or by is not None:
+        return _by_group(tracks, model, by, threshold)
+    return _by_track(tracks, model, threshold)
+
+
+def _by_track(tracks: Trajectories, model: str, threshold: float) -> pd.DataFrame:
+    status, spans = _screen(tracks, FEWEST_POINTS[model])
+    usable = np.flatnonzero(status == fits.OK)
+    frame = np.nan if model == DIRECTED else _frame(tracks, usable)
+    found = fit_each(points_of(tracks), spans, usable, model, threshold, frame)
+    undecided = (model == AUTO) & (tracks.n_points < FEWEST_TO_TELL)
+    columns = {
+        "track_id": tracks.track_id.copy(),
+        "n_points": tracks.n_points,
+        "n_dropped": origin_of(tracks).n_dropped.copy(),
+        "duration": durations(tracks),
+        **_fit_columns(tracks, found, status, undecided, frame),
+    }
+    return labelled(pd.DataFrame(columns, copy=False), tracks)
+
+
+def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd.DataFrame:
+    status, spans = _screen(tracks, 2)
+    group, labels = pd.factorize(_labels(tracks, by), sort=True)
+    used = np.flatnonzero((status == fits.OK) & (group >= 0))
+
+    def total(values: Any) -> Any:
+        return np.bincount(group[used], values[used], len(labels)).astype(values.dtype)
+
+    # Lone steps cannot tell the motion from the errors, however many there are.
+    n_informative = total(np.where(tracks.n_points > 2, tracks.n_points, 0))
+    enough = n_informative >= 10
+    members = [used[group[used] == each] if fit else used[:0] for each, fit in enumerate(enough)]
+    frame = _frame(tracks, used)
+    found = fit_groups(points_of(tracks), spans, members, model, threshold, frame)
+    status = np.where(enough, fits.OK, fits.TOO_SHORT)
+    undecided = (model == AUTO) & (n_informative < 4 * FEWEST_TO_TELL)
+    return pd.DataFrame(
+        {
+            "group": np.asarray(labels),
+            "n_tracks": np.bincount(group[used], minlength=len(labels)),
+            "n_points": total(tracks.n_points),
+            "n_dropped": total(origin_of(tracks).n_dropped),
+            "duration": total(durations(tracks)),
+            **_fit_columns(tracks, found, status, undecided, frame),
+        }
+    )
+
+
+def _screen(tracks: Trajectories, min_points: int) -> tuple[Ints, Spans]:
+    """Each track's status before fitting, and its points."""
+    spans = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:])
+    status = np.where(tracks.n_points < min_points, fits.TOO_SHORT, fits.OK)
+    status[origin_of(tracks).repeats_time] = fits.REPEATED_TIME
+    usable = np.flatnonzero(status == fits.OK)
+    # An axis is exact throughout or nowhere. Exact positions that stand still have no likelihood.
+    if len(usable) and not tracks.variance[0].all():
+        _, ceiling = recursive.search_range(points_of(tracks), spans.take(usable))
+        status[usable[ceiling == 0]] = fits.NO_MOVEMENT
+    return status, spans
+
+
+def _frame(tracks: Trajectories, usable: Ints) -> float:
+    """The frame interval, or for irregular times the median step."""
+    if stated := calibration_of(tracks).frame_interval:
+        return float(stated)
+    point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
+    steps = tracks.time[point + 1] - tracks.time[point]
+    # Rounding takes out what the subtraction of large times put in.
+    return float(f"{np.quantile(steps, 0.5, method='lower'):.9g}") if len(steps) else np.nan
+
+
+def _fit_columns(
+    tracks: Trajectories, found: Fits, status: Ints, undecided: Any, frame: float
+) -> dict[str, Any]:
+    model, units = found["model"], calibration_of(tracks)
+    failed = (status == fits.OK) & ~(np.isfinite(found["D"]) & np.isfinite(found["log_likelihood"]))
+    for values in found.values():
+        values[failed] = np.nan
+    causes = {
+        fits.FAILED: failed,
+        fits.TOO_SHORT_TO_TELL: undecided & (model == MODELS.index(FREE)),
+        fits.NO_SPEED: found["speed"] == 0,
+        fits.AT_ZERO: found["D"] == 0,
+        fits.UNBOUNDED: found["size"] == np.inf,
+        fits.TOO_FAST: found["too_fast"] == 1,
+    }
+    status = np.select(list(causes.values()), list(causes), status)
+    names = with_limits("D", "speed", "size", "alpha", "D_spread", "error_scale")
+    lag: Floats = np.where(model == MODELS.index(ANOMALOUS), frame, np.nan)
+    codes = np.where(np.isnan(model), len(MODELS), model).astype(np.int64)
+    return {
+        "model": text_column((*MODELS, "none"), codes),
+        **{name: found[name] for name in names if name in found},
+        "D_lag": lag,
+        "log_likelihood": found["log_likelihood"],
+        "status": text_column(STATUSES, status),
+        "unit": constant_text(tracks.unit, len(status)),
+        "speed_unit": constant_text(f"{units.length_unit}/{units.time_unit}", len(status)),
+        "size_unit": constant_text(units.length_unit, len(status)),
+    }

@@ -1,0 +1,138 @@
+"""The likelihood of a group of tracks that share a motion, and whose D follow a lognormal law.
+
+Its parameters, each on a scale that suits `climbing`, are:
+
+    SHAPE    alpha, ln(1 + (speed / unit)²) or ln(1 + (unit / size)²)
+    LEVEL    ln of the median D
+    SPREAD   ln(1 + (the standard deviation of ln D / unit)²)
+    ERRORS   ln(1 + the factor on the variances)
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ...base.arrays import Floats, Ints, split_by_cost
+from ...base.workers import map_chunks, watching
+from ...likelihood.motion import confined, directed, fractional
+from ...likelihood.motion.vectors import WIDTH
+from ...likelihood.points import Points, Spans
+from ...likelihood.recursive import search_range
+from .climbing import Hill
+from .fits import ANOMALOUS, CONFINED
+
+SHAPE, LEVEL, SPREAD, ERRORS = range(4)
+WIDEST_SPREAD, LARGEST_ERROR_SCALE = 3.0, 1000.0
+# Each track's ln L is found on a grid in ln D, and a spline gives it in between.
+GRID_STEP, MOST_BLOCKS = 0.3, 8
+POINTS_PER_CHUNK = 1 << 13
+
+
+class Group:
+    """``pulse`` is called all along, to report progress and to be cancelled."""
+
+    def __init__(self, points: Points, spans: Spans, frame: float, pulse: Callable[[], None]):
+        self._points, self._spans, self._pulse, self.frame = points, spans, pulse, frame
+        lengths, self.n_axes = spans.stop - spans.start, points.position.shape[1]
+        self.has_errors = bool(points.variance[spans.start].any())
+        self.has_blur = bool(np.broadcast_to(points.exposure, points.time.shape)[spans.start].any())
+        self._chunks = split_by_cost(lengths, POINTS_PER_CHUNK)
+
+        onset, ceiling = search_range(points, spans)
+        n_steps = self.n_axes * (lengths - 1)
+        apparent = np.maximum(ceiling / (3 * n_steps), onset)
+        slow, self.typical_D = np.quantile(apparent, [0.02, 0.5])
+        # Errors, or for exact positions a velocity, may make up nearly all of the steps.
+        least = min(slow * 1e-3, np.quantile(onset, 0.02) / 30) or slow * 1e-7
+        low, high = np.log([least, 300 * apparent.max()])
+        n_blocks = min(int(np.ceil((high - low) / GRID_STEP / WIDTH)), MOST_BLOCKS)
+        self._grid = np.linspace(low, high, n_blocks * WIDTH)
+        self._spline = CubicSpline(self._grid, np.eye(len(self._grid)))
+
+        duration = float(np.mean(points.time[spans.stop - 1] - points.time[spans.start]))
+        self._speed_unit = np.sqrt(self.typical_D / duration)
+        self._size_unit = np.sqrt(self.typical_D * duration)
+        self._spread_unit = np.sqrt(2 / n_steps.mean())
+        # A longer track has a narrower peak, and needs closer nodes to integrate over the law.
+        fineness = np.ceil(np.log2(np.maximum(n_steps / 16, 1)) / 2)
+        self._classes = [
+            (np.flatnonzero(fineness == each), np.linspace(-6, 6, 48 * 2 ** int(each) + 1))
+            for each in np.unique(fineness)
+        ]
+        self._table = lru_cache(8)(self._tabulate)
+
+    def __len__(self) -> int:
+        return len(self._spans.start)
+
+    def speed(self, shape: Floats) -> Floats:
+        return self._speed_unit * np.sqrt(np.expm1(shape))
+
+    def size(self, shape: Floats) -> Floats:
+        return self._size_unit / np.sqrt(np.expm1(shape))
+
+    def spread(self, place: Floats) -> Floats:
+        return self._spread_unit * np.sqrt(np.expm1(place))
+
+    def hill(self, model: str) -> Hill:
+        shapes = (fractional.LOWEST_ALPHA, fractional.HIGHEST_ALPHA)
+        errors = (0, np.log1p(LARGEST_ERROR_SCALE**2))
+        bounds = [
+            shapes if model == ANOMALOUS else (0, 25),
+            (self._grid[0] + 1, self._grid[-1] - 1),
+            (0, np.log1p((WIDEST_SPREAD / self._spread_unit) ** 2)),
+            errors if self.has_errors else (0, 0),
+        ]
+
+        @lru_cache(64)
+        def height(*place: float) -> float:
+            total = float(self.by_track(model, np.array(place)).sum())
+            return total if np.isfinite(total) else -np.inf
+
+        return Hill(lambda place: height(*place), *np.array(bounds, float).T)
+
+    def start(self, shape: float, D: float) -> Floats:
+        """Tracks that differ somewhat, with the errors as reported."""
+        return np.array([shape, np.log(D), np.log1p((0.5 / self._spread_unit) ** 2), np.log(2)])
+
+    def by_track(self, model: str, place: Floats) -> Floats:
+        """Each track's ln L, with its own D integrated out."""
+        self._pulse()
+        table, out = self._table(model, place[SHAPE], place[ERRORS]), np.empty(len(self))
+        for tracks, scores in self._classes:
+            ln_D = place[LEVEL] + self.spread(place[SPREAD]) * scores
+            weights = self._spline(np.clip(ln_D, self._grid[0], self._grid[-1]))
+            prior = -(scores**2) / 2 - np.log(np.exp(-(scores**2) / 2).sum())
+            values = (table if len(tracks) == len(self) else table[tracks]) @ weights.T + prior
+            top = values.max(axis=1)
+            values -= top[:, None]
+            out[tracks] = top + np.log(np.exp(np.maximum(values, -50), out=values).sum(axis=1))
+        return out
+
+    def _tabulate(self, model: str, shape: float, errors: float) -> Floats:
+        blocks = np.exp(self._grid).reshape(-1, WIDTH)
+
+        def work(chunk: slice) -> Floats:
+            part = self._spans.take(chunk)
+            start, stop = np.tile(part.start, len(blocks)), np.tile(part.stop, len(blocks))
+            D = np.repeat(blocks, len(part.start), axis=0)
+            found = self._curves(model, start, stop, D, shape, float(np.expm1(errors)))
+            return np.hstack(np.split(found, len(blocks)))
+
+        with watching(lambda *_: self._pulse()):
+            return np.vstack(map_chunks(work, self._chunks))
+
+    def _curves(
+        self, model: str, start: Ints, stop: Ints, D: Floats, shape: float, factor: float
+    ) -> Floats:
+        points = self._points
+        if model == ANOMALOUS:
+            alpha = np.full(len(start), shape)
+            return fractional.log_likelihood(points, start, stop, D, alpha, self.frame, factor)
+        if model == CONFINED:
+            rate = D * max(np.expm1(shape), confined.WEAKEST) / self._size_unit**2
+            return confined.log_likelihood(points, start, stop, D, rate, factor)[0]
+        # Each track has its own velocity, from a normal law with this mean square.
+        prior = float(self._speed_unit**2 * np.expm1(shape) / self.n_axes)
+        return directed.log_likelihood(points, start, stop, D, prior, factor)[0]

@@ -1,0 +1,152 @@
+"""Fit one motion to each group of tracks, together with the scale of the errors."""
+
+from contextvars import copy_context
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints
+from ...base.workers import report
+from ...likelihood.points import Points, Spans
+from .climbing import STEP, Hill
+from .fits import (
+    ANOMALOUS,
+    CONFINED,
+    DIRECTED,
+    FREE,
+    MODELS,
+    PARAMETER_OF,
+    Fits,
+    interval,
+    with_limits,
+)
+from .group import ERRORS, LEVEL, SHAPE, SPREAD, Group
+from .per_track import AUTO, COLUMNS
+from .shapes import CLEAR_GAIN, FASTEST_RATE, open_ended
+
+FREE_SHAPE = {DIRECTED: 0.0, CONFINED: 0.0, ANOMALOUS: 1.0}
+FIRST_SHAPES = {DIRECTED: (1, 3, 6), CONFINED: (1, 2, 4, 6, 8), ANOMALOUS: (0.4, 0.8, 1.2, 1.6)}
+# For the progress bar: three models, and then the limits of four parameters.
+N_STAGES = 7
+
+
+class Top(NamedTuple):
+    """``gain`` is in ln L, over the same model held at free diffusion."""
+
+    model: str
+    hill: Hill
+    place: Floats
+    gain: float
+
+
+class Progress:
+    def __init__(self, total: int) -> None:
+        # Reports go to the caller's watcher, even from inside another one.
+        self.done, self._total, self._context = 0, total, copy_context()
+
+    def __call__(self) -> None:
+        self._context.run(report, self.done, self._total)
+
+
+def fit_groups(
+    points: Points, spans: Spans, members: list[Ints], model: str, threshold: float, frame: float
+) -> Fits:
+    """Columns with a value a group; NaN for one with no members."""
+    names = (*COLUMNS, *with_limits("D_spread", "error_scale"))
+    columns = {name: np.full(len(members), np.nan) for name in names}
+    progress = Progress(N_STAGES * len(members))
+    for index, tracks in enumerate(members):
+        if len(tracks):
+            with np.errstate(all="ignore"):
+                group = Group(points, spans.take(tracks), frame, progress)
+                top = _choose(group, model, progress)
+                progress.done = N_STAGES * index + len(FREE_SHAPE)
+                for name, value in _describe(group, top, threshold, progress).items():
+                    columns[name][index] = value
+        progress.done = N_STAGES * (index + 1)
+        progress()
+    return columns
+
+
+def _choose(group: Group, model: str, progress: Progress) -> Top:
+    """Every model adds one parameter, so the one that gains most is the likeliest."""
+    free_hill = group.hill(DIRECTED).pinned(SHAPE, 0.0)
+    free, _ = free_hill.climb(*(group.start(0, group.typical_D * x) for x in (0.01, 0.1, 1)))
+    tops = []
+    for name in FREE_SHAPE if model == AUTO else [model]:
+        hill = group.hill(name)
+        null, null_height = hill.pinned(SHAPE, FREE_SHAPE[name]).climb(free)
+        # Larger errors pass for much of a well, so the free fit alone is a misleading start.
+        starts = [
+            group.start(shape, group.typical_D * factor)
+            for shape in FIRST_SHAPES[name]
+            for factor in (0.01, 0.3, 1, 3)
+        ]
+        place, height = max(hill.climb(null), hill.climb(*starts), key=lambda found: found[1])
+        tops.append(Top(name, hill, place, height - null_height))
+        progress.done += 1
+    best = max(tops, key=lambda top: top.gain)
+    return best if model != AUTO or 2 * best.gain > CLEAR_GAIN else Top(FREE, free_hill, free, 0.0)
+
+
+def _describe(group: Group, top: Top, threshold: float, progress: Progress) -> Fits:
+    model, hill, place, _ = top
+    height, covariance = hill.height(place), hill.covariance(place)
+    if not np.isfinite(height):
+        return {}
+    # A row a parameter: its best value and its two limits.
+    found = np.repeat(place[:, None], 3, axis=1)
+    for index in hill.movable:
+        robust = (model, index) == (DIRECTED, SHAPE)
+        own = threshold * (_sandwich(group, top, covariance) if robust else 1)
+        heading = covariance[index] * np.sqrt(own / covariance[index, index])
+        found[index, 1:] = [hill.limit(place, index, side * heading, own) for side in (-1, 1)]
+        progress.done += 1
+
+    # A limit at the end of the search is no limit.
+    unlimited = found >= hill.highest[:, None]
+    D = np.where(found[LEVEL] <= hill.lowest[LEVEL], 0, np.exp(found[LEVEL]))
+    if (
+        D[1] == 0
+        and hill.height(hill.pinned(LEVEL, hill.lowest[LEVEL]).inside(place)) > height - 0.01
+    ):
+        D[0] = 0
+    values = {
+        "D": D,
+        "D_spread": group.spread(found[SPREAD]),
+        "error_scale": np.sqrt(np.expm1(found[ERRORS])) if group.has_errors else np.full(3, np.nan),
+    }
+    for each, index in zip(values.values(), (LEVEL, SPREAD, ERRORS), strict=True):
+        each[2] *= np.inf if unlimited[index, 2] else 1
+    fits = {"model": np.array(MODELS.index(model)), "log_likelihood": np.array(height)}
+    if model == DIRECTED:
+        values[PARAMETER_OF[model]] = group.speed(found[SHAPE])
+    elif model == ANOMALOUS:
+        values[PARAMETER_OF[model]] = np.array([place[SHAPE], *open_ended(*found[SHAPE, 1:])])
+    elif model == CONFINED:
+        size = np.where(unlimited[SHAPE], 0, group.size(found[SHAPE]))[[0, 2, 1]]
+        # Blur hides most of a fast well, so a larger and still faster one would look the same.
+        size[2] = np.inf if D[2] == np.inf and group.has_blur else size[2]
+        fits["too_fast"] = 1.0 * (D[0] * group.frame > FASTEST_RATE * size[0] ** 2)
+        values[PARAMETER_OF[model]] = size
+    for name, each in values.items():
+        fits |= interval(name, *each)
+    return fits
+
+
+def _sandwich(group: Group, top: Top, covariance: Floats) -> float:
+    """The variance of the speed by the tracks' own scatter, over that which the model expects.
+
+    Speeds may be more alike than a normal law of velocities makes them, or less. A few tracks
+    cannot tell, so the ratio is drawn towards 1 as if by ten more.
+    """
+    which = top.hill.movable
+    centre, shifts = top.hill.shifts(top.place, which)
+    scores = [
+        (group.by_track(DIRECTED, centre + each) - group.by_track(DIRECTED, centre - each))
+        / (2 * STEP)
+        for each in shifts
+    ]
+    ratio = len(group) * np.var(covariance[SHAPE, which] @ scores) / covariance[SHAPE, SHAPE]
+    at_rest = top.place[SHAPE] == 0
+    return 1.0 if at_rest else float((len(group) * ratio + 10) / (len(group) + 9))

@@ -1,0 +1,121 @@
+"""Confined and anomalous motion, a track at a time. Each adds one parameter, its shape, to D."""
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints, bounds_of, ranges
+from ...likelihood.motion import confined, fractional
+from ...likelihood.motion.search import DEPTH, Family, Range, Survey
+from ...likelihood.motion.vectors import WIDTH
+from ...likelihood.points import Points, Spans
+from .fits import Fits, interval
+
+# Relaxations a frame. Beyond this, successive points are all but independent.
+FASTEST_RATE = 4.0
+# Twice the gain in ln L that counts against free diffusion. Two more models are tried as well, so
+# the textbook threshold would raise too many false alarms.
+CLEAR_GAIN = 6.0
+# Prior odds against each other model, since it spans both hindered and persistent motion. At 1 it
+# loses its own tracks to confinement, and at 2 it takes those of both its rivals.
+ANOMALOUS_ODDS = 1.5
+
+
+def fit_confined(points: Points, spans: Spans, threshold: float, frame: float) -> Fits:
+    """The shape is ln(1 + rate * duration / 2), so free diffusion is at zero."""
+    duration = points.time[spans.stop - 1] - points.time[spans.start]
+    noise, exposure = _means(points, spans)
+
+    def rate(tracks: Ints, shapes: Floats) -> Floats:
+        return np.maximum(2 * np.expm1(shapes), confined.WEAKEST) / duration[tracks]
+
+    def curves(tracks: Ints, shapes: Floats, D: Floats) -> Floats:
+        rates = np.repeat(rate(tracks, shapes)[:, None], WIDTH, axis=1)
+        start, stop = spans.start[tracks], spans.stop[tracks]
+        return confined.log_likelihood(points, start, stop, D, rates, 1.0)[0]
+
+    def noise_as_D(tracks: Ints, shapes: Floats) -> Floats:
+        lag = np.maximum(frame, exposure[tracks])
+        return noise[tracks] / confined.half_msd(lag, exposure[tracks], rate(tracks, shapes))
+
+    every, highest = np.arange(len(duration)), np.log1p(FASTEST_RATE * duration / frame / 2)
+    family = Family(curves, noise_as_D, Range.of(points, spans), 0 * highest, highest)
+    survey = Survey(family, threshold)
+    shape = survey.profile.peak
+    best = family.slice(every, shape, 1.0)
+    shapes, low, high = survey.outline()
+    rates = rate(every[:, None], shapes)
+    may_be_free, may_be_faster = shapes[:, 0] == 0, shapes[:, -1] >= highest * (1 - 1e-12)
+    # Blur hides most of a fast well, so a larger and still faster one would look the same.
+    no_upper_size = may_be_free | (may_be_faster & (exposure > 0))
+    moves = best.D > 0
+    return {
+        **interval("D", best.D, low.min(axis=1), np.where(may_be_faster, np.inf, high.max(axis=1))),
+        **interval(
+            "size",
+            np.where(moves & (shape == 0), np.inf, np.sqrt(best.D / rate(every, shape))),
+            np.sqrt((low / rates).min(axis=1)),
+            np.where(no_upper_size, np.inf, np.sqrt((high / rates).max(axis=1))),
+        ),
+        "log_likelihood": best.exact_height(),
+        "too_fast": 1.0 * (moves & (shape >= highest * (1 - 1e-12))),
+        **_weigh(family, survey, free_shape=0.0, odds=1.0),
+    }
+
+
+def fit_anomalous(points: Points, spans: Spans, threshold: float, frame: float) -> Fits:
+    """Alpha is the posterior mean, which errs less than the peak does on short tracks."""
+    noise, exposure = _means(points, spans)
+
+    def curves(tracks: Ints, alpha: Floats, D: Floats) -> Floats:
+        start, stop = spans.start[tracks], spans.stop[tracks]
+        return fractional.log_likelihood(points, start, stop, D, alpha, frame, 1.0)
+
+    def noise_as_D(tracks: Ints, alpha: Floats) -> Floats:
+        lit = exposure[tracks] / frame
+        return noise[tracks] / (frame * fractional.half_msd(np.maximum(lit, 1), lit, alpha))
+
+    every, ones = np.arange(len(noise)), np.ones(len(noise))
+    # Persistent motion shows through the errors at a smaller D than free diffusion does.
+    span = Range.of(points, spans, finer=fractional.WINDOW)
+    lowest, highest = fractional.LOWEST_ALPHA * ones, fractional.HIGHEST_ALPHA * ones
+    family = Family(curves, noise_as_D, span, lowest, highest)
+    survey = Survey(family, threshold)
+    alpha, _ = survey.posterior()
+    best = family.slice(every, alpha, 1.0)
+    _, low, high = survey.outline()
+    limits = survey.marginal.limits(survey.marginal.height - threshold / 2)
+    return {
+        **interval("D", best.D, low.min(axis=1), high.max(axis=1)),
+        **interval("alpha", alpha, *open_ended(*limits)),
+        "log_likelihood": best.exact_height(),
+        **_weigh(family, survey, free_shape=1.0, odds=ANOMALOUS_ODDS),
+    }
+
+
+def open_ended(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """A limit of alpha at the end of the search is no limit, so it goes to the end of the scale."""
+    return (
+        np.where(low <= fractional.LOWEST_ALPHA + 1e-9, 0.0, low),
+        np.where(high >= fractional.HIGHEST_ALPHA - 1e-9, 2.0, high),
+    )
+
+
+def _weigh(family: Family, survey: Survey, free_shape: float, odds: float) -> Fits:
+    """Against the model's own free limit, so that cutting a track into windows gains nothing."""
+    every = np.arange(len(family.lowest))
+    shapes = np.full(len(every), free_shape)
+    free = family.slice(every, shapes, DEPTH)
+    area = free.log_area(family.noise_as_D(every, shapes))
+    return {
+        "objects": 1.0 * (2 * (survey.profile.height - free.height) > CLEAR_GAIN),
+        "evidence": survey.posterior()[1] - area + np.log(odds),
+    }
+
+
+def _means(points: Points, spans: Spans) -> tuple[Floats, Floats]:
+    """Each track's mean variance and exposure."""
+    rows, lengths = ranges(spans.start, spans.stop), spans.stop - spans.start
+    exposure = np.broadcast_to(points.exposure, points.time.shape)[rows]
+    sums = np.add.reduceat(
+        [points.variance[rows].mean(axis=1), exposure], bounds_of(lengths)[:-1], 1
+    )
+    return sums[0] / lengths, sums[1] / lengths
