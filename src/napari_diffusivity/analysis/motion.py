@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base.arrays import Floats, Ints, ranges
+from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.wording import named
-from ..likelihood import recursive
 from ..likelihood.points import Spans
 from ..tracks.trajectories import (
     Trajectories,
@@ -23,11 +22,14 @@ from .motions import fits
 from .motions.fits import ANOMALOUS, DIRECTED, FREE, MODELS, STATUSES, Fits, with_limits
 from .motions.per_track import AUTO, FEWEST_POINTS, fit_each
 from .motions.pooled import fit_groups
+from .motions.screening import frame_of, poolable, screen_tracks
 from .per_track import constant_text, durations, text_column
 from .pooled import _labels
 
 # With fewer points than this, most tracks pass as free whatever their motion.
 FEWEST_TO_TELL = 50
+# For a group, which has more parameters to fit.
+FEWEST_POOLED, FEWEST_POOLED_TO_TELL = 10, 200
 
 
 def fit_motion(
@@ -74,9 +76,9 @@ def fit_motion(
 
 
 def _by_track(tracks: Trajectories, model: str, threshold: float) -> pd.DataFrame:
-    status, spans = _screen(tracks, FEWEST_POINTS[model])
+    status, spans = screen_tracks(tracks, FEWEST_POINTS[model])
     usable = np.flatnonzero(status == fits.OK)
-    frame = np.nan if model == DIRECTED else _frame(tracks, usable)
+    frame = np.nan if model == DIRECTED else frame_of(tracks, usable)
     found = fit_each(points_of(tracks), spans, usable, model, threshold, frame)
     undecided = (model == AUTO) & (tracks.n_points < FEWEST_TO_TELL)
     columns = {
@@ -90,21 +92,21 @@ def _by_track(tracks: Trajectories, model: str, threshold: float) -> pd.DataFram
 
 
 def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd.DataFrame:
-    status, spans = _screen(tracks, 2)
+    spans, usable = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:]), poolable(tracks, 2)
     group, labels = pd.factorize(_labels(tracks, by), sort=True)
-    used = np.flatnonzero((status == fits.OK) & (group >= 0))
+    used = usable[group[usable] >= 0]
 
     def total(values: Any) -> Any:
         return np.bincount(group[used], values[used], len(labels)).astype(values.dtype)
 
     # Lone steps cannot tell the motion from the errors, however many there are.
     n_informative = total(np.where(tracks.n_points > 2, tracks.n_points, 0))
-    enough = n_informative >= 10
+    enough = n_informative >= FEWEST_POOLED
     members = [used[group[used] == each] if fit else used[:0] for each, fit in enumerate(enough)]
-    frame = _frame(tracks, used)
+    frame = frame_of(tracks, used)
     found = fit_groups(points_of(tracks), spans, members, model, threshold, frame)
     status = np.where(enough, fits.OK, fits.TOO_SHORT)
-    undecided = (model == AUTO) & (n_informative < 4 * FEWEST_TO_TELL)
+    undecided = (model == AUTO) & (n_informative < FEWEST_POOLED_TO_TELL)
     return pd.DataFrame(
         {
             "group": np.asarray(labels),
@@ -115,29 +117,6 @@ def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd
             **_fit_columns(tracks, found, status, undecided, frame),
         }
     )
-
-
-def _screen(tracks: Trajectories, min_points: int) -> tuple[Ints, Spans]:
-    """Each track's status before fitting, and its points."""
-    spans = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:])
-    status = np.where(tracks.n_points < min_points, fits.TOO_SHORT, fits.OK)
-    status[origin_of(tracks).repeats_time] = fits.REPEATED_TIME
-    usable = np.flatnonzero(status == fits.OK)
-    # An axis is exact throughout or nowhere. Exact positions that stand still have no likelihood.
-    if len(usable) and not tracks.variance[0].all():
-        _, ceiling = recursive.search_range(points_of(tracks), spans.take(usable))
-        status[usable[ceiling == 0]] = fits.NO_MOVEMENT
-    return status, spans
-
-
-def _frame(tracks: Trajectories, usable: Ints) -> float:
-    """The frame interval, or for irregular times the median step."""
-    if stated := calibration_of(tracks).frame_interval:
-        return float(stated)
-    point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
-    steps = tracks.time[point + 1] - tracks.time[point]
-    # Rounding takes out what the subtraction of large times put in.
-    return float(f"{np.quantile(steps, 0.5, method='lower'):.9g}") if len(steps) else np.nan
 
 
 def _fit_columns(

@@ -7,9 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from ..analysis.curves import log_likelihood, ratio_threshold
+from ..analysis.motions import predictions
+from ..analysis.motions.fits import PARAMETER_OF
 from ..analysis.msd import mean_squared_displacement
 from ..analysis.positions import true_positions
 from ..base.units import pretty
@@ -17,15 +20,22 @@ from ..base.wording import spoken
 from ..tracks.trajectories import Trajectories, calibration_of
 from .style import BLUE, MUTED, ORANGE, D_label, say
 
+# Legible on white and on napari's dark theme, like the other two.
+GREEN = "#2fa866"
+
 
 @dataclass(frozen=True)
 class FittedTrack:
-    """One track, with its row of the table of `estimate` and the options that gave it."""
+    """One track, with its row of the table of `estimate` and the options that gave it.
+
+    ``motion`` is its row of the table of `fit_motion`, if there is one.
+    """
 
     track: Trajectories
     row: pd.Series
     method: str
     confidence: float
+    motion: pd.Series | None = None
 
 
 def likelihood(figure: Figure, fitted: FittedTrack) -> None:
@@ -55,7 +65,7 @@ def path(figure: Figure, fitted: FittedTrack) -> None:
         say(figure, "This track has no usable point.")
         return
     true = true_positions(track, D=fitted.row["D"])
-    axes, unit = _axes(figure, fitted), pretty(calibration_of(track).length_unit)
+    axes, unit = _axes(figure, fitted, fitted.motion), pretty(calibration_of(track).length_unit)
     seen, error = track.position[:, :-3:-1], np.sqrt(track.variance[:, :-3:-1])
     if seen.shape[1] == 1:
         axes.errorbar(track.time, seen[:, 0], error[:, 0], fmt=".-", color=BLUE, label="seen")
@@ -77,7 +87,40 @@ def path(figure: Figure, fitted: FittedTrack) -> None:
         axes.plot(true["x"], true["y"], ".-", color=ORANGE, linewidth=1, markersize=3, label="true")
         axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", aspect="equal", adjustable="datalim")
         axes.invert_yaxis()
+    if fitted.motion is not None:
+        _show_well(axes, track, fitted.motion)
+        _show_velocity(axes, track, fitted.motion)
     axes.legend(frameon=False, loc="best", handlelength=1)
+
+
+def _show_well(axes: Axes, track: Trajectories, motion: pd.Series) -> None:
+    """At twice the size, which is the edge of a disc of the same spread."""
+    if not 0 < motion["size"] < np.inf:
+        return
+    centre, radius = predictions.centre(track, motion)[:-3:-1], 2 * motion["size"]
+    label = "well, 2 × size" + (" (may be larger)" if motion["size_high"] == np.inf else "")
+    if len(centre) == 1:
+        axes.axhspan(centre[0] - radius, centre[0] + radius, color=GREEN, alpha=0.2, label=label)
+        return
+    well = Circle((centre[0], centre[1]), radius, fill=False, color=GREEN, label=label, zorder=3)
+    well.set_linewidth(1.5)
+    # A well far larger than the path would shrink the path to a dot.
+    if radius < 2 * np.ptp(track.position, axis=0).max():
+        axes.update_datalim([centre - 1.05 * radius, centre + 1.05 * radius])
+    axes.add_artist(well)
+
+
+def _show_velocity(axes: Axes, track: Trajectories, motion: pd.Series) -> None:
+    """As the way that it would have gone over the whole track."""
+    if not motion["speed"] > 0:
+        return
+    times = track.time[[0, -1]]
+    travel = np.outer(times - track.time.mean(), predictions.velocity(track, motion))
+    ends = (track.position.mean(axis=0) + travel)[:, :-3:-1]
+    ends = np.column_stack([times, ends]) if ends.shape[1] == 1 else ends
+    axes.plot(*ends.T, color=GREEN, linewidth=1.5, label="velocity")
+    arrow = {"arrowstyle": "-|>", "color": GREEN, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", tuple(ends[1]), tuple(ends[0]), arrowprops=arrow)
 
 
 def msd(figure: Figure, fitted: FittedTrack) -> None:
@@ -86,11 +129,18 @@ def msd(figure: Figure, fitted: FittedTrack) -> None:
     if curve.empty:
         say(figure, "This track has no steps to show.")
         return
-    axes = _axes(figure, fitted)
+    axes = _axes(figure, fitted, fitted.motion)
     # Area stands for the number of pairs, since long lags rest on few.
     sizes = 4 + 26 * curve["n_pairs"] / curve["n_pairs"].max()
     axes.scatter(curve["lag"], curve["msd"], sizes, color=BLUE, label="measured")
-    axes.plot(curve["lag"], curve["predicted"], color=ORANGE, label="predicted by the fit")
+    if fitted.row["D"] >= 0:
+        (line,) = axes.plot(curve["lag"], curve["predicted"], color=ORANGE)
+        line.set_label(f"free, with {100 * fitted.confidence:g} % band")
+        band = predictions.free_band(tracks, curve, fitted.row["D"], fitted.confidence)
+        axes.fill_between(curve["lag"], *band, color=ORANGE, alpha=0.2, linewidth=0, zorder=0)
+    if (motion := fitted.motion) is not None and motion["model"] in PARAMETER_OF:
+        fit = predictions.fitted_msd(tracks, curve, motion)
+        axes.plot(curve["lag"], fit, color=GREEN, label=f"{motion['model']} fit")
     axes.set(
         xlabel=f"lag ({calibration_of(tracks).time_unit})",
         ylabel=f"MSD ({pretty(calibration_of(tracks).length_unit)}²)",
@@ -99,9 +149,20 @@ def msd(figure: Figure, fitted: FittedTrack) -> None:
     axes.legend(frameon=False, loc="upper left", handlelength=1)
 
 
-def _axes(figure: Figure, fitted: FittedTrack) -> Axes:
+def _parameter(motion: pd.Series | None) -> str:
+    """For a title: the fitted parameter, which means little without its interval."""
+    name = None if motion is None else PARAMETER_OF.get(motion["model"])
+    if motion is None or name is None or np.isnan(motion[name]):
+        return ""
+    best, low, high = (
+        f"{motion[name + end]:.3g}".replace("inf", "∞") for end in ("", "_low", "_high")
+    )
+    return f": {name} {best} ({low} to {high}) {pretty(motion.get(f'{name}_unit', ''))}".rstrip()
+
+
+def _axes(figure: Figure, fitted: FittedTrack, motion: pd.Series | None = None) -> Axes:
     axes = figure.add_subplot()
-    title = f"Track {fitted.row['track_id']}"
+    title = f"Track {fitted.row['track_id']}{_parameter(motion)}"
     axes.set_title(title, y=1, parse_math=False)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(4))

@@ -9,8 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats, Ints, ranges
+from ..base.arrays import Floats, Ints, bounds_of, ranges
 from ..base.errors import InputError
+from ..likelihood.motion.fractional import mean_powers
 
 Paths = tuple[Floats, Floats]
 # A shorter circle may leave the embedded covariance with negative eigenvalues.
@@ -20,22 +21,21 @@ NUMBERS_PER_BATCH = 1 << 20
 
 def moving_paths(
     rng: np.random.Generator,
-    free_paths: Callable[[], Paths],
+    free: Paths,
     D: Floats,
     frame: Floats,
     bounds: Ints,
     *,
     frame_interval: float,
     exposure: float,
-    n_dims: int,
     speed: ArrayLike,
     size: ArrayLike,
     alpha: ArrayLike,
 ) -> Paths:
     """Each track by its own ``speed``, ``size`` and ``alpha``: 0, infinity and 1 if it is free.
 
-    ``D`` has a value a point, and ``frame`` counts from each track's first. Free tracks take no
-    random numbers beyond those of ``free_paths``.
+    ``D`` has a value a point, and ``frame`` counts from each track's first. Free tracks keep their
+    ``free`` paths, and take no random numbers.
     """
     lengths = np.diff(bounds)
     speeds = _per_track("speed", speed, len(lengths), "zero or more", lambda x: 0 <= x < np.inf)
@@ -44,14 +44,14 @@ def moving_paths(
     if np.any(np.isfinite(sizes) & (alphas != 1)):
         raise InputError("A track cannot be both confined and anomalous. Give size or alpha.")
     track, time = np.repeat(np.arange(len(lengths)), lengths), frame * frame_interval
-    if np.any((D != D[bounds[track]]) & (np.isfinite(sizes) | (alphas != 1))[track]):
+    if np.any((D[bounds[track]] != D) & (np.isfinite(sizes) | (alphas != 1))[track]):
         raise InputError("D cannot change along a track that is confined or anomalous.")
 
     def part(chosen: ArrayLike) -> tuple[Ints, Ints]:
         which = np.flatnonzero(chosen)
-        return ranges(bounds[which], bounds[which + 1]), np.r_[0, np.cumsum(lengths[which])]
+        return ranges(bounds[which], bounds[which + 1]), bounds_of(lengths[which])
 
-    paths = np.array(free_paths())
+    paths, n_dims = np.array(free), free[0].shape[1]
     if np.isfinite(sizes).any():
         rows, own = part(np.isfinite(sizes))
         paths[:, rows] = confined_paths(
@@ -149,8 +149,6 @@ def fractional_paths(
 
 def _spectral_root(alpha: float, exposure: float, half: int) -> Floats:
     """By frequency, a square root of the pair's covariance on a circle of twice ``half`` frames."""
-    from ..likelihood.motion.fractional import mean_powers
-
     lag = np.r_[: half + 1, 1 - half : 0].astype(float)
 
     def power(one: tuple[float, float], other: tuple[float, float]) -> Floats:

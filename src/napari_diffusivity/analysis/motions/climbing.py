@@ -58,8 +58,9 @@ class Hill:
 
     def climb(self, *starts: Floats) -> tuple[Floats, float]:
         """The top that is reached from the highest of these, and its height."""
-        place, which = max(map(self.inside, starts), key=self.height), self.movable
-        height = self.height(place)
+        place: Floats = max([self.inside(each) for each in starts], key=self.height)
+        which = self.movable
+        height: float = self.height(place)
         for _ in range(60 * bool(len(which))):
             gradient, bend = self.derivatives(place, which)
             if not np.isfinite(bend).all():

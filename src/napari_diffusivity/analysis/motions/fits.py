@@ -40,11 +40,9 @@ Fits = dict[str, Floats]
 
 
 def interval(name: str, best: Floats, low: Floats, high: Floats) -> Fits:
-    return {
-        name: best,
-        f"{name}_low": np.minimum(low, best),
-        f"{name}_high": np.maximum(high, best),
-    }
+    """The limits are moved out to the best value, if they leave it outside."""
+    low, high = np.where(best < low, best, low), np.where(best > high, best, high)
+    return {name: best, f"{name}_low": low, f"{name}_high": high}
 
 
 def with_limits(*names: str) -> list[str]:

@@ -26,14 +26,18 @@ from .fits import ANOMALOUS, CONFINED
 SHAPE, LEVEL, SPREAD, ERRORS = range(4)
 WIDEST_SPREAD, LARGEST_ERROR_SCALE = 3.0, 1000.0
 # Each track's ln L is found on a grid in ln D, and a spline gives it in between.
-GRID_STEP, MOST_BLOCKS = 0.3, 8
+GRID_STEP, MOST_BLOCKS = 0.3, 16
+# The share of tracks taken to have any D at all, so that a stray one cannot drag the law along.
+STRAY_SHARE = 1e-4
 POINTS_PER_CHUNK = 1 << 13
 
 
 class Group:
     """``pulse`` is called all along, to report progress and to be cancelled."""
 
-    def __init__(self, points: Points, spans: Spans, frame: float, pulse: Callable[[], None]):
+    def __init__(
+        self, points: Points, spans: Spans, frame: float, pulse: Callable[[], None]
+    ) -> None:
         self._points, self._spans, self._pulse, self.frame = points, spans, pulse, frame
         lengths, self.n_axes = spans.stop - spans.start, points.position.shape[1]
         self.has_errors = bool(points.variance[spans.start].any())
@@ -43,7 +47,7 @@ class Group:
         onset, ceiling = search_range(points, spans)
         n_steps = self.n_axes * (lengths - 1)
         apparent = np.maximum(ceiling / (3 * n_steps), onset)
-        slow, self.typical_D = np.quantile(apparent, [0.02, 0.5])
+        slow, typical_D = np.quantile(apparent, [0.02, 0.5])
         # Errors, or for exact positions a velocity, may make up nearly all of the steps.
         least = min(slow * 1e-3, np.quantile(onset, 0.02) / 30) or slow * 1e-7
         low, high = np.log([least, 300 * apparent.max()])
@@ -52,8 +56,8 @@ class Group:
         self._spline = CubicSpline(self._grid, np.eye(len(self._grid)))
 
         duration = float(np.mean(points.time[spans.stop - 1] - points.time[spans.start]))
-        self._speed_unit = np.sqrt(self.typical_D / duration)
-        self._size_unit = np.sqrt(self.typical_D * duration)
+        self._speed_unit = np.sqrt(typical_D / duration)
+        self._size_unit = np.sqrt(typical_D * duration)
         self._spread_unit = np.sqrt(2 / n_steps.mean())
         # A longer track has a narrower peak, and needs closer nodes to integrate over the law.
         fineness = np.ceil(np.log2(np.maximum(n_steps / 16, 1)) / 2)
@@ -92,25 +96,29 @@ class Group:
 
         return Hill(lambda place: height(*place), *np.array(bounds, float).T)
 
-    def start(self, shape: float, D: float) -> Floats:
-        """Tracks that differ somewhat, with the errors as reported."""
-        return np.array([shape, np.log(D), np.log1p((0.5 / self._spread_unit) ** 2), np.log(2)])
+    def start(self, model: str, shape: float) -> Floats:
+        """The errors as reported, and a wide law around the D that the tracks then favour."""
+        errors = np.log(2) * self.has_errors
+        table, _ = self._table(model, shape, errors)
+        # The highest D that nearly fits, since ln L has no slope to follow far below it.
+        fitting = np.where(table.max(axis=1) - 0.5 < table.T, self._grid[:, None], self._grid[0])
+        level = np.median(fitting.max(axis=0))
+        return np.array([shape, level, np.log1p(self._spread_unit**-2), errors])
 
     def by_track(self, model: str, place: Floats) -> Floats:
         """Each track's ln L, with its own D integrated out."""
         self._pulse()
-        table, out = self._table(model, place[SHAPE], place[ERRORS]), np.empty(len(self))
+        (table, stray), out = self._table(model, place[SHAPE], place[ERRORS]), np.empty(len(self))
         for tracks, scores in self._classes:
             ln_D = place[LEVEL] + self.spread(place[SPREAD]) * scores
             weights = self._spline(np.clip(ln_D, self._grid[0], self._grid[-1]))
             prior = -(scores**2) / 2 - np.log(np.exp(-(scores**2) / 2).sum())
             values = (table if len(tracks) == len(self) else table[tracks]) @ weights.T + prior
-            top = values.max(axis=1)
-            values -= top[:, None]
-            out[tracks] = top + np.log(np.exp(np.maximum(values, -50), out=values).sum(axis=1))
-        return out
+            out[tracks] = _log_of_sums(values)
+        return np.logaddexp(out + np.log1p(-STRAY_SHARE), stray + np.log(STRAY_SHARE))
 
-    def _tabulate(self, model: str, shape: float, errors: float) -> Floats:
+    def _tabulate(self, model: str, shape: float, errors: float) -> tuple[Floats, Floats]:
+        """Each track's ln L over the grid, and ln of its mean L there."""
         blocks = np.exp(self._grid).reshape(-1, WIDTH)
 
         def work(chunk: slice) -> Floats:
@@ -121,7 +129,8 @@ class Group:
             return np.hstack(np.split(found, len(blocks)))
 
         with watching(lambda *_: self._pulse()):
-            return np.vstack(map_chunks(work, self._chunks))
+            table = np.vstack(map_chunks(work, self._chunks))
+        return table, _log_of_sums(table) - np.log(len(self._grid))
 
     def _curves(
         self, model: str, start: Ints, stop: Ints, D: Floats, shape: float, factor: float
@@ -136,3 +145,10 @@ class Group:
         # Each track has its own velocity, from a normal law with this mean square.
         prior = float(self._speed_unit**2 * np.expm1(shape) / self.n_axes)
         return directed.log_likelihood(points, start, stop, D, prior, factor)[0]
+
+
+def _log_of_sums(logarithms: Floats) -> Floats:
+    top = logarithms.max(axis=1)
+    # Far lower terms add nothing, and underflow is slow.
+    terms = np.maximum(logarithms - top[:, None], -50)
+    return top + np.log(np.exp(terms, out=terms).sum(axis=1))

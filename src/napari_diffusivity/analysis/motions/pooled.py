@@ -22,7 +22,7 @@ from .fits import (
 )
 from .group import ERRORS, LEVEL, SHAPE, SPREAD, Group
 from .per_track import AUTO, COLUMNS
-from .shapes import CLEAR_GAIN, FASTEST_RATE, open_ended
+from .shapes import CLEAR_GAIN, FASTEST_RATE, known_alpha
 
 FREE_SHAPE = {DIRECTED: 0.0, CONFINED: 0.0, ANOMALOUS: 1.0}
 FIRST_SHAPES = {DIRECTED: (1, 3, 6), CONFINED: (1, 2, 4, 6, 8), ANOMALOUS: (0.4, 0.8, 1.2, 1.6)}
@@ -71,17 +71,13 @@ def fit_groups(
 def _choose(group: Group, model: str, progress: Progress) -> Top:
     """Every model adds one parameter, so the one that gains most is the likeliest."""
     free_hill = group.hill(DIRECTED).pinned(SHAPE, 0.0)
-    free, _ = free_hill.climb(*(group.start(0, group.typical_D * x) for x in (0.01, 0.1, 1)))
+    free, _ = free_hill.climb(group.start(DIRECTED, 0.0))
     tops = []
     for name in FREE_SHAPE if model == AUTO else [model]:
         hill = group.hill(name)
         null, null_height = hill.pinned(SHAPE, FREE_SHAPE[name]).climb(free)
         # Larger errors pass for much of a well, so the free fit alone is a misleading start.
-        starts = [
-            group.start(shape, group.typical_D * factor)
-            for shape in FIRST_SHAPES[name]
-            for factor in (0.01, 0.3, 1, 3)
-        ]
+        starts = [group.start(name, shape) for shape in FIRST_SHAPES[name]]
         place, height = max(hill.climb(null), hill.climb(*starts), key=lambda found: found[1])
         tops.append(Top(name, hill, place, height - null_height))
         progress.done += 1
@@ -106,10 +102,8 @@ def _describe(group: Group, top: Top, threshold: float, progress: Progress) -> F
     # A limit at the end of the search is no limit.
     unlimited = found >= hill.highest[:, None]
     D = np.where(found[LEVEL] <= hill.lowest[LEVEL], 0, np.exp(found[LEVEL]))
-    if (
-        D[1] == 0
-        and hill.height(hill.pinned(LEVEL, hill.lowest[LEVEL]).inside(place)) > height - 0.01
-    ):
+    at_rest = hill.pinned(LEVEL, hill.lowest[LEVEL]).inside(place)
+    if D[1] == 0 and hill.height(at_rest) > height - 0.01:
         D[0] = 0
     values = {
         "D": D,
@@ -122,7 +116,7 @@ def _describe(group: Group, top: Top, threshold: float, progress: Progress) -> F
     if model == DIRECTED:
         values[PARAMETER_OF[model]] = group.speed(found[SHAPE])
     elif model == ANOMALOUS:
-        values[PARAMETER_OF[model]] = np.array([place[SHAPE], *open_ended(*found[SHAPE, 1:])])
+        values[PARAMETER_OF[model]] = np.array(known_alpha(*found[SHAPE], D[0], D[1]))
     elif model == CONFINED:
         size = np.where(unlimited[SHAPE], 0, group.size(found[SHAPE]))[[0, 2, 1]]
         # Blur hides most of a fast well, so a larger and still faster one would look the same.

@@ -56,7 +56,7 @@ def fit_confined(points: Points, spans: Spans, threshold: float, frame: float) -
             np.where(no_upper_size, np.inf, np.sqrt((high / rates).max(axis=1))),
         ),
         "log_likelihood": best.exact_height(),
-        "too_fast": 1.0 * (moves & (shape >= highest * (1 - 1e-12))),
+        "too_fast": (moves & (shape >= highest * (1 - 1e-12))).astype(float),
         **_weigh(family, survey, free_shape=0.0, odds=1.0),
     }
 
@@ -85,17 +85,22 @@ def fit_anomalous(points: Points, spans: Spans, threshold: float, frame: float) 
     limits = survey.marginal.limits(survey.marginal.height - threshold / 2)
     return {
         **interval("D", best.D, low.min(axis=1), high.max(axis=1)),
-        **interval("alpha", alpha, *open_ended(*limits)),
+        **interval(
+            "alpha", *known_alpha(alpha, *limits, best.D, np.minimum(best.D, low.min(axis=1)))
+        ),
         "log_likelihood": best.exact_height(),
         **_weigh(family, survey, free_shape=1.0, odds=ANOMALOUS_ODDS),
     }
 
 
-def open_ended(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """A limit of alpha at the end of the search is no limit, so it goes to the end of the scale."""
+def known_alpha(
+    alpha: Floats, low: Floats, high: Floats, D: Floats, D_low: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """What may not move at all has any alpha, and a limit at the end of the search is no limit."""
     return (
-        np.where(low <= fractional.LOWEST_ALPHA + 1e-9, 0.0, low),
-        np.where(high >= fractional.HIGHEST_ALPHA - 1e-9, 2.0, high),
+        np.where(D == 0, np.nan, alpha),
+        np.where((D_low == 0) | (low <= fractional.LOWEST_ALPHA + 1e-9), 0.0, low),
+        np.where((D_low == 0) | (high >= fractional.HIGHEST_ALPHA - 1e-9), 2.0, high),
     )
 
 

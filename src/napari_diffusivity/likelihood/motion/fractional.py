@@ -5,6 +5,8 @@ are scored exactly, and then each half window given the steps before it. Two of 
 that reach back to the track's start. Without them, the intervals of a high alpha are too narrow.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...base.arrays import Floats, Ints
@@ -85,7 +87,7 @@ def _fill_covariance(
     for i in range(np.uint64(size + 1)):
         now, lit = time[chosen[i]], exposure_at(exposure, chosen[i]) * per_frame
         for j in range(i + one):
-            earlier = np.uint64(chosen[j])
+            earlier: Any = np.uint64(chosen[j])
             lag, other = (
                 (now - time[earlier]) * per_frame,
                 exposure_at(exposure, earlier) * per_frame,
@@ -154,6 +156,7 @@ def log_likelihood(
             axis = 0
             while axis < n_axes:
                 n_rows = size + n_alike[axis]
+                carried = filled(variance_factor * variance[chosen[0], axis])
                 for j in range(size):
                     before, after = chosen[j], chosen[j + 1]
                     for i in range(j, size):
@@ -161,15 +164,15 @@ def log_likelihood(
                     for i in range(size, n_rows):
                         step = position[after, axis + i - size] - position[before, axis + i - size]
                         store(matrix, i * pitch + j, filled(step))
-                    own, at = variance_factor * variance[after, axis], j * pitch + j
-                    pivot = load(matrix, at) + (own + variance_factor * variance[before, axis])
-                    if j + 1 < size:
-                        store(matrix, at + pitch, load(matrix, at + pitch) - own)
+                    spread = load(matrix, j * pitch + j) + carried
                     for k in range(j):
                         entry = load(matrix, j * pitch + k)
                         ratio = entry * load(inverse, k)
                         store(scaled, k, ratio)
-                        pivot -= entry * ratio
+                        if k < j - 1:
+                            spread -= entry * ratio
+                    own = variance_factor * variance[after, axis]
+                    pivot = spread + own
                     store(inverse, j, 1 / pivot)
                     # Two rows at a time keep the processor busy. An odd one out is never read.
                     for i in range(j + 1, n_rows, 2):
@@ -181,6 +184,12 @@ def log_likelihood(
                             next_entry -= load(matrix, lower + k) * ratio
                         store(matrix, upper + j, entry)
                         store(matrix, lower + j, next_entry)
+                    if j + 1 < size:
+                        # The next step shares this point's error. What that leaves of its
+                        # variance is written so that a huge error cancels without rounding.
+                        entry = load(matrix, (j + 1) * pitch + j)
+                        carried = (own * (spread + 2 * entry) - entry * entry) * load(inverse, j)
+                        store(matrix, (j + 1) * pitch + j, entry - own)
                     if after > opening:
                         for i in range(size, n_rows):
                             innovation = load(matrix, i * pitch + j)

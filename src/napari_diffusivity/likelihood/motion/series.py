@@ -13,7 +13,7 @@ from .vectors import WIDTH, filled, load, store, where_positive
 # These include both ends, where a parameter often has its best value.
 _NODES = chebyshev.chebpts2(WIDTH)
 _SHARES = (_NODES + 1) / 2
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, WIDTH - 1)).T.copy()
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, WIDTH - 1)).T.astype(float, order="C")
 _TO_SLOPE = np.pad(chebyshev.chebder(_TO_SERIES, axis=1), ((0, 0), (0, 1))).copy(order="C")
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(WIDTH)
 N_HALVINGS = 26
