@@ -58,18 +58,19 @@ class Hill:
 
     def climb(self, *starts: Floats) -> tuple[Floats, float]:
         """The top that is reached from the highest of these, and its height."""
-        place: Floats = max([self.inside(each) for each in starts], key=self.height)
-        which = self.movable
-        height: float = self.height(place)
+        places, which = self.inside(np.array(starts)), self.movable
+        place = places[np.argmax([self.height(each) for each in places])]
+        height = self.height(place)
         for _ in range(60 * bool(len(which))):
             gradient, bend = self.derivatives(place, which)
             if not np.isfinite(bend).all():
                 break
             move = self._newton_move(place, gradient, bend)
-            promise = gradient @ move[which] / 2
+            promise = float(gradient @ move[which]) / 2
             for share in 0.4 ** np.arange(12):
                 tried = self.inside(place + share * move)
-                if (gain := self.height(tried) - height) > 0 or promise < NEGLIGIBLE:
+                gain = self.height(tried) - height
+                if gain > 0 or promise < NEGLIGIBLE:
                     break
             if not gain > 0:
                 break

@@ -21,13 +21,13 @@ from ...likelihood.motion.vectors import WIDTH
 from ...likelihood.points import Points, Spans
 from ...likelihood.recursive import search_range
 from .climbing import Hill
-from .fits import ANOMALOUS, CONFINED
+from .fits import ANOMALOUS, CONFINED, DIRECTED
 
 SHAPE, LEVEL, SPREAD, ERRORS = range(4)
 WIDEST_SPREAD, LARGEST_ERROR_SCALE = 3.0, 1000.0
 # Each track's ln L is found on a grid in ln D, and a spline gives it in between.
 GRID_STEP, MOST_BLOCKS = 0.3, 16
-# The share of tracks taken to have any D at all, so that a stray one cannot drag the law along.
+# The share of tracks taken to be free with any D at all, so that a stray one cannot drag the fit.
 STRAY_SHARE = 1e-4
 POINTS_PER_CHUNK = 1 << 13
 
@@ -66,6 +66,8 @@ class Group:
             for each in np.unique(fineness)
         ]
         self._table = lru_cache(8)(self._tabulate)
+        free = self._table(DIRECTED, 0.0, np.log(2))
+        self._as_strays = _log_of_sums(free) + np.log(STRAY_SHARE / len(self._grid))
 
     def __len__(self) -> int:
         return len(self._spans.start)
@@ -99,7 +101,7 @@ class Group:
     def start(self, model: str, shape: float) -> Floats:
         """The errors as reported, and a wide law around the D that the tracks then favour."""
         errors = np.log(2) * self.has_errors
-        table, _ = self._table(model, shape, errors)
+        table = self._table(model, shape, errors)
         # The highest D that nearly fits, since ln L has no slope to follow far below it.
         fitting = np.where(table.max(axis=1) - 0.5 < table.T, self._grid[:, None], self._grid[0])
         level = np.median(fitting.max(axis=0))
@@ -108,17 +110,17 @@ class Group:
     def by_track(self, model: str, place: Floats) -> Floats:
         """Each track's ln L, with its own D integrated out."""
         self._pulse()
-        (table, stray), out = self._table(model, place[SHAPE], place[ERRORS]), np.empty(len(self))
+        table, out = self._table(model, place[SHAPE], place[ERRORS]), np.empty(len(self))
         for tracks, scores in self._classes:
             ln_D = place[LEVEL] + self.spread(place[SPREAD]) * scores
             weights = self._spline(np.clip(ln_D, self._grid[0], self._grid[-1]))
             prior = -(scores**2) / 2 - np.log(np.exp(-(scores**2) / 2).sum())
             values = (table if len(tracks) == len(self) else table[tracks]) @ weights.T + prior
             out[tracks] = _log_of_sums(values)
-        return np.logaddexp(out + np.log1p(-STRAY_SHARE), stray + np.log(STRAY_SHARE))
+        return np.logaddexp(out + np.log1p(-STRAY_SHARE), self._as_strays)
 
-    def _tabulate(self, model: str, shape: float, errors: float) -> tuple[Floats, Floats]:
-        """Each track's ln L over the grid, and ln of its mean L there."""
+    def _tabulate(self, model: str, shape: float, errors: float) -> Floats:
+        """Each track's ln L over the grid."""
         blocks = np.exp(self._grid).reshape(-1, WIDTH)
 
         def work(chunk: slice) -> Floats:
@@ -129,8 +131,7 @@ class Group:
             return np.hstack(np.split(found, len(blocks)))
 
         with watching(lambda *_: self._pulse()):
-            table = np.vstack(map_chunks(work, self._chunks))
-        return table, _log_of_sums(table) - np.log(len(self._grid))
+            return np.vstack(map_chunks(work, self._chunks))
 
     def _curves(
         self, model: str, start: Ints, stop: Ints, D: Floats, shape: float, factor: float

@@ -116,7 +116,8 @@ def _describe(group: Group, top: Top, threshold: float, progress: Progress) -> F
     if model == DIRECTED:
         values[PARAMETER_OF[model]] = group.speed(found[SHAPE])
     elif model == ANOMALOUS:
-        values[PARAMETER_OF[model]] = np.array(known_alpha(*found[SHAPE], D[0], D[1]))
+        alpha, low, high = found[SHAPE]
+        values[PARAMETER_OF[model]] = np.array(known_alpha(alpha, low, high, D[0], D[1]))
     elif model == CONFINED:
         size = np.where(unlimited[SHAPE], 0, group.size(found[SHAPE]))[[0, 2, 1]]
         # Blur hides most of a fast well, so a larger and still faster one would look the same.
