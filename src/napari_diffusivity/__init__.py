@@ -22,6 +22,7 @@ _MODULE_OF = {
     "estimate_posterior": "analysis.posterior",
     "estimate_regions": "questions.regions",
     "find_changes": "analysis.changes",
+    "fit_motion": "analysis.motion",
     "fit_noise": "analysis.noise",
     "fit_populations": "analysis.populations",
     "link": "workflow.linking",
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from .analysis.goodness import check_fit as check_fit
     from .analysis.links import cut_wrong_links as cut_wrong_links
     from .analysis.maps import map_diffusion as map_diffusion
+    from .analysis.motion import fit_motion as fit_motion
     from .analysis.msd import msd as msd
     from .analysis.noise import fit_noise as fit_noise
     from .analysis.per_track import estimate as estimate
