@@ -119,7 +119,13 @@ if __name__ == "__main__":
             True,
         ),
         "A rendered movie, 30 frames, D = 0.005, errors learnt from trackpy's signal": (
-            nd.load(located_film(0.005, 0).drop(columns="ep"), **CALIBRATION),
+            nd.load(
+                located_film(0.005, 0)
+                .drop(columns="ep")
+                .groupby("track_id")
+                .filter(lambda rows: len(rows) >= 10),
+                **CALIBRATION,
+            ),
             0.005,
             False,
         ),

@@ -22,6 +22,7 @@ _MODULE_OF = {
     "estimate_posterior": "analysis.posterior",
     "estimate_regions": "questions.regions",
     "find_changes": "analysis.changes",
+    "find_spots": "workflow.spots",
     "fit_motion": "analysis.motion",
     "fit_noise": "analysis.noise",
     "fit_populations": "analysis.populations",
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from .tracks.trajectories import Trajectories as Trajectories
     from .workflow.linking import link as link
     from .workflow.loading import load as load
+    from .workflow.spots import find_spots as find_spots
 
 
 def __getattr__(name: str) -> Any:

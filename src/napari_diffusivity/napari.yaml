@@ -54,17 +54,17 @@ contributions:
       python_name: napari_diffusivity.plugin.demo:sample_layers
   widgets:
     - { command: napari-diffusivity.estimate, display_name: Estimate diffusion }
+    - { command: napari-diffusivity.open, display_name: Open track file }
+    - { command: napari-diffusivity.link, display_name: Link localizations }
     - { command: napari-diffusivity.explore, display_name: Explore tracks }
     - { command: napari-diffusivity.noise, display_name: Check the errors }
-    - { command: napari-diffusivity.check, display_name: Check the fit }
     - { command: napari-diffusivity.drift, display_name: Remove drift }
+    - { command: napari-diffusivity.check, display_name: Check the fit }
     - { command: napari-diffusivity.posterior, display_name: Posterior D }
     - { command: napari-diffusivity.populations, display_name: Find populations }
     - { command: napari-diffusivity.changes, display_name: Find changes }
     - { command: napari-diffusivity.map, display_name: Map diffusion }
     - { command: napari-diffusivity.regions, display_name: D by region }
-    - { command: napari-diffusivity.open, display_name: Open track file }
-    - { command: napari-diffusivity.link, display_name: Link localizations }
     - { command: napari-diffusivity.batch, display_name: Run a batch }
   readers:
     - command: napari-diffusivity.read

@@ -64,3 +64,31 @@ def add_tracks(viewer):
         return viewer.add_tracks(table[columns].to_numpy(float), features=features, **options)
 
     return add
+
+
+@pytest.fixture
+def from_menu(viewer, qtbot):
+    """Open the dock by its entry in the Plugins menu."""
+    from qtpy.QtWidgets import QMenu
+
+    def open_dock():
+        bar = viewer.window.plugins_menu
+        actions = [action for menu in (bar, *bar.findChildren(QMenu)) for action in menu.actions()]
+        next(each for each in actions if each.text().startswith("Estimate diffusion")).trigger()
+        qtbot.wait(50)
+        return viewer.window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")[1]
+
+    return open_dock
+
+
+@pytest.fixture
+def click(qtbot):
+    """Click a button with the mouse, which takes it to be in sight."""
+    from qtpy.QtCore import Qt
+
+    def click_on(button):
+        qtbot.wait(30)
+        assert button.native.visibleRegion().contains(button.native.rect().center())
+        qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
+
+    return click_on

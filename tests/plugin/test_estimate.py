@@ -10,6 +10,7 @@ import napari_diffusivity as nd
 from napari_diffusivity.plugin.demo import open_demo
 from napari_diffusivity.plugin.widgets import estimate as module
 from napari_diffusivity.plugin.widgets.uncertainty_form import CONSTANT, EACH, FITTED, SHARED
+from napari_diffusivity.workflow.main_job import analyse
 from napari_diffusivity.workflow.settings import Filter
 from support import (
     as_frame,
@@ -68,6 +69,7 @@ def test_the_demo_shows_every_track_at_any_frame(viewer, finish, press, qtbot):
     movie, tracks, overlay = viewer.layers
     np.testing.assert_array_equal(overlay.track_colors, tracks.track_colors)
     movie.visible = tracks.visible = False
+    overlay.visible = True
     lit = []
     for frame in (0, 199):
         viewer.dims.set_current_step(0, frame)
@@ -211,13 +213,14 @@ def test_bad_input_is_a_message_and_changes_nothing(viewer, add_tracks, dock, fi
 def test_interfering_with_a_run_is_harmless(viewer, add_tracks, dock, qtbot, monkeypatch, action):
     reached, release, ended = (threading.Event() for _ in range(3))
 
-    def held_back(tracks):
+    def held_back(prepared):
         assert threading.current_thread() is not threading.main_thread()
         reached.set()
         release.wait(30)
         ended.set()
+        return analyse(prepared)
 
-    monkeypatch.setattr(module, "suspicious_errors", held_back)
+    monkeypatch.setattr(module, "analyse", held_back)
     layer, widget = add_tracks(clean()), dock()
     widget.run()
     qtbot.waitUntil(reached.is_set, timeout=60_000)

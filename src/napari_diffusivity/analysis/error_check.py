@@ -1,7 +1,6 @@
 """Whether the errors in use are wrong by enough to matter, and what would mend them."""
 
 import shlex
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,20 +10,12 @@ from ..base.units import pretty
 from ..base.wording import Caution, by_face
 from ..tracks.records import ErrorModel
 from ..tracks.trajectories import Trajectories, calibration_of, usable_tracks
+from .doubt import Doubt
 from .error_models import Candidate, Comparison, compare
 from .noise import TOLERATED_FACTOR, NoiseFit, errors_are_off, fit_noise
 
 # A better model is worth a warning if it moves the pooled D by this share.
 TOLERATED_CHANGE = 0.2
-
-
-@dataclass(frozen=True)
-class Doubt:
-    """What a check found. ``remedy`` holds changes to the settings, and ``action`` names them."""
-
-    warning: Caution
-    action: str = ""
-    remedy: dict[str, Any] | None = None
 
 
 def suspicious_errors(tracks: Trajectories) -> Doubt | None:
@@ -60,10 +51,11 @@ def doubt_of(comparison: Comparison, fit: NoiseFit | None = None) -> Doubt | Non
         fit = fit_noise(tracks)
     if fit is None or not (moved or errors_are_off(fit)):
         return None
+    line = f"too {'small' if fit.scale > 1 else 'large'}"
     if not fit.determined:
-        return Doubt(_wrong_size(fit, moved))
+        return Doubt(_wrong_size(fit, moved), line, "Check the errors", see="noise")
     return Doubt(
-        _wrong_size(fit, moved), f"Scale errors by {fit.scale:.3g}", rescaling(tracks, fit)
+        _wrong_size(fit, moved), line, f"Scale errors by {fit.scale:.3g}", rescaling(tracks, fit)
     )
 
 
@@ -96,7 +88,7 @@ def _other_model(best: Candidate, reported: Candidate, moved: str) -> Doubt:
         f"{subject} the steps far better than those in use (by {gain:,.0f} in ln L), and {moved}. "
         f"{how}."
     )
-    return Doubt(Caution(warning), action, adopting(best.fit))
+    return Doubt(Caution(warning), "misleading", action, adopting(best.fit))
 
 
 def _wrong_size(fit: NoiseFit, moved: str | None) -> Caution:

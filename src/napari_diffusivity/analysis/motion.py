@@ -24,7 +24,7 @@ from .motions.per_track import AUTO, FEWEST_POINTS, fit_each
 from .motions.pooled import fit_groups
 from .motions.screening import frame_of, poolable, screen_tracks
 from .per_track import constant_text, durations, text_column
-from .pooled import _labels
+from .pooled import group_of_tracks
 
 # With fewer points than this, most tracks pass as free whatever their motion.
 FEWEST_TO_TELL = 50
@@ -93,7 +93,7 @@ def _by_track(tracks: Trajectories, model: str, threshold: float) -> pd.DataFram
 
 def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd.DataFrame:
     spans, usable = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:]), poolable(tracks, 2)
-    group, labels = pd.factorize(_labels(tracks, by), sort=True)
+    group, labels = pd.factorize(group_of_tracks(tracks, by), sort=True)
     used = usable[group[usable] >= 0]
 
     def total(values: Any) -> Any:

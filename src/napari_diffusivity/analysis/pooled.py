@@ -33,7 +33,7 @@ def estimate_pooled(
     """
     usable = screen(tracks, min_points, method) == OK
     threshold = ratio_threshold(confidence)
-    group, labels = pd.factorize(_labels(tracks, by), sort=True)
+    group, labels = pd.factorize(group_of_tracks(tracks, by), sort=True)
     used = np.flatnonzero(usable & (group >= 0))
     order, present, bounds = group_spans(group[used], len(labels))
     fitted = np.full((len(FIT_COLUMNS), len(labels)), np.nan)
@@ -55,7 +55,7 @@ def estimate_pooled(
     )
 
 
-def _labels(tracks: Trajectories, by: Any) -> pd.Series:
+def group_of_tracks(tracks: Trajectories, by: Any) -> pd.Series:
     if by is None:
         return pd.Series(pd.Categorical.from_codes(np.zeros(len(tracks), np.int8), ["all"]))
     if isinstance(by, str):

@@ -59,7 +59,8 @@ def stride_table(tracks: Trajectories, trend: Trend, confidence: float) -> pd.Da
     )
 
 
-def find_trend(tracks: Trajectories) -> Trend:
+def find_trend(tracks: Trajectories, level: float = LEVEL, least: float = LEAST_CHANGE) -> Trend:
+    """``level`` is the chance of a false alarm, and ``least`` the smallest change that counts."""
     usable = require_usable(tracks, "D against the time scale")
     share = min(MOST_POINTS / tracks.n_points[usable].sum(), 1)
     tracks = select(tracks, usable[sample_of(len(usable), max(int(share * len(usable)), 1))])
@@ -71,18 +72,16 @@ def find_trend(tracks: Trajectories) -> Trend:
     tests = {(a, b): _difference(sums[a], sums[b]) for a, b in combinations(strides, 2)}
     p_value = {1: np.nan} | {n: tests[1, n][1] for n in strides[1:]}
 
-    def change_after(stride: int) -> float:
+    def change_after(stride: int, level: float = LEVEL, least: float = LEAST_CHANGE) -> float:
         later = [tests[stride, n] for n in strides if n > stride]
         clear = [
-            (p, change)
-            for change, p in later
-            if p < LEVEL / len(later) and abs(change) > LEAST_CHANGE
+            (p, change) for change, p in later if p < level / len(later) and abs(change) > least
         ]
         return min(clear)[1] if clear else 0.0
 
-    direction = int(np.sign(change_after(1)))
-    level = [n for n in strides[:-1] if not change_after(n)] if direction >= 0 else []
-    return Trend(p_value, direction, level[0] if level else None)
+    direction = int(np.sign(change_after(1, level, least)))
+    steady = [n for n in strides[:-1] if not change_after(n)] if direction >= 0 else []
+    return Trend(p_value, direction, steady[0] if steady else None)
 
 
 def _block_sums(tracks: Trajectories, strides: list[int]) -> dict[int, Floats]:

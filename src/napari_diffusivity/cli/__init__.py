@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 for question in all_questions().values():
     app.command(question.name, help=question.purpose)(command_for(question))
-for command in (files.link, files.batch, demo.demo):
+for command in (files.spots, files.link, files.batch, demo.demo):
     app.command()(command)
 
 

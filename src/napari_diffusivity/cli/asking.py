@@ -56,8 +56,9 @@ def _run(
 ) -> None:
     from ..io.writing import check_table_path, to_csv
     from ..plots.style import check_figure_path, save_figure
+    from ..workflow.checks import verdicts_for, warned
     from ..workflow.export import export
-    from ..workflow.main_job import ask_file
+    from ..workflow.main_job import ask, prepare_file, with_filter
 
     if (path := file or replay.source) is None:
         raise InputError("Name a track file.")
@@ -66,7 +67,9 @@ def _run(
     if figure:
         check_figure_path(figure)
     notes = replay.notes + (() if file else replay.source_notes)
-    report, prepared = ask_file(question, path, replay.settings, options, notes)
+    prepared = prepare_file(path, replay.settings, notes)
+    prepared = with_filter(warned(prepared, verdicts_for(question, prepared)))
+    report = ask(question, prepared, options)
     tell_notes(prepared.tracks.notes, report.summary)
     if figure and report.draw:
         save_figure(report.draw, figure)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from .console import progress, tell, tell_notes
+from .console import plain_errors, progress, tell, tell_notes
 from .options import with_settings
 
 if TYPE_CHECKING:
@@ -56,6 +56,9 @@ def link(
         str, Option(help='The longest step: in µm if calibrated, else pixels; or such as "800 nm".')
     ],
     memory: Annotated[int, Option(help="How many frames a molecule may stay dark.")] = 0,
+    figure: Annotated[
+        Path | None, Option(help="Also save the step lengths against the range.")
+    ] = None,
 ) -> None:
     """Link localizations into tracks, keeping all their columns."""
     from ..io.formats import saved
@@ -70,8 +73,36 @@ def link(
     refuse_overwriting([file], [output])
     with progress("Frames"):
         source = open_source(file, settings.columns, settings.table)
-        linked = link_source(source, search_range, memory, settings.pixel_size)
+        linked, draw = link_source(source, search_range, memory, settings.pixel_size)
     timing = {"frame_interval": settings.frame_interval, "exposure": settings.exposure}
     linked.remembered = linked.remembered | {k: v for k, v in timing.items() if v is not None}
+    if figure:
+        from ..plots.style import save_figure
+
+        save_figure(draw, figure)
     saved.write(record_of_source(linked, output.stem), output)
     tell_notes(linked.notes, [f"Wrote {output}"])
+
+
+def spots(
+    movie: Annotated[Path, Argument(help="A TIFF or .npy movie.")],
+    output: Annotated[Path, Option("--output", "-o", help="A .csv or .parquet file, for link.")],
+    diameter: Annotated[int, Option(help="An odd number of pixels that covers a spot.")] = 7,
+    threshold: Annotated[
+        float | None, Option(help="The least mass. Default: above the noise.")
+    ] = None,
+) -> None:
+    """Find spots in a movie, with their brightness."""
+    from ..io.table import KEY
+    from ..io.writing import check_table_path, replacing, write_table
+    from ..workflow.export import refuse_overwriting
+    from ..workflow.spots import find_spots
+
+    with plain_errors():
+        check_table_path(output)
+        refuse_overwriting([movie], [output])
+        with progress("Frames"):
+            found = find_spots(movie, diameter=diameter, threshold=threshold)
+        with replacing(output) as (draft,):
+            write_table(found, draft)
+        tell_notes(found.attrs[KEY]["notes"], [f"Wrote {output}"])

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from ..analysis.populations import Populations
+from ..analysis.population_result import Populations
 from ..base.arrays import Floats
 from .colours import ColourScale
 from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, plain_log_ticks, say

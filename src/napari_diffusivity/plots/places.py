@@ -1,15 +1,15 @@
 """Figures of D in space."""
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ..analysis.maps import DiffusionMap
 from ..base.arrays import Floats
 from ..base.units import pretty
-from ..tracks.trajectories import Trajectories, calibration_of
+from ..tracks.trajectories import Trajectories
 from . import distributions
 from .colours import ColourScale
+from .picture import coloured_by_D
 from .style import D_label, colour_strip, say
 
 RELATIVE_ERROR_SCALE = ColourScale(0.02, 1, "viridis")
@@ -46,14 +46,7 @@ def relative_error(found: DiffusionMap) -> Floats:
 
 
 def overview(figure: Figure, tracks: Trajectories, D: Floats) -> None:
-    """2D tracks coloured by D, beside the histogram."""
-    scale = ColourScale.around(D)
+    """The tracks beside the histogram."""
     grid = figure.add_gridspec(1, 2)
-    left, right = map(figure.add_subfigure, (grid[0], grid[1]))
-    axes, unit = left.add_subplot(), pretty(calibration_of(tracks).length_unit)
-    paths = np.split(tracks.position[:, :-3:-1], tracks.bounds[1:-1])
-    axes.add_collection(LineCollection(paths, colors=scale.colours(D), linewidths=0.8))
-    axes.autoscale()
-    axes.set(aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
-    axes.invert_yaxis()
-    distributions.histogram(right, D, tracks.unit, scale)
+    coloured_by_D(figure.add_subfigure(grid[0]), tracks, D, None)
+    distributions.histogram(figure.add_subfigure(grid[1]), D, tracks.unit)

@@ -58,8 +58,9 @@ def finish(figure: Figure, ink: str, paper: str, font_size: float) -> None:
         for side, spine in axes.spines.items():
             spine.set(color=ink, visible=side not in ("top", "right"))
         legend = axes.get_legend()
-        _style([axes.title, axes.xaxis.label, axes.yaxis.label], ink, font_size)
-        _style([axes.xaxis.offsetText, axes.yaxis.offsetText, *axes.texts], ink, font_size)
+        titles = [child for child in axes.get_children() if isinstance(child, Text)]
+        _style([*titles, axes.xaxis.label, axes.yaxis.label], ink, font_size)
+        _style([axes.xaxis.offsetText, axes.yaxis.offsetText], ink, font_size)
         _style(legend.get_texts() if legend else [], ink, font_size)
     _style(figure.texts, ink, font_size)
 

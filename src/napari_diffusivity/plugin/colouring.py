@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from napari.utils import Colormap
 
-from ..base.arrays import Bools, Ints
+from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
+from ..base.wording import spoken
 from ..io.layers.reading import source_of_record
 from ..io.layers.record import layer_kind, record_of_layer, track_ids_of
 from ..io.table import KEY
 from ..plots.colours import COLORMAPS, GREY, P_VALUE_SCALE, ColourScale, paint
+from ..questions.report import Legend
 
 _OF_ONE_FIT = ("D_low", "D_high", "D_map", "D_se", "log_likelihood", "status")
 
@@ -20,32 +22,48 @@ _OF_ONE_FIT = ("D_low", "D_high", "D_map", "D_se", "log_likelihood", "status")
 class FeatureColormap(Colormap):
     """Colours raw feature values, where napari's own scaling would let one NaN hide every track.
 
-    With ``limits`` the scale is logarithmic. Without, it spans the values, which may be text.
+    With no ``legend`` it spans the values, which may be text.
     """
 
-    limits: tuple[float, float] | None = None
+    legend: Any = None
     hidden: Any = None
 
     def map(self, values: Any) -> Any:
         values = np.atleast_1d(values)
-        if self.limits and values.dtype.kind in "iuf":
-            share = ColourScale(*self.limits).share(values)
-        else:
-            share = _spread_out(values)
-        colours = paint(share, np.asarray(self.colors, np.float32))
+        colours = paint(
+            shares(values, self.legend or spanning(values, "")), np.asarray(self.colors, np.float32)
+        )
         if self.hidden is not None and len(self.hidden) == len(colours):
             colours[:, 3] = ~self.hidden
         return colours
 
 
-def _spread_out(values: Any) -> Any:
-    if values.dtype.kind not in "iuf":
-        codes = pd.factorize(values, sort=True)[0]
-        values = np.where(codes < 0, np.nan, codes)
-    finite = values[np.isfinite(values)]
-    if len(finite) == 0:
-        return np.full(len(values), np.nan)
-    return np.clip((values - finite.min()) / (np.ptp(finite) or 1), 0, 1)
+def spanning(values: Any, label: str) -> Legend:
+    if values.dtype.kind not in "biuf":
+        return Legend(
+            label, categories=tuple(sorted(map(str, pd.unique(values[pd.notna(values)])))) or ("",)
+        )
+    finite = values[np.isfinite(values)].astype(float)
+    low, high = (finite.min(), finite.max()) if len(finite) else (0, 1)
+    return Legend(label, (float(low), float(high if high > low else low + 1)))
+
+
+def places(values: Any, legend: Legend) -> Floats:
+    """Numbers as they are, and text as its index among the legend's categories."""
+    if values.dtype.kind in "biuf":
+        return values if values.dtype.kind == "f" else values.astype(float)
+    codes, found = pd.factorize(values)
+    index = pd.Index(legend.categories).get_indexer(list(map(str, found)))
+    return np.append(np.where(index < 0, np.nan, index), np.nan)[codes]
+
+
+def shares(values: Any, legend: Legend) -> Floats:
+    """Where values lie on a legend, from 0 to 1."""
+    numbers = places(values, legend)
+    if legend.log:
+        return ColourScale(*legend.limits).share(numbers)
+    low, high = (0, max(len(legend.categories) - 1, 1)) if legend.categories else legend.limits
+    return np.clip((numbers - low) / (high - low), 0, 1)
 
 
 def add_to_layer(
@@ -78,6 +96,8 @@ def add_to_layer(
         D = table["D"].to_numpy(float)
         scale = ColourScale(*limits, colormap) if limits else ColourScale.around(D, colormap)
     columns = {str(name): per_row(table[name], row) for name in table if name != "track_id"}
+    if "unit" in table and color_by == "D":
+        state_of(layer)["unit"] = str(table["unit"].iloc[0])
     set_features(layer, columns, stale=_OF_ONE_FIT if "D" in table else ())
     colour_layer(layer, color_by, scale)
 
@@ -137,7 +157,12 @@ def segment_rows(segments: pd.DataFrame, source_row: Ints, track_of_row: Ints) -
     return row[np.maximum.accumulate(np.where(known, np.arange(len(row)), 0))]
 
 
-def set_features(layer: Any, columns: dict[str, Any], stale: tuple[str, ...] | None = ()) -> None:
+def set_features(
+    layer: Any,
+    columns: dict[str, Any],
+    stale: tuple[str, ...] | None = (),
+    legends: dict[str, Legend] | None = None,
+) -> None:
     """Write result columns, and remove our ``stale`` ones; None means all that we wrote before."""
     # In place: assigning to layer.features would sort the rows a second time and scramble them.
     features, state = layer.features, state_of(layer)
@@ -155,22 +180,33 @@ def set_features(layer: Any, columns: dict[str, Any], stale: tuple[str, ...] | N
     for name in outdated:
         del features[name]
     state["results"] = [name for name in dict.fromkeys([*ours, *columns]) if name not in outdated]
+    kept_legends = {
+        k: v for k, v in state.get("legends", {}).items() if k not in (*outdated, *columns)
+    }
+    state["legends"] = kept_legends | {name: asdict(each) for name, each in (legends or {}).items()}
     layer.colormaps_dict = layer.colormaps_dict | colormaps(state)
     layer.events.properties()
 
 
+def scale_of(state: dict[str, Any]) -> ColourScale:
+    return ColourScale(**state.get("colour_scale", {"low": 0.01, "high": 10}))
+
+
 def colormaps(state: dict[str, Any], hidden: Bools | None = None) -> dict[str, Colormap]:
     """A colormap for each result feature, so that any of them can be picked in napari's menu."""
-    scale = ColourScale(**state.get("colour_scale", {"low": 0.01, "high": 10}))
-    found = {}
+    scale, found = scale_of(state), {}
     for name in state.get("results", []):
-        own = scale if holds_D(name) else P_VALUE_SCALE if name == "p_value" else None
+        own, legend = P_VALUE_SCALE if name == "p_value" else scale, None
+        if saved := state.get("legends", {}).get(name):
+            legend = Legend(
+                saved["label"], tuple(saved["limits"]), saved["log"], tuple(saved["categories"])
+            )
+        elif holds_D(name) or name == "p_value":
+            legend = Legend(
+                spoken(name).replace("p value", "p-value"), (own.low, own.high), log=True
+            )
         found[name] = FeatureColormap(
-            (own or scale).palette(),
-            name=(own or scale).colormap,
-            nan_color=GREY,
-            limits=own and (own.low, own.high),
-            hidden=hidden,
+            own.palette(), name=own.colormap, nan_color=GREY, legend=legend, hidden=hidden
         )
     return found
 

@@ -17,11 +17,12 @@ def open_demo(viewer: Any) -> Any:
     """Load the sample and start its analysis. Returns the widget."""
     from qtpy.QtWidgets import QApplication
 
-    viewer.open_sample("napari-diffusivity", "slow_and_fast")
+    movie, _ = viewer.open_sample("napari-diffusivity", "slow_and_fast")
     _, widget = viewer.window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
     # The dock takes its width from the canvas once Qt has laid it out.
     QApplication.processEvents()
     viewer.reset_view()
+    widget.form.movie.value = movie
     widget.run()
     return widget
 

@@ -92,6 +92,14 @@ def _paths(path: str | list[str]) -> list[Path]:
 def _offer_chooser(path: Path) -> None:
     import napari
 
-    if (viewer := napari.current_viewer()) is not None:
+    from .session import session_of
+    from .widgets.steps import GET
+
+    if (viewer := napari.current_viewer()) is None:
+        return
+    if (main := session_of(viewer).main) is not None:
+        main.bring_forward()
+        chooser = main.steps.go_to(GET).choose("a track file")
+    else:
         _, chooser = viewer.window.add_plugin_dock_widget("napari-diffusivity", CHOOSER)
-        chooser.file.value = path
+    chooser.file.value = path

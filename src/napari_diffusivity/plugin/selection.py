@@ -25,7 +25,7 @@ def highlight(session: Session, track: int) -> None:
     rows[:, 0] = 0
     if (layer := session.companion(SELECTION)) is None:
         span = float(session.layer.extent.data[1, 0])
-        session.attach(SELECTION, timeless_tracks(rows, span, "magenta", 4))
+        session.attach(session.layer, SELECTION, timeless_tracks(rows, span, "magenta", 4))
     else:
         layer.data = rows
         if not layer.visible:

@@ -1,22 +1,29 @@
-"""What a viewer's widgets share: the latest result, and how it is shown on its layer."""
+"""What a viewer's widgets share: each layer's findings, and which layer is chosen."""
 
-from dataclasses import asdict
+from copy import deepcopy
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
+from matplotlib import colormaps
+from napari.layers import Tracks
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from ..base.arrays import Bools, Ints
 from ..base.errors import InputError
+from ..io.table import KEY
 from ..plots.colours import ColourScale
 from ..questions.report import Features, Report
 from ..tracks.trajectories import origin_of
 from ..workflow.main_job import Result
 from ..workflow.settings import Filter
 from . import companions
-from .colouring import colour_layer, per_row, segment_rows, set_features, state_of, table_rows
+from .colouring import colour_layer, per_row, scale_of, segment_rows, set_features, state_of
+from .findings import Findings
+from .legend import CanvasLegend, keys_in_view
 
 _sessions: WeakKeyDictionary[Any, "Session"] = WeakKeyDictionary()
 
@@ -30,87 +37,141 @@ def session_of(viewer: Any) -> "Session":
 
 
 class Session:
+    """``result``, ``filter`` and the like are those of the chosen ``layer``."""
+
+    layer_chosen = Signal()
     result_changed = Signal()
     view_changed = Signal()
     options_loaded = Signal()
-    # Asks the main widget to run again with these changes to its settings.
-    rerun_requested = Signal(dict)
 
     def __init__(self, viewer: Any) -> None:
         self._viewer = ref(viewer)
         self.layer: Any = None
-        self.result: Result | None = None
-        self.scale = ColourScale(0.01, 10)
-        self.filter = Filter()
+        # The main dock, for as long as there is one.
+        self.main: Any = None
+        self.shares_limits = False
         # Each question's options from a settings file, until its panel has used them.
         self.options: dict[str, dict[str, Any]] = {}
-        self.kept: Bools = np.empty(0, bool)
-        self.track_of_row: Ints = np.empty(0, np.int64)
-        self._analysed_data: Any = None
+        self._findings: dict[Any, Findings] = {}
+        self._watched: set[Any] = set()
+        self.legend = CanvasLegend(viewer)
+        viewer.layers.events.inserted.connect(self._on_inserted)
         viewer.layers.events.removed.connect(self._on_removed)
+        viewer.events.theme.connect(self._show_legend)
+        for layer in [viewer.layers.selection.active, *viewer.layers]:
+            self._adopt(layer)
 
     @property
     def viewer(self) -> Any:
         return self._viewer()
 
-    def require_result(self) -> Result:
-        if self.result is None:
-            raise InputError('There is no result yet. Press Estimate in "Estimate diffusion".')
-        return self.result
+    @property
+    def findings(self) -> Findings | None:
+        return None if self.layer is None else self._findings.get(self.layer.unique_id)
 
-    def require_current(self, result: Result) -> None:
-        if result is not self.result:
+    @property
+    def result(self) -> Result | None:
+        return self.findings.result if self.findings else None
+
+    @property
+    def filter(self) -> Filter:
+        return self.findings.filter if self.findings else Filter()
+
+    @property
+    def kept(self) -> Bools:
+        return self.findings.kept if self.findings else np.empty(0, bool)
+
+    @property
+    def track_of_row(self) -> Ints:
+        return self.require_findings().track_of_row
+
+    @property
+    def scale(self) -> ColourScale:
+        return scale_of({} if self.layer is None else state_of(self.layer))
+
+    def require_findings(self) -> Findings:
+        if self.findings is None:
+            which = "" if self.layer is None else f" for {self.layer.name!r}"
+            raise InputError(
+                f'There is no result yet{which}. Press Estimate in "Estimate diffusion".'
+            )
+        return self.findings
+
+    def require_result(self) -> Result:
+        return self.require_findings().result
+
+    def require_current(self, layer: Any, findings: Findings) -> None:
+        if self._findings.get(layer.unique_id) is not findings:
             raise InputError("The tracks or their settings changed meanwhile. Run it again.")
 
     def require_unchanged(self, layer: Any, data: Any) -> None:
         if layer not in self.viewer.layers or layer.data is not data:
             raise InputError("The layer was deleted or changed meanwhile, so nothing was added.")
 
-    def show(self, layer: Any, result: Result, scale: ColourScale) -> None:
-        """Make this the current result, and put it on its layer."""
-        kept = result.kept_by(result.settings.filter)
+    def forget(self, dock: Any) -> None:
+        if self.main is dock:
+            self.main = None
+
+    def choose(self, layer: Any) -> None:
         if layer is not self.layer:
-            self._release()
-            layer.events.color_by.connect(self._mirror_colours)
-            layer.events.colormap.connect(self._mirror_colours)
-            layer.events.data.connect(self._on_data_replaced)
-            companions.follow_transform(layer, self._copy_transform)
+            if self.layer is not None:
+                companions.detach(self.viewer, self.layer, companions.SELECTION)
+            self.layer = layer
+            self.layer_chosen.emit()
+            self._announce()
+
+    def show(
+        self, layer: Any, findings: Findings, columns: dict[str, Any] | None, scale: ColourScale
+    ) -> None:
+        """Make these the layer's findings. With no ``columns``, it has them as features already."""
         # All but the overlay show what was worked out from the earlier result.
         for role in companions.companions_of(self.viewer, layer).keys() - {companions.OVERLAY}:
             companions.detach(self.viewer, layer, role)
-        self.layer, self.result, self.scale = layer, result, scale
-        self.filter, self.kept, self._analysed_data = result.settings.filter, kept, layer.data
-        self.track_of_row = table_rows(layer, result.table["track_id"])
-        table = result.table.drop(columns="track_id")
-        columns = {name: per_row(table[name], self.track_of_row) for name in table}
-        set_features(layer, columns, stale=None)
-        self.recolour("D")
-        self.result_changed.emit()
+        self._findings[layer.unique_id] = findings
+        state_of(layer)["unit"] = findings.result.tracks.unit
+        if columns is not None:
+            set_features(layer, columns, stale=None)
+        if columns is not None or findings.filter:
+            colour_layer(layer, layer.color_by if columns is None else "D", scale, findings.hidden)
+        self._announce()
 
-    def show_report(self, report: Report) -> None:
-        """Put a report on the canvas, where it has something to show there."""
-        shown, tracks = report.on_layer, self.require_result().tracks
+    def show_report(self, layer: Any, findings: Findings, report: Report) -> None:
+        """Keep a report, and put it on the canvas where it has something to show there."""
+        self.require_current(layer, findings)
+        shown, tracks = report.on_layer, findings.result.tracks
         if isinstance(shown, Features):
-            row = self.track_of_row
+            row = findings.track_of_row
             if shown.segments is not None:
                 row = segment_rows(shown.segments, origin_of(tracks).row, row)
-            set_features(self.layer, {name: per_row(x, row) for name, x in shown.columns.items()})
-            self.recolour(shown.colour_by)
+            columns = {name: per_row(values, row) for name, values in shown.columns.items()}
+            columns |= {name: findings.by_point(values) for name, values in shown.by_point.items()}
+            set_features(layer, columns, legends=shown.legends)
+            colour_layer(layer, shown.colour_by, None, findings.hidden)
         elif shown is not None:
-            for role, image in companions.map_layers(self.layer, tracks, shown, self.scale).items():
-                self.attach(role, image)
+            for role, image in companions.map_layers(
+                layer, tracks, shown, scale_of(state_of(layer))
+            ).items():
+                self.attach(layer, role, image)
+        findings.reports[report.name] = report
 
     def recolour(self, feature: str | None = None, scale: ColourScale | None = None) -> None:
-        self.scale = scale or self.scale
+        hidden = self.findings.hidden if self.findings else None
         results = state_of(self.layer)["results"]
         feature = feature or (self.layer.color_by if self.layer.color_by in results else "D")
-        hidden = ~np.append(self.kept, False)[self.track_of_row] if self.filter else None
-        colour_layer(self.layer, feature, self.scale, hidden)
-        self.view_changed.emit()
+        colour_layer(self.layer, feature, scale, hidden)
+        for layer in self.sharing_with(self.layer) if scale else ():
+            other = self._findings.get(layer.unique_id)
+            colour_layer(layer, layer.color_by, scale, other.hidden if other else None)
+
+    def sharing_with(self, layer: Any, unit: str | None = None) -> list[Any]:
+        """The other layers that have its colour limits, which takes results in the same unit."""
+        unit = unit or state_of(layer).get("unit")
+        others = [each for each in self.viewer.layers if self.shares_limits and each is not layer]
+        return [each for each in others if unit and each.metadata.get(KEY, {}).get("unit") == unit]
 
     def set_filter(self, chosen: Filter) -> None:
-        result = self.require_result()
-        self.filter, self.kept = chosen, result.kept_by(chosen)
+        findings = self.require_findings()
+        findings.filter, findings.kept = chosen, findings.result.kept_by(chosen)
         remembered = state_of(self.layer).get("settings", {})
         state_of(self.layer)["settings"] = remembered | {"filter": asdict(chosen)}
         self.recolour()
@@ -119,49 +180,73 @@ class Session:
         owner = self.layer if owner is None else owner
         return None if owner is None else companions.companions_of(self.viewer, owner).get(role)
 
-    def attach(self, role: str, layer: Any) -> None:
-        companions.attach(self.viewer, self.layer, role, layer)
-        if role == companions.OVERLAY:
-            companions.mirror_colours(self.layer, layer)
+    def attach(self, owner: Any, role: str, layer: Any) -> None:
+        companions.attach(self.viewer, owner, role, layer)
+        layer.events.visible.connect(self._show_legend)
+        self._show_legend()
 
-    def _mirror_colours(self, event: Any) -> None:
-        overlay = companions.companions_of(self.viewer, event.source).get(companions.OVERLAY)
-        if overlay is not None:
-            companions.mirror_colours(event.source, overlay)
+    def _announce(self) -> None:
+        self._show_legend()
+        self.result_changed.emit()
 
-    def _copy_transform(self, event: Any) -> None:
-        for role, layer in companions.companions_of(self.viewer, event.source).items():
-            if layer.ndim == event.source.ndim:
-                companions.copy_transform(event.source, layer)
-            else:  # A map would stay behind, under the wrong tracks.
-                companions.detach(self.viewer, event.source, role)
+    def _show_legend(self, _: Any = None) -> None:
+        self.legend.show(keys_in_view(self.viewer, self.layer))
+
+    def _adopt(self, layer: Any) -> None:
+        if not isinstance(layer, Tracks) or companions.is_companion(layer):
+            return
+        if layer.unique_id not in self._watched:
+            self._watched.add(layer.unique_id)
+            # napari's duplicate of a layer shares our entry in its metadata.
+            if KEY in layer.metadata:
+                layer.metadata[KEY] = deepcopy(layer.metadata[KEY])
+            layer.events.color_by.connect(self._on_recoloured)
+            layer.events.colormap.connect(self._on_colormap)
+            layer.events.data.connect(self._on_data_replaced)
+            layer.events.visible.connect(self._show_legend)
+            companions.lead(self._viewer, layer)
+        if self.layer is None:
+            self.choose(layer)
+
+    def _on_inserted(self, event: Any) -> None:
+        self._adopt(event.value)
+
+    def _on_recoloured(self, event: Any) -> None:
+        if event.source.color_by in state_of(event.source).get("results", []):
+            state_of(event.source)["color_by"] = event.source.color_by
+        companions.mirror_colours(self.viewer, event.source)
+        if event.source is self.layer:
+            self._show_legend()
+            self.view_changed.emit()
+
+    def _on_colormap(self, event: Any) -> None:
+        """napari's own menu acts on D too, where it names a colormap that we have."""
+        layer, findings = event.source, self._findings.get(event.source.unique_id)
+        if layer.colormap in colormaps and layer.color_by in state_of(layer).get("results", []):
+            scale = replace(scale_of(state_of(layer)), colormap=layer.colormap)
+            colour_layer(layer, layer.color_by, scale, findings.hidden if findings else None)
+        else:
+            self._on_recoloured(event)
 
     def _on_removed(self, event: Any) -> None:
+        self._findings.pop(event.value.unique_id, None)
         if event.value is self.layer:
-            self._forget()
+            self.layer = next(
+                (each for each in self.viewer.layers if each.unique_id in self._watched), None
+            )
+            self.layer_chosen.emit()
+            self._announce()
+        self._show_legend()
         # napari may be in the middle of removing several layers, ours among them.
-        QTimer.singleShot(0, lambda: self._remove_views_of(event.value))
+        QTimer.singleShot(0, partial(self._remove_views_of, event.value))
 
     def _remove_views_of(self, owner: Any) -> None:
         if self.viewer is not None and owner not in self.viewer.layers:
-            for role in (companions.OVERLAY, companions.SELECTION):
+            for role in (companions.OVERLAY, companions.SELECTION, companions.PREVIEW):
                 companions.detach(self.viewer, owner, role)
 
     def _on_data_replaced(self, event: Any) -> None:
         for role in companions.companions_of(self.viewer, event.source):
             companions.detach(self.viewer, event.source, role)
-        if event.source is self.layer:
-            self._forget()
-
-    def _release(self) -> None:
-        """Let go of the layer, showing all its tracks again, since no filter controls it now."""
-        if self.layer is not None and self.layer in self.viewer.layers:
-            companions.detach(self.viewer, self.layer, companions.SELECTION)
-            if self.filter and self.layer.data is self._analysed_data:
-                self.filter = Filter()
-                self.recolour()
-
-    def _forget(self) -> None:
-        self.layer = self.result = self._analysed_data = None
-        self.filter = Filter()
-        self.result_changed.emit()
+        self._findings.pop(event.source.unique_id, None)
+        self._announce()

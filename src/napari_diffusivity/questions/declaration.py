@@ -26,7 +26,7 @@ class Question(Generic[Options]):
     action, remedy : the text of the panel's button, and of one that applies the report's remedy.
     without : the settings that would defeat it.
     draws : whether its report has a figure.
-    needs_error_check : whether to check the localization errors for it, and warn if they are off.
+    checked : whether its answer rests on free diffusion and honest errors, which are then checked.
     rank : its place in lists.
     """
 
@@ -39,7 +39,7 @@ class Question(Generic[Options]):
     remedy: str = ""
     without: tuple[str, ...] = ()
     draws: bool = True
-    needs_error_check: bool = True
+    checked: bool = True
     rank: int = 100
 
     @property

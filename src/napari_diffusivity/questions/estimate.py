@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..base.wording import counted, spoken
+from ..base.errors import InputError
+from ..base.units import pretty
+from ..base.wording import counted, named, spoken
 from .declaration import Question
 from .options import Fitting, Option
 from .report import Report, describe_D
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..base.arrays import Floats
+    from ..plots.colours import ColourScale
     from ..tracks.trajectories import Trajectories
 
 
@@ -22,9 +29,23 @@ class Options(Fitting):
         "Also give each track's mean x, y or z, first time, or mean of a feature.",
         repeated=True,
     ).field(())
+    show: str | None = Option(
+        "Figure",
+        "What the figure shows: histogram or tracks.",
+        empty="tracks if there is a movie",
+        saved=False,
+    ).field()
+    movie: str | None = Option(
+        "Movie",
+        "A TIFF or .npy movie to draw the tracks over.",
+        empty="none",
+        file=True,
+        saved=False,
+    ).field()
     threads: int | None = Option(
         "Threads", "How many cores to use.", empty="all", saved=False
     ).field()
+    pixel_size: float | str | None = None
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
@@ -33,10 +54,11 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     from ..analysis.curves import STATUSES
     from ..analysis.per_track import estimate
     from ..analysis.pooled import estimate_pooled
-    from ..plots import distributions
     from ..tracks.trajectories import origin_of
 
-    fitting = {name: value for name, value in asdict(options).items() if name != "keep"}
+    fitting = {
+        name: getattr(options, name) for name in ("confidence", "min_points", "method", "threads")
+    }
     features = origin_of(tracks).features
     names = () if features is None else features.columns
     keep = [
@@ -49,14 +71,43 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     summary = [f"{counted(len(table), 'track')}: {by_status or 'none'}."]
     pooled = pd.Series(float("nan"), ["D", "D_low", "D_high"])
     if table["D"].count():
+        low, median, high = table["D"].quantile([0.25, 0.5, 0.75])
+        summary.insert(
+            0,
+            f"Median D {median:.3g} {pretty(tracks.unit)}; the middle half of the tracks lie from "
+            f"{low:.3g} to {high:.3g}.",
+        )
         row = estimate_pooled(tracks, **fitting).iloc[0]
         summary.append(
             f"Pooled D, as if all tracks shared one: {describe_D(row, options.confidence)}."
         )
         pooled = row[pooled.index].astype(float)
-    draw = partial(distributions.histogram, D=table["D"].to_numpy(), unit=tracks.unit)
+    draw = _figure(tracks, table["D"].to_numpy(), options)
     numbers = {"counts": counts, "pooled": pooled.to_dict(), "n_points": len(tracks.time)}
     return Report(table, summary, draw, scaled=True, numbers=numbers)
+
+
+def _figure(tracks: Trajectories, D: Floats, options: Options) -> Callable[..., object]:
+    """matplotlib is imported only if it is drawn."""
+    if options.show not in (None, "histogram", "tracks"):
+        raise InputError(f"{named('show')} must be histogram or tracks, not {options.show!r}.")
+
+    def draw(figure: Figure, scale: ColourScale | None = None) -> object:
+        from ..io.formats.movies import open_movie
+        from ..io.layers.backdrop import backdrop_of_file
+        from ..plots import distributions, picture
+
+        if options.show == "histogram" or not (options.show or options.movie):
+            return distributions.histogram(figure, D, tracks.unit, scale)
+        backdrop = (
+            backdrop_of_file(open_movie(Path(options.movie)), tracks, options.pixel_size)
+            if options.movie
+            else None
+        )
+        picture.coloured_by_D(figure, tracks, D, backdrop)
+        return None
+
+    return draw
 
 
 QUESTION = Question(

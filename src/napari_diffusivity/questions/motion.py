@@ -188,6 +188,6 @@ QUESTION = Question(
     Options,
     answer,
     # The usual check assumes free motion, so the answer makes its own.
-    needs_error_check=False,
+    checked=False,
     rank=36,
 )

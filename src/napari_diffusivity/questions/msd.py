@@ -54,5 +54,5 @@ QUESTION = Question(
     "Each track's mean squared displacement at each lag.",
     Options,
     answer,
-    needs_error_check=False,
+    checked=False,
 )

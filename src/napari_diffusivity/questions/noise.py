@@ -74,6 +74,6 @@ QUESTION = Question(
     answer,
     action="Fit the errors",
     remedy="Use the best errors",
-    needs_error_check=False,
+    checked=False,
     rank=20,
 )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError
-from ..base.wording import named
+from ..base.wording import counted, named
 from .declaration import Question
 from .options import LENGTH, Intervals, Option
 from .report import D_by, Report, list_D, overlaid_groups
@@ -51,20 +51,28 @@ def estimate_regions(
 
     ``regions`` is a label image, in which 0 is no region, or a Labels or Shapes layer. Shapes are
     numbered from 1, and the later one wins where two overlap. An image's pixels are the tracks'
-    own unless ``pixel_size`` is given. A layer is placed as it lies in napari.
+    own unless ``pixel_size`` is given. A layer is placed as it lies in napari. The table's
+    ``attrs["notes"]`` say what was assumed, and list the regions with no step.
     """
     import numpy as np
 
     from ..analysis.curves import require_usable
     from ..analysis.maps import pool_steps
-    from ..io.layers.regions import region_of_points
+    from ..io.layers.regions import find_regions
 
     require_usable(tracks, "D by region")
-    place = region_of_points(tracks, regions, pixel_size)
+    place, names, notes = find_regions(tracks, regions, pixel_size)
     table = pool_steps(tracks, np.where(place > 0, place, -1), min_steps, confidence)
     if table.empty:
         raise InputError("No step lies in any region. Check that regions and tracks are aligned.")
-    return table.rename(columns={"place": "region"})
+    if len(empty := np.setdiff1d(names, table["place"])):
+        notes.append(
+            f"No step starts in {counted(len(empty), 'region')}: "
+            f"{', '.join(map(str, empty[:30]))}{', …' * (len(empty) > 30)}."
+        )
+    table = table.rename(columns={"place": "region"})
+    table.attrs["notes"] = notes
+    return table
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
@@ -80,7 +88,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     table = estimate_regions(tracks, regions, pixel_size=size, confidence=options.confidence)
     draw = partial(distributions.intervals, table=table, label="region")
     summary = list_D(table, "region", "step", options.confidence) + overlaid_groups(tracks)
-    return Report(table, summary, draw, numbers=D_by(table, "region"))
+    return Report(table, summary + table.attrs["notes"], draw, numbers=D_by(table, "region"))
 
 
 QUESTION = Question(

@@ -1,7 +1,7 @@
 """Link localizations into tracks, with trackpy."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.link_quality import link_quality
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, import_extra
 from ..base.units import MICROMETRE, NANOMETRE, PIXEL, length_in, pretty
@@ -39,7 +40,7 @@ def link(
     range cuts off long steps and lowers D. ``memory`` is how many frames a molecule may stay dark.
     No link crosses a group. The other options are those of `load`.
     """
-    linked = link_source(open_source(source, columns, table), search_range, memory, pixel_size)
+    linked, _ = link_source(open_source(source, columns, table), search_range, memory, pixel_size)
     own = {"track_id": linked.track, "frame": linked.frame}
     sizes = []
     for axis, column in linked.position.items():
@@ -60,7 +61,10 @@ def link(
     return rows
 
 
-def link_source(source: Source, search_range: Any, memory: int, pixel_size: Any = None) -> Source:
+def link_source(
+    source: Source, search_range: Any, memory: int, pixel_size: Any = None
+) -> tuple[Source, Callable[[Any], None]]:
+    """With the drawing of the step lengths against the range."""
     lengths = settle_lengths(source, pixel_size)
     reach = length_in(search_range, lengths.unit, "search_range")
     if not isinstance(memory, Integral) or memory < 0:
@@ -91,7 +95,14 @@ def link_source(source: Source, search_range: Any, memory: int, pixel_size: Any 
     features = source.features
     if source.track is not None:
         features = features.assign(earlier_track_id=source.track.to_numpy())
-    return replace(
+    quality = link_quality(track, turn, position, reach, int(memory))
+
+    def draw(figure: Any) -> None:
+        from ..plots.steps import against_range
+
+        against_range(figure, quality.step_lengths, reach, lengths.unit)
+
+    linked = replace(
         source,
         track=pd.Series(track),
         frame=frame,
@@ -101,8 +112,9 @@ def link_source(source: Source, search_range: Any, memory: int, pixel_size: Any 
         graph={},
         unplaced=[],
         path=None,
-        notes=[*source.notes, *cautions(lengths.notes), note],
+        notes=[*source.notes, *cautions(lengths.notes), note, *quality.warnings],
     )
+    return linked, draw
 
 
 def _track_numbers(frame: Floats, position: Floats, memory: int) -> Ints:

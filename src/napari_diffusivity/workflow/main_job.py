@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.drift import remove_drift
-from ..analysis.error_check import Doubt, suspicious_errors
 from ..analysis.goodness import check_fit
 from ..base.arrays import Bools
 from ..base.wording import counted
@@ -67,13 +65,16 @@ class Result(Prepared):
 def prepare(source: Source, settings: Settings, errors_from: Source | None = None) -> Prepared:
     """``errors_from`` stands in for the setting of that name where the errors are on a layer."""
     tracks = tracks_of(source, settings, errors_from)
-    return Prepared(
-        remove_drift(tracks) if settings.remove_drift else tracks, settings, source.path
-    )
+    # Wrong links go first, since their long steps would pass for drift.
+    if settings.cut_wrong_links:
+        from ..analysis.links import cut_wrong_links
 
+        tracks = cut_wrong_links(tracks)
+    if settings.remove_drift:
+        from ..analysis.drift import remove_drift
 
-def warned(prepared: Prepared, doubt: Doubt | None) -> Prepared:
-    return replace(prepared, tracks=changed(prepared.tracks, doubt.warning)) if doubt else prepared
+        tracks = remove_drift(tracks)
+    return Prepared(tracks, settings, source.path)
 
 
 def ask(
@@ -94,19 +95,13 @@ def analyse(prepared: Prepared) -> Result:
     return Result(prepared.tracks, prepared.settings, prepared.path, estimate_report(prepared))
 
 
-def ask_file(
-    question: Question[Any],
-    path: Path,
-    settings: Settings,
-    options: Mapping[str, Any],
-    notes: Iterable[str] = (),
-) -> tuple[Report, Prepared]:
-    """The whole job, as a command or a batch does it. ``notes`` go before the file's own."""
+def prepare_file(path: Path, settings: Settings, notes: Iterable[str] = ()) -> Prepared:
+    """``notes`` go before the file's own."""
     source = open_source(path, settings.columns, settings.table)
     source.notes[:0] = notes
-    prepared = prepare(source, with_remembered(source, settings))
-    if question.needs_error_check:
-        prepared = warned(prepared, suspicious_errors(prepared.tracks))
-    if settings.filter:
-        prepared = analyse(prepared).filtered(settings.filter)
-    return ask(question, prepared, options), prepared
+    return prepare(source, with_remembered(source, settings))
+
+
+def with_filter(prepared: Prepared) -> Prepared:
+    chosen = prepared.settings.filter
+    return analyse(prepared).filtered(chosen) if chosen else prepared

@@ -76,13 +76,21 @@ class Settings:
     errors_from: str | None = Option(
         "Errors are on", "A localization file that holds the errors.", file=True
     ).field()
-    error_scale: float | None = Option("Error scale", "Multiply the errors by this.").field()
-    remove_drift: bool = Option("Drift removal", "Remove the motion that tracks share.").field(
-        False
+    error_scale: float | None = Option(
+        "Error scale", "Multiply the errors by this.", empty="1"
+    ).field()
+    remove_drift: bool = Option("Remove drift", "Remove the motion that tracks share.").field(False)
+    confidence: float = Option("Confidence", "Of the intervals.", limits=(0.5, 0.9999)).field(
+        Fitting.confidence
     )
-    confidence: float = Option("Confidence", "Of the intervals.").field(Fitting.confidence)
-    min_points: int = Option("Minimum", "Shorter tracks get no estimate.").field(Fitting.min_points)
-    method: str = Option("Method", "recursive, laplace, markov or dst.").field(Fitting.method)
+    min_points: int = Option(
+        "Minimum", "Shorter tracks get no estimate.", "points", limits=(2, 1_000_000)
+    ).field(Fitting.min_points)
+    method: str = Option(
+        "Method",
+        "recursive, laplace, markov or dst.",
+        choices=("recursive", "laplace", "markov", "dst"),
+    ).field(Fitting.method)
     length_scale: float | str | list[Any] | None = Option(
         "Length scale",
         'Corrects lengths that the source states: a factor, or such as "0.7 x 1 x 1".',
@@ -103,6 +111,9 @@ class Settings:
     stride: int = Option(
         "Stride", "Use only every nth frame.", "frames", limits=(1, 1_000_000)
     ).field(1)
+    cut_wrong_links: bool = Option(
+        "Cut wrong links", "Cut tracks at links that join two molecules."
+    ).field(False)
     # The errors that an export's tracks were fitted with. Other tracks are fitted afresh.
     fitted_errors: dict[str, Any] | None = field(default=None, compare=False)
     filter: Filter = field(default_factory=Filter)

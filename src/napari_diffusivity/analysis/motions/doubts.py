@@ -13,7 +13,7 @@ from ...tracks.trajectories import Trajectories, points_of
 from ..curves import ratio_threshold
 from ..mixing import sample_of
 from ..noise import TOLERATED_FACTOR
-from ..pooled import _labels
+from ..pooled import group_of_tracks
 from .fits import PARAMETER_OF
 from .per_track import AUTO, fit_each
 from .pooled import fit_groups
@@ -56,7 +56,7 @@ def warnings_of_groups(tracks: Trajectories, table: pd.DataFrame, by: Any) -> li
 
 def _mixed_groups(tracks: Trajectories, table: pd.DataFrame, by: Any) -> list[Caution]:
     """Those in which too many tracks, fitted one by one, rule out the pooled value."""
-    group, usable = pd.factorize(_labels(tracks, by), sort=True)[0], poolable(tracks, 5)
+    group, usable = pd.factorize(group_of_tracks(tracks, by), sort=True)[0], poolable(tracks, 5)
     points, frame, mixed = points_of(tracks), frame_of(tracks, usable), []
     for index, row in table[table["model"].isin(list(PARAMETER_OF))].iterrows():
         members = usable[group[usable] == index]

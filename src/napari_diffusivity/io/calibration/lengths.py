@@ -50,7 +50,7 @@ def _mixed(name: str) -> InputError:
 def settle_lengths(source: Source, pixel_size: Any = None, length_scale: Any = None) -> Lengths:
     axes = list(source.position)
     sizes = {} if pixel_size is None else _per_axis(pixel_size, source, "pixel_size")
-    given = {axis: physical(size, MICROMETRE, "pixel_size") for axis, size in sizes.items()}
+    given = given_pixel_sizes(source, pixel_size) if sizes else {}
     correction = {} if length_scale is None else _correction(length_scale, source)
     own_sizes = {axis: size * correction.get(axis, 1) for axis, size in source.pixel_size.items()}
     stated = {
@@ -122,6 +122,11 @@ def settle_lengths(source: Source, pixel_size: Any = None, length_scale: Any = N
         factors = ", ".join(f"{axis} by {factor:g}" for axis, factor in correction.items())
         notes.append(f"The source's lengths are multiplied: {factors}.")
     return Lengths("um", {axis: (pixel | stated)[axis] for axis in axes}, pixel, notes, correction)
+
+
+def given_pixel_sizes(source: Source, pixel_size: Any) -> dict[str, float]:
+    sizes = _per_axis(pixel_size, source, "pixel_size")
+    return {axis: physical(size, MICROMETRE, "pixel_size") for axis, size in sizes.items()}
 
 
 def _correction(length_scale: Any, source: Source) -> dict[str, float]:

@@ -83,6 +83,7 @@ def source_of_table(table: Table, columns: Columns | None = None) -> Source:
         frame_interval=table.frame_interval,
         exposure=table.exposure or recorded_exposure(features),
         first_pixel=max((tool.first_pixel for tool in tools), default=0.0),
+        first_frame=max((tool.first_frame for tool in tools), default=0),
         groups=[name for name in table.groups if name in features],
         irregular=table.irregular,
         unitless_note=table.unitless_note,

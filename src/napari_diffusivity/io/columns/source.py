@@ -35,6 +35,7 @@ class Source:
     pixel_size, frame_interval : what the source states, in µm by axis and in seconds.
     exposure : what it records: seconds, or the name of a feature.
     first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
+    first_frame : the number of the movie's first frame.
     may_count_frames : whether a time with no unit is as likely a frame number, as on a layer.
     unconfirmed_scale : a layer's scale on the axes, and ``"time"``, that have no unit.
     unplaced : the ids of rows that a file had but its layer could not hold.
@@ -51,6 +52,7 @@ class Source:
     frame_interval: float | None = None
     exposure: float | str | None = None
     first_pixel: float = 0.0
+    first_frame: int = 0
     still: dict[str, Measure] = field(default_factory=dict)
     groups: list[str] = field(default_factory=list)
     irregular: bool = False

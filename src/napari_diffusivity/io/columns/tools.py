@@ -25,6 +25,7 @@ class Tool:
     constants : which of the file's named values is the ``pixel_size`` in µm, the
         ``frame_interval`` in seconds or the ``frame_rate``.
     first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
+    first_frame : the number of the movie's first frame.
     unit_column : whether a column named Unit holds that of the positions.
     forks : whether two spots of a track in one frame mean a split or a merge.
     note, unitless_note : what to say always, and if the positions have no unit.
@@ -39,6 +40,7 @@ class Tool:
     units: dict[str, str] = field(default_factory=dict)
     constants: dict[str, str] = field(default_factory=dict)
     first_pixel: float = 0.0
+    first_frame: int = 0
     unit_column: bool = False
     forks: bool = False
     note: str = ""
@@ -78,6 +80,7 @@ TOOLS = (
         {"sigma xy": "uncertainty uncertainty_xy", **_each_axis("sigma", "uncertainty_*")},
         "uncertainty | uncertainty_xy | intensity offset bkgstd",
         first_pixel=0.5,
+        first_frame=1,
     ),
     Tool("swift", {"track_id": "track.id"}),
     Tool(
@@ -106,7 +109,13 @@ TOOLS = (
         complete=True,
         units={"x": "um", "y": "um", "t": "s"},
     ),
-    Tool("palm-tracer", {"track_id": "track"}, "plane x y", own_names={"frame": "plane"}),
+    Tool(
+        "palm-tracer",
+        {"track_id": "track"},
+        "plane x y",
+        own_names={"frame": "plane"},
+        first_frame=1,
+    ),
     Tool(
         "SMITE",
         {"track_id": "ConnectID", "frame": "FrameNum", **_each_axis("sigma", "*_SE")},
@@ -114,6 +123,7 @@ TOOLS = (
         units={"z": "um", "zse": "um"},
         constants={"pixel_size": "PixelSize", "frame_rate": "FrameRate"},
         first_pixel=1,
+        first_frame=1,
     ),
     Tool(
         "MINFLUX",
@@ -126,7 +136,7 @@ TOOLS = (
             'pixel size of "1 m" or "1 nm".'
         ),
     ),
-    Tool("u-track", signature="compound_track amplitude", first_pixel=1),
+    Tool("u-track", signature="compound_track amplitude", first_pixel=1, first_frame=1),
     Tool(
         "scikit-image", signature="row col | row column", own_names={"y": "row", "x": "col column"}
     ),
@@ -136,12 +146,14 @@ TOOLS = (
         own_names={"track_id": "parent"},
         prefers={"time": "birth", "frame": "time_index time"},
         unit_column=True,
+        first_frame=1,
         unitless_note="Imaris writes physical units. If they are µm, give a pixel size of 1.",
     ),
     Tool("btrack", signature="id t parent root | id t dummy", own_names={"track_id": "id"}),
     Tool(
         "Manual Tracking",
         signature="x y velocity pixel_value",
+        first_frame=1,
         # The names end in a degree sign, which comes through in several ways.
         own_names={
             "track_id": "track_n track_no track_nº track_nâ",
@@ -153,11 +165,15 @@ TOOLS = (
         signature="plane centroid_x centroid_y",
         own_names={"frame": "plane"},
         constants={"pixel_size": "Pixel_Size(um)", "frame_interval": "Frame_Duration(s)"},
+        first_frame=1,
     ),
-    Tool("DoM", signature="x_loc_error frame_number", prefers={"track_id": "track_id"}),
+    Tool(
+        "DoM", signature="x_loc_error frame_number", prefers={"track_id": "track_id"}, first_frame=1
+    ),
     Tool(
         "SMAP",
         signature="xnm ynm",
+        first_frame=1,
         prefers={axis: f"{axis}nm" for axis in "xyz"},
         units=dict.fromkeys(("xnm", "ynm", "znm"), "nm"),
     ),

@@ -1,5 +1,6 @@
 """Read localizations, with their calibration, from a Tracks or Points layer."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,13 @@ from ..columns.choosing import GROUP, Columns, find_column
 from ..columns.names import candidates, distinct
 from ..columns.numbers import as_numbers
 from ..columns.source import Measure, Source
-from .record import ORIGINAL_ID, LayerRecord, track_ids_of
+from .record import ORIGINAL_ID, LayerRecord, own_geometry, record_of_layer, track_ids_of
+
+_GLANCE = 5000
 
 
 def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Source:
-    state, options = record.state, record.options
+    state, options = record.state, own_geometry(record.options)
     features = record.features.set_axis(distinct(record.features.columns), axis=1)
     data = record.data[:, 1:] if record.kind == "tracks" else record.data
     if len(data) == 0:
@@ -42,6 +45,7 @@ def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Sou
         irregular=state.get("irregular", False),
         exposure=state.get("exposure"),
         first_pixel=state.get("first_pixel", 0.0),
+        first_frame=state.get("first_frame", 0),
         groups=[name for name in state.get("groups", []) if name in features],
         unitless_note=state.get("unitless_note", ""),
         graph=options.get("graph", {}),
@@ -92,6 +96,14 @@ def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Sou
             )
         )
     return source
+
+
+def glance_at(layer: Any) -> Source:
+    """Its first rows, which show its columns and calibration at once however large it is."""
+    record = record_of_layer(layer)
+    return source_of_record(
+        replace(record, data=record.data[:_GLANCE], features=record.features[:_GLANCE])
+    )
 
 
 def _frame_feature(record: LayerRecord) -> Floats | None:

@@ -57,6 +57,17 @@ def record_of_layer(layer: Any) -> LayerRecord:
     return record_of_state(kind, layer.data, state)
 
 
+def own_geometry(options: dict[str, Any]) -> dict[str, Any]:
+    """A layer's options from before it was laid on a movie, unless they were changed since."""
+    moved = options["metadata"].get(KEY, {}).get("laid_on_movie")
+    intact = (
+        moved
+        and options["units"] == moved["shown"]["units"]
+        and np.allclose(options["scale"], moved["shown"]["scale"], 1e-9, 0)
+    )
+    return options | moved["own"] if intact else options
+
+
 def record_of_state(kind: str, data: Any, state: dict[str, Any]) -> LayerRecord:
     """From the data and attributes that napari hands to a writer."""
     options = {
@@ -108,6 +119,7 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
         "irregular": source.irregular,
         "exposure": source.exposure,
         "first_pixel": source.first_pixel,
+        "first_frame": source.first_frame,
         "groups": source.groups,
         "one_dimensional": len(source.position) == 1,
         "path": str(source.path) if source.path else None,

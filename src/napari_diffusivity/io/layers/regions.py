@@ -1,41 +1,136 @@
 """Find points in the regions of a label image, a Labels layer or a Shapes layer."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.path import Path
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
-from ...base.units import length_in
+from ...base.units import MICROMETRE, SECOND, length_in, physical_unit
+from ...base.wording import by_face, counted
 from ...tracks.placement import Placement, transformed
 from ...tracks.records import AXES
 from ...tracks.trajectories import Trajectories, calibration_of, origin_of
 from .record import layer_kind
 
+# Labels on no more than this share of the frames were painted by hand, and meant for all of them.
+MOST_PAINTED = 0.1
 
-def region_of_points(tracks: Trajectories, regions: Any, pixel_size: float | str | None) -> Ints:
-    """The region in which each point lies, or 0 for none."""
-    kind = layer_kind(regions)
+
+class Regions(NamedTuple):
+    """Each point's region or 0 for none; every region that there is; and what was assumed."""
+
+    of_point: Ints
+    names: Ints
+    notes: list[str]
+
+
+def find_regions(tracks: Trajectories, regions: Any, pixel_size: float | str | None) -> Regions:
+    kind, axes = layer_kind(regions), calibration_of(tracks).axes
     if kind is None:
-        image = np.asarray(regions)
-        if image.ndim and calibration_of(tracks).axes[-image.ndim :] != ("t", *AXES)[-image.ndim :]:
+        image = _as_labels(regions)
+        if axes[-image.ndim :] != ("t", *AXES)[-image.ndim :]:
             raise InputError(f"The label image has {image.ndim} axes; the tracks move along fewer.")
-        place = _look_up(image, _image_coordinates(tracks, pixel_size))
-    elif kind in ("labels", "shapes"):
-        world = _world_coordinates(tracks, regions.units)
-        if regions.ndim > world.shape[1]:
-            raise InputError(f"{regions.name!r} has more axes than the tracks.")
-        own = transformed(np.linalg.inv(Placement.of(regions).matrix), world[:, -regions.ndim :])
-        if kind == "shapes":
-            place = _inside_shapes(regions, own[:, -2:])
-        else:
-            place = _look_up(
-                np.asarray(regions.data[0] if regions.multiscale else regions.data), own
-            )
-    else:
+        return Regions(_look_up(image, _image_coordinates(tracks, pixel_size)), _names(image), [])
+    if kind not in ("labels", "shapes"):
         raise InputError(f"{regions.name!r} is not a Labels or Shapes layer.")
-    return place
+    world, notes = _in_world_of(regions, tracks)
+    n_axes = min(regions.ndim, world.shape[1])
+    matrix = np.linalg.inv(Placement.of(regions).matrix)[-n_axes - 1 :, -n_axes - 1 :]
+    own = transformed(matrix, world[:, -n_axes:])
+    if kind == "shapes":
+        return Regions(
+            _inside_shapes(regions, own[:, -2:]), np.arange(len(regions.data)) + 1, notes
+        )
+    image = _as_labels(regions.data[0] if regions.multiscale else regions.data)
+    # Axes that the tracks lack are the movie's channels.
+    image = image.max(axis=tuple(range(image.ndim - n_axes))) if image.ndim > n_axes else image
+    if n_axes == world.shape[1] and len(image) > 1:
+        painted = np.flatnonzero([frame.any() for frame in image])
+        if 0 < len(painted) <= max(MOST_PAINTED * len(image), 1):
+            image = image[painted].max(axis=0)
+            notes.append(
+                f"The labels are painted on {counted(len(painted), 'frame')} only, and hold for "
+                "all frames."
+            )
+    return Regions(_look_up(image, own), _names(image), notes)
+
+
+def _in_world_of(layer: Any, tracks: Trajectories) -> tuple[Floats, list[str]]:
+    """The points' time and position where this layer lies, though its units may not be theirs."""
+    calibration, origin = calibration_of(tracks), origin_of(tracks)
+    world, notes = _world_coordinates(tracks, layer.units), []
+    own_units = (
+        origin.placement.units
+        if origin.placement
+        else (calibration.time_unit, calibration.length_unit)
+    )
+    n_axes = world.shape[1] - 1
+    # A scale with no unit was set so as to fit the tracks.
+    bare = [
+        not physical_unit(str(u)) and s == 1 for u, s in zip(layer.units, layer.scale, strict=True)
+    ]
+    timed = layer.ndim > n_axes and layer_kind(layer) == "labels"
+    if timed and bare[-n_axes - 1] and physical_unit(own_units[0]):
+        if not calibration.frame_interval:
+            raise _mismatch(layer, "counts frames, but the tracks' times are irregular")
+        world[:, 0] = (
+            origin.placement.data[origin.row, 0]
+            if origin.placement and origin.placement.matrix[0, 0] != 1
+            else tracks.time / calibration.frame_interval
+        )
+    elif (
+        timed
+        and physical_unit(str(layer.units[-n_axes - 1])) == SECOND
+        and not physical_unit(own_units[0])
+    ):
+        if calibration.time_unit != "s":
+            raise _mismatch(layer, "has times in seconds, but the tracks count frames")
+        world[:, 0] = tracks.time
+    if bare[-1] and physical_unit(own_units[-1]) and not _drawn_around(layer, world, own_units[-1]):
+        if not calibration.source_in_pixels:
+            raise _mismatch(layer, "is in pixels, but the tracks are in physical units")
+        world[:, -tracks.position.shape[1] :] = _image_coordinates(tracks, None)
+        notes.append(f"{layer.name!r} has no units, so its pixels are taken for the tracks' own.")
+    elif (
+        (unit := physical_unit(str(layer.units[-1])))
+        and not physical_unit(own_units[-1])
+        and not (origin.placement and origin.placement.matrix[-2, -2] != 1)
+    ):
+        if calibration.length_unit != "um":
+            raise _mismatch(layer, "is in physical units, but the tracks are in pixels")
+        world[:, -tracks.position.shape[1] :] = tracks.position / unit.factor
+    return world, notes
+
+
+def _drawn_around(layer: Any, world: Floats, unit: str) -> bool:
+    """Whether shapes were drawn on the tracks themselves, in µm, and not on a movie's pixels."""
+    if layer_kind(layer) != "shapes" or physical_unit(unit) != MICROMETRE or not len(layer.data):
+        return False
+    return bool(np.all(layer.extent.world[1, -2:] <= 1.5 * world[:, -2:].max(axis=0)))
+
+
+def _mismatch(layer: Any, how: str) -> InputError:
+    remedy = by_face(
+        python="Give the layers matching scales and units.",
+        command="",
+        widget='Choose their "Movie" and give its pixel size, to line them up.',
+    )
+    return InputError(f"{layer.name!r} {how}. {remedy}")
+
+
+def _as_labels(data: Any) -> np.ndarray:
+    image = np.asarray(data)
+    if image.ndim == 0 or image.dtype.kind not in "biu":
+        raise InputError("The label image must hold whole numbers, with 0 for no region.")
+    return image
+
+
+def _names(image: np.ndarray) -> Ints:
+    names = np.sort(pd.unique(image.ravel())).astype(np.int64)
+    return names[names > 0]
 
 
 def _image_coordinates(tracks: Trajectories, pixel_size: Any) -> Floats:
@@ -65,8 +160,6 @@ def _world_coordinates(tracks: Trajectories, units: Any) -> Floats:
 
 
 def _look_up(image: np.ndarray, coordinates: Floats) -> Ints:
-    if image.ndim == 0 or image.dtype.kind not in "biu":
-        raise InputError("The label image must hold whole numbers, with 0 for no region.")
     index = np.floor(coordinates[:, -image.ndim :] + 0.5)
     inside = np.all((index >= 0) & (index < image.shape), axis=1)
     place = np.zeros(len(index), np.int64)

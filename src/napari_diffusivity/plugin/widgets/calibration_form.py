@@ -52,7 +52,7 @@ class CalibrationForm:
             for name in (*_SCALED, "exposure", "length_scale")
         }
 
-    def show(self, source: Source | None, settings: Settings) -> None:
+    def show(self, source: Source | None, settings: Settings, for_movie: bool = False) -> None:
         stated, offered = _stated(source), _offered(source)
         units = [column.unit for column in source.position.values()] if source else []
         locked = bool(units) and all(unit and unit.kind == "length" for unit in units)
@@ -66,11 +66,13 @@ class CalibrationForm:
             getattr(self, name).value = _text(value)
         self.exposure.value = _text(settings.exposure)
         self.length_scale.value = _text(settings.length_scale)
-        self.length_scale.visible = locked or settings.length_scale is not None
         self._recorded = source.exposure if source else None
-        self.pixel_size.enabled = not locked
+        # Tracks in µm need no pixel size, but their movie does.
+        self.pixel_size.enabled = not locked or (for_movie and "pixel_size" not in stated)
         self.pixel_size.native.setPlaceholderText(
-            "the layer has units" if locked else "not set: D in pixels"
+            ("of the movie" if for_movie else "the layer has units")
+            if locked
+            else "not set: D in pixels"
         )
         timed = source is not None and source.time is not None and source.time.unit is not None
         self.frame_interval.native.setPlaceholderText(

@@ -1,4 +1,4 @@
-"""The main widget: one button from a Tracks layer to coloured tracks."""
+"""The main dock: every step of the work, around the one button that colours tracks by D."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,121 +8,178 @@ from typing import Any
 
 import napari
 
-from ...analysis.error_check import Doubt, suspicious_errors
+from ...analysis.doubt import Doubt
 from ...base.errors import InputError
-from ...io.layers.record import LayerRecord
+from ...base.wording import counted, plain_notes
+from ...io.columns.names import distinct
+from ...io.columns.source import Source
+from ...io.layers.reading import glance_at, source_of_record
+from ...io.layers.record import LayerRecord, record_of_layer
 from ...questions import all_questions
+from ...tracks.placement import Placement
 from ...workflow.export import Replay, read_settings
-from ...workflow.loading import open_source
-from ...workflow.main_job import Result, analyse, prepare, warned
-from ...workflow.settings import Filter, Settings
+from ...workflow.main_job import analyse, prepare
+from ...workflow.settings import Settings
+from ..alignment import lay_on_movie
+from ..colouring import scale_of, state_of
 from ..companions import OVERLAY, overlay_layer, true_positions_layer
 from ..files import layer_data, read_record
+from ..findings import Findings, recovered
 from ..session import session_of
-from . import parts
+from . import parts, steps
+from .batch import BatchWidget
+from .check_lines import CheckLines
 from .colour_form import ColourForm
+from .explore import ExploreWidget
 from .job import Job
-from .parts import Dock, button, row, set_lines
-from .saving import ask_open_path, export_tracks, keep_button, suggested_path
+from .outputs import Outputs
+from .pages import asking, getting
+from .parts import Dock, button, group, notice, row, set_lines, set_notice
+from .saving import ask_open_path
 from .settings_form import SettingsForm
+from .steps import Steps
 
 # napari takes seconds to build a larger layer, so its overlay follows after the colours.
 LARGEST_QUICK_OVERLAY = 200_000
+MEASURED = "brightness"
 
 
 class EstimateWidget(Dock):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         self.session = session = session_of(viewer)
-        self.form, self.job = SettingsForm(session.viewer), Job()
-        self.colours = ColourForm(session, self.job)
-        self.run_button = button("Estimate", "Estimate D and colour the tracks by it.", self.run)
-        self.summary = parts.text_box("Counts by status, the pooled D, and every assumption made.")
-        self.fix_button = button("", "Run again with the errors scaled.", self._apply_noise_fit)
-        self.reset_button = button("", "Run again without these.", self._reset_adjustments)
-        self._adjusting = row(self.fix_button, self.reset_button)
-        self._outputs = row(
-            button("Export table…", "Save the table, with its settings beside it.", self.export),
-            keep_button(session),
-            button("Save figure…", "Save the histogram as PNG, SVG or PDF.", self.save_figure),
-            button(
-                "True positions", "Add a layer of the most likely positions.", self.add_positions
-            ),
+        self.job = Job()
+        self.form, self.colours = SettingsForm(session), ColourForm(session, self.job)
+        self.checks, self.outputs = CheckLines(session, self.rerun, self.ask), Outputs(self)
+        # The line of the errors has one button, which mends or undoes.
+        self.fix_button = self.reset_button = self.checks.buttons["noise"]
+        self.export, self.save_figure = self.outputs.export, self.outputs.save_figure
+        self.run_button = button(
+            "Estimate", "Estimate D and colour the tracks by it. Enter does too.", self.run
         )
+        self.summary, self.stale = (
+            parts.text_box("What was found, and every assumption made."),
+            notice(),
+        )
+        self.stale.native.setStyleSheet(parts.AMBER)
         load = button(
             "Load settings…", "Fill the fields from an export's JSON file.", self.load_settings
         )
-        super().__init__(
-            *(self.form.widget, self.form.calibration.notice, row(self.run_button, load)),
-            *(self.job.widget, self._adjusting, self.summary),
-            *(self.colours.plot, self.colours.widget, self._outputs),
+        page = Dock(
+            *(
+                self.form.widget,
+                self.form.calibration.notice,
+                row(self.run_button, self.form.more_button, load),
+            ),
+            *(self.job.widget, self.stale, self.summary, self.checks.widget),
+            *(self.colours.plot, self.colours.widget, self.outputs.widget),
             stretch=[(self.summary, 2), (self.colours.plot, 3)],
         )
-        self._noise: Doubt | None = None
+        super().__init__(group(self.form.layer), page, stretch=[(page, 0)])
+        page.margins, self.margins = (0, 4, 0, 0), (6, 0, 6, 2)
+        self.steps = Steps(
+            {
+                steps.GET: partial(getting, session.viewer),
+                steps.ESTIMATE: lambda: page,
+                steps.EXPLORE: partial(ExploreWidget, session.viewer, embedded=True),
+                steps.ASK: partial(asking, session.viewer),
+                steps.BATCH: partial(BatchWidget, session.viewer),
+            }
+        )
+        self.native.layout().addWidget(self.steps.tabs, 1)
+        self.steps.page(steps.ESTIMATE)
+        self.steps.go_to(steps.GET if session.layer is None else steps.ESTIMATE)
+
+        session.main = self
+        self.native.destroyed.connect(lambda: session.forget(self))
+        self.job.followers.append(self.checks.job)
+        self.job.on_message = lambda text: setattr(
+            self.summary, "visible", not text.startswith("Error")
+        )
+        self.checks.on_verdict = self._show_summary
         self.colours.all_frames.changed.connect(self._on_overlay_toggled)
-        self.job.on_message = self._make_room_for
-        self.form.layer.changed.connect(self._refresh)
-        parts.listen(self, [session.result_changed, session.view_changed], self._refresh)
-        session.rerun_requested.connect(self._rerun)
-        self.native.destroyed.connect(lambda: session.rerun_requested.disconnect(self._rerun))
-        self._refresh()
+        self.form.on_edit = self._show_staleness
+        self.form.movie.changed.connect(self._on_movie_chosen)
+        parts.on_enter(self.form.widget, self.run)
+        parts.listen(self, [session.layer_chosen], self._on_layer_chosen)
+        parts.listen(self, [session.result_changed], self._on_result)
+        parts.listen(self, [session.view_changed], self._show_summary)
+        self._on_layer_chosen()
+        self._on_result()
 
     def run(self) -> None:
         with self.job.reporting():
-            layer, points = self.form.layer.value, self.form.errors_on.value
-            if layer is None:
+            if (layer := self.session.layer) is None:
                 raise InputError("There is no Tracks layer. Drop a track file on napari first.")
             self.form.uncertainty.require_complete()
-            settings, data, source = self.form.settings, layer.data, open_source(layer)
-            source.notes += self.form.calibration.scale_notes
-            errors = None if points is None else open_source(points)
-            quick_overlay = self._lacks_overlay(layer) and len(data) <= LARGEST_QUICK_OVERLAY
+            settings, notes, points = (
+                self.form.settings,
+                self.form.calibration.scale_notes,
+                self.form.errors_on.value,
+            )
+            self._align(settings)
+            record, movie = record_of_layer(layer), self.form.movie_to_measure()
+            placement = Placement.of(layer, record.data[:, 1:])
+            errors = None if points is None else record_of_layer(points)
+            with_overlay = self._lacks_overlay(layer) and len(record.data) <= LARGEST_QUICK_OVERLAY
+            measured = distinct([*record.features, MEASURED])[-1]
+            if movie is not None:
+                settings = replace(
+                    settings, brightness=measured, errors=settings.errors or "brightness"
+                )
+            self.checks.job.stop()
 
-            def work() -> tuple[Result, Doubt | None, Any]:
-                prepared = prepare(source, settings, errors)
-                fit = suspicious_errors(prepared.tracks)
-                result = analyse(warned(prepared, fit))
-                result.kept_by(settings.filter)
-                overlay = overlay_layer(data) if quick_overlay else None
-                return result, fit, overlay
+            def work() -> tuple[Findings, dict[str, Any], Source, Any]:
+                if movie is not None:
+                    record.features[measured] = movie.brightness(placement)
+                source = source_of_record(record)
+                source.notes += notes
+                donor = None if errors is None else source_of_record(errors)
+                findings = Findings.of(analyse(prepare(source, settings, donor)), record)
+                return (
+                    findings,
+                    findings.columns(),
+                    source,
+                    overlay_layer(record.data) if with_overlay else None,
+                )
 
-            def finish(outcome: tuple[Result, Doubt | None, Any]) -> None:
+            def finish(outcome: tuple[Findings, dict[str, Any], Source, Any]) -> None:
+                findings, columns, source, overlay = outcome
                 self.session.require_unchanged(layer, data)
-                result, self._noise, overlay = outcome
                 self.form.remember(layer, settings, source)
-                D, unit = result.table["D"].to_numpy(), result.tracks.unit
-                self.session.show(layer, result, self.colours.scale_for(layer, D, unit))
+                if movie is not None:
+                    layer.features[measured] = record.features[measured]
+                    self.form.show(settings)
+                self.session.show(
+                    layer, findings, columns, self.colours.scale_for(layer, findings.result)
+                )
                 if overlay is not None:
-                    self.session.attach(OVERLAY, overlay)
+                    self.session.attach(layer, OVERLAY, overlay)
                 self._on_overlay_toggled()
 
+            data = layer.data
             self.job.start(work, finish)
 
-    def export(self, path: Path | None = None) -> None:
-        with self.job.reporting():
-            used = self.session.require_result().settings
-            edited = replace(self.form.settings, filter=used.filter) != used
-            if edited and self.form.layer.value is self.session.layer:
-                raise InputError("The fields have changed. Press Estimate again, then export.")
-            self.job.say(export_tracks(self, self.session, path))
+    def rerun(self, changes: dict[str, Any]) -> None:
+        """With these changes to the settings of the result in view."""
+        self.bring_forward()
+        self.steps.go_to(steps.ESTIMATE)
+        self.form.show(
+            replace(self.session.require_result().settings, filter=self.session.filter, **changes)
+        )
+        self.run()
 
-    def save_figure(self, path: Path | None = None) -> None:
-        with self.job.reporting():
-            self.job.say(self.colours.plot.save(path, suggested_path(self.session, "D.png")))
+    def ask(self, name: str) -> Any:
+        return self.steps.go_to(steps.ASK).choose(all_questions()[name].title)
 
     def load_settings(self, path: Path | None = None) -> None:
         with self.job.reporting():
             if path := path or ask_open_path(self, "Settings (*.json)"):
                 replay = read_settings(path)
-                if self.form.layer.value is None and replay.source:
-                    self.job.start(
-                        partial(
-                            read_record,
-                            replay.source,
-                            replay.settings.columns,
-                            replay.settings.table,
-                        ),
-                        partial(self._open, replay),
+                if self.session.layer is None and replay.source:
+                    read = partial(
+                        read_record, replay.source, replay.settings.columns, replay.settings.table
                     )
+                    self.job.start(read, partial(self._open, replay))
                 else:
                     self._show_settings(replay)
 
@@ -131,29 +188,50 @@ class EstimateWidget(Dock):
             result = self.session.require_result()
             self._attach_later("true positions", partial(true_positions_layer, result=result))
 
+    @property
+    def is_stale(self) -> bool:
+        """Whether the fields differ from those that gave the result."""
+        if (result := self.session.result) is None:
+            return False
+        try:
+            return not self.form.gave(result.settings)
+        except InputError:
+            return True
+
     def _open(self, replay: Replay, record: LayerRecord) -> None:
         self.session.viewer.add_layer(napari.layers.Layer.create(*layer_data(record)))
         self._show_settings(replay._replace(notes=replay.notes + replay.source_notes))
 
     def _show_settings(self, replay: Replay) -> None:
         self.form.show(replay.settings)
-        self._show_adjustments()
         self.session.options[replay.question] = replay.options_of(replay.question)
         self.session.options_loaded.emit()
         question = all_questions().get(replay.question)
         then = f', then use "{question.title}"' if question and question.name != "estimate" else ""
         self.job.say(" ".join([*replay.notes, f"The settings are loaded. Press Estimate{then}."]))
 
+    def _align(self, settings: Settings) -> None:
+        if (movie := self.form.movie.value) is not None and (
+            layer := self.session.layer
+        ) is not None:
+            self.job.say(
+                lay_on_movie(self.session.viewer, layer, movie, glance_at(layer), settings)
+            )
+
+    def _on_movie_chosen(self) -> None:
+        with self.job.reporting():
+            self._align(self.form.settings)
+
     def _attach_later(self, role: str, build: Callable[[Any], Any]) -> None:
         """Build a layer from the analysed layer's data, off the GUI thread."""
-        result, data = self.session.require_result(), self.session.layer.data
+        owner, findings = self.session.layer, self.session.require_findings()
 
         def finish(layer: Any) -> None:
-            self.session.require_current(result)
-            self.session.attach(role, layer)
+            self.session.require_current(owner, findings)
+            self.session.attach(owner, role, layer)
             self.colours.show_overlay()
 
-        self.job.start(lambda: build(data), finish)
+        self.job.start(partial(build, findings.data), finish)
 
     def _lacks_overlay(self, layer: Any) -> bool:
         return self.colours.all_frames.value and self.session.companion(OVERLAY, layer) is None
@@ -163,50 +241,46 @@ class EstimateWidget(Dock):
         if self.session.result is not None and self._lacks_overlay(self.session.layer):
             self._attach_later(OVERLAY, overlay_layer)
 
-    def _rerun(self, changes: dict[str, Any]) -> None:
-        self.form.layer.value = self.session.layer
-        self.form.show(
-            replace(self.session.require_result().settings, filter=self.session.filter, **changes)
-        )
-        self.run()
+    def _on_layer_chosen(self) -> None:
+        layer, session = self.session.layer, self.session
+        if layer is not None and self.steps.tabs.currentIndex() == 0:
+            self.steps.go_to(steps.ESTIMATE)
+        if layer is None or session.findings or "D" not in state_of(layer).get("results", []):
+            return
+        record, data = record_of_layer(layer), layer.data
 
-    def _apply_noise_fit(self) -> None:
-        if self._noise and self.session.result:
-            self._rerun(self._noise.remedy or {})
+        def finish(findings: Findings | None) -> None:
+            if findings is None:
+                self.job.say(
+                    "These colours were saved with the layer. Press Estimate for their table."
+                )
+            elif layer in session.viewer.layers and layer.data is data:
+                session.show(layer, findings, None, scale_of(state_of(layer)))
 
-    def _reset_adjustments(self) -> None:
-        self.form.rest = Settings(columns=self.form.rest.columns, table=self.form.rest.table)
-        self.run()
+        self.job.start(partial(recovered, record), finish)
 
-    def _refresh(self) -> None:
-        result = self.session.result
-        self._outputs.enabled = result is not None
-        if result is not None and self.session.layer is self.form.layer.value:
-            self.form.rest = replace(self.form.rest, filter=self.session.filter)
-        self._show_adjustments()
-        lines = [] if result is None else [*result.report.summary, *result.tracks.notes]
-        if result is not None and self.session.layer is not self.form.layer.value:
-            lines.insert(0, f"These results are for {self.session.layer.name}.")
-        set_lines(self.summary, lines)
+    def _on_result(self) -> None:
+        self.checks.start()
+        self._show_summary()
 
-    def _show_adjustments(self) -> None:
-        """Settings that have no field must not act unseen."""
-        rest = self.form.rest
-        active = {
-            f"errors × {rest.error_scale}": rest.error_scale not in (None, 1),
-            "drift removal": rest.remove_drift,
-            "filter": rest.filter != Filter(),
-            "errors from a file": rest.errors_from,
-            f"method {rest.method}": rest.method != Settings.method,
-            f"confidence {rest.confidence}": rest.confidence != Settings.confidence,
-        }
-        names = [name for name, is_active in active.items() if is_active]
-        fit = self._noise if self.session.result and self._noise and self._noise.remedy else None
-        self.fix_button.text = fit.action if fit else ""
-        self.reset_button.text = f"Undo {names[0]}{', …' * (len(names) > 1)}" if names else ""
-        self.reset_button.tooltip = f"Run again without: {', '.join(names)}."
-        self.fix_button.visible, self.reset_button.visible = bool(fit), bool(names)
-        self._adjusting.visible = bool(fit or names)
+    def _show_summary(self) -> None:
+        findings = self.session.findings
+        self.outputs.widget.enabled = findings is not None
+        lines, later = list[str](), list[str]()
+        if findings is not None:
+            self.form.rest = replace(self.form.rest, filter=findings.filter)
+            tracks = findings.result.tracks
+            lines = [*tracks.warnings, *findings.result.report.summary]
+            if findings.filter:
+                lines.append(
+                    f"The filter in Explore keeps {counted(int(findings.kept.sum()), 'track')}."
+                )
+            if not self.session.legend.available:
+                lines.append("This napari cannot show the colour bar on its canvas. It is below.")
+            later = [each.warning for each in findings.verdicts.values() if isinstance(each, Doubt)]
+            later += plain_notes(tracks.notes)
+        set_lines(self.summary, lines, later)
+        self._show_staleness()
 
-    def _make_room_for(self, message: str) -> None:
-        self.summary.visible = not message.startswith("Error")
+    def _show_staleness(self) -> None:
+        set_notice(self.stale, "The fields have changed, so this result is stale." * self.is_stale)

@@ -18,7 +18,7 @@ from ..selection import clear_highlight, go_to, highlight
 from ..session import session_of
 from .filter_form import FilterForm
 from .job import Job
-from .parts import Dock, button, listen, notice, row, set_notice
+from .parts import Dock, button, group, listen, notice, row, set_notice, tracks_menu
 from .plot import Plot
 from .saving import export_tracks, keep_button, suggested_path
 from .track_table import TrackTable
@@ -29,7 +29,7 @@ _SLIP = 4
 
 
 class ExploreWidget(Dock):
-    def __init__(self, viewer: "napari.viewer.Viewer") -> None:
+    def __init__(self, viewer: "napari.viewer.Viewer", *, embedded: bool = False) -> None:
         self.session = session = session_of(viewer)
         self.job, self.count, self.model = Job(), notice(), TrackTable()
         self.selected: int | None = None
@@ -40,7 +40,7 @@ class ExploreWidget(Dock):
         for name, plot in (self.plots | {"Filter by D": self.filter.plot}).items():
             self.tabs.addTab(plot.native, name)
         outputs = row(
-            button("Export table…", "Save the tracks that the filter keeps.", self.export),
+            button("Export…", "Save the tracks that the filter keeps.", self.export),
             keep_button(session),
             button("Save figure…", "Save the plot in view as PNG, SVG or PDF.", self.save_figure),
         )
@@ -49,6 +49,8 @@ class ExploreWidget(Dock):
         )
         self.native.layout().insertWidget(1, self.view, 1)
         self.native.layout().insertWidget(2, self.tabs, 1)
+        if not embedded:
+            self.insert(0, group(tracks_menu(session)))
 
         self.view.selectionModel().selectionChanged.connect(self._on_row_selected)
         self.model.modelReset.connect(self._select_row)
@@ -115,10 +117,16 @@ class ExploreWidget(Dock):
         if name in self.plots and result and self.selected is not None:
             track, settings = select(result.tracks, np.array([self.selected])), result.settings
             row = result.table.iloc[self.selected]
-            fitted = one_track.FittedTrack(track, row, settings.method, settings.confidence)
+            fitted = one_track.FittedTrack(
+                track, row, settings.method, settings.confidence, self._motion_of(self.selected)
+            )
             self.plots[name].display(partial(_TRACK_PLOTS[name], fitted=fitted))
         elif name in self.plots:
             self.plots[name].display(None)
+
+    def _motion_of(self, track: int) -> Any:
+        report = self.session.require_findings().reports.get("motion")
+        return report.table.iloc[track] if report and "track_id" in report.table else None
 
     def _on_result(self) -> None:
         result, self.selected, self._shown_kept = self.session.result, None, self.session.kept
@@ -129,6 +137,7 @@ class ExploreWidget(Dock):
 
     def _on_filtered(self) -> None:
         kept = self.session.kept
+        self._plot_selected()
         if kept is not self._shown_kept and len(kept) == len(self._shown_kept):
             self._shown_kept = kept
             if self.selected is not None and not kept[self.selected]:
@@ -137,7 +146,7 @@ class ExploreWidget(Dock):
             self._show_count()
 
     def _show_count(self) -> None:
-        text = 'Press Estimate in "Estimate diffusion" first.'
+        text = "These tracks have no estimate yet."
         if self.session.result:
             total = counted(len(self.session.kept), "track")
             shown = f"{len(self.model.tracks):,} of {total}" if self.session.filter else total

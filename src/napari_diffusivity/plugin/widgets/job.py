@@ -40,6 +40,8 @@ class Job:
         self.cancel_button = button("Cancel", "Stop, and leave everything as it was.", self.cancel)
         self._running = row(self._bar, self.cancel_button)
         self._running.visible = False
+        # Work that this job's result sets off, and that it does not wait for.
+        self.followers: list[Job] = []
         self.message = notice()
         self.on_message: Callable[[str], None] = lambda _: None
         self.widget = group(self._running, self.message, labels=False)
@@ -51,7 +53,7 @@ class Job:
 
     @property
     def busy(self) -> bool:
-        return self._current is not None
+        return self._current is not None or any(each.busy for each in self.followers)
 
     def start(self, work: Callable[[], Any], finish: Callable[[Any], None]) -> None:
         """Run ``work`` on another thread, then ``finish`` with its result on this one."""
@@ -70,7 +72,7 @@ class Job:
         self._timer.start()
 
     def cancel(self) -> None:
-        self._stop()
+        self.stop()
         self.say("Cancelled.")
 
     def say(self, text: str) -> None:
@@ -97,7 +99,7 @@ class Job:
             self._current[0].cancelled = True
         self._current = None
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         self._abandon()
         self._timer.stop()
         self._running.visible = False
@@ -110,6 +112,6 @@ class Job:
             self._bar.native.setRange(0, run.total)
             self._bar.native.setValue(run.done)
             return
-        self._stop()
+        self.stop()
         with self.reporting():
             finish(future.result())

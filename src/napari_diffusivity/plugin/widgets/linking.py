@@ -8,19 +8,26 @@ from napari.layers import Points, Tracks
 
 from ...base.errors import InputError
 from ...base.units import physical_unit
-from ...io.layers.record import record_of_source
+from ...base.wording import cautions
+from ...io.columns.source import Source
+from ...io.layers.reading import source_of_record
+from ...io.layers.record import own_geometry, record_of_layer, record_of_source
 from ...workflow.linking import link_source
-from ...workflow.loading import open_source
+from ..alignment import geometry_of
+from ..colouring import state_of
 from ..companions import copy_transform
 from ..files import layer_data
 from ..session import session_of
 from .job import Job
-from .parts import Dock, button, group, layer_menu, text_field
+from .parts import Dock, button, group, layer_menu, on_enter, set_lines, text_box, text_field
+from .plot import Plot
 
 
 class LinkWidget(Dock):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
-        self._viewer, self.job = session_of(viewer).viewer, Job()
+        self._session, self.job = session_of(viewer), Job()
+        self._viewer = self._session.viewer
+        self.summary, self.plot = text_box("What was linked."), Plot(self._viewer)
         self.layer = layer_menu(self._viewer, "Points", "The localizations to link.", (Points,))
         self.search_range = text_field(
             "Search range",
@@ -36,7 +43,15 @@ class LinkWidget(Dock):
         )
         self.run_button = button("Link", "Add the tracks as a layer, with all features.", self.run)
         fields = group(self.layer, self.search_range, self.memory)
-        super().__init__(fields, self.run_button, self.job.widget)
+        super().__init__(
+            fields,
+            self.run_button,
+            self.job.widget,
+            self.summary,
+            self.plot,
+            stretch=[(self.summary, 1), (self.plot, 2)],
+        )
+        on_enter(self, self.run)
         self.layer.changed.connect(self._show_unit)
         self._show_unit()
 
@@ -44,25 +59,41 @@ class LinkWidget(Dock):
         with self.job.reporting():
             if (points := self.layer.value) is None:
                 raise InputError("There is no Points layer. Drop a localization file on napari.")
-            source, name = open_source(points), f"{points.name} tracks"
+            record, name = record_of_layer(points), f"{points.name.removesuffix(' spots')} tracks"
             reach, memory = self.search_range.value, self.memory.value
 
-            def work() -> tuple[Any, str]:
-                linked = link_source(source, reach, memory)
+            def work() -> tuple[Any, Source, Any]:
+                linked, draw = link_source(source_of_record(record), reach, memory)
                 data, options, _ = layer_data(record_of_source(linked, name))
-                return Tracks(data, **options), linked.notes[-1]
+                return Tracks(data, **options), linked, draw
 
-            def finish(outcome: tuple[Any, str]) -> None:
-                tracks, note = outcome
-                if tracks.ndim == points.ndim and source.frame is not None:
+            def finish(outcome: tuple[Any, Source, Any]) -> None:
+                tracks, linked, draw = outcome
+                if tracks.ndim == points.ndim and record.state.get("counts_frames", True):
                     copy_transform(points, tracks)
-                self._viewer.add_layer(tracks)
-                self.job.say(f'{note} Next: "Estimate diffusion".')
+                    if moved := record.state.get("laid_on_movie"):
+                        state_of(tracks)["laid_on_movie"] = moved
+                # The tracks would be lost among their own points.
+                points.visible = False
+                self._session.choose(self._viewer.add_layer(tracks))
+                linking = next(note for note in reversed(linked.notes) if note.startswith("Linked"))
+                set_lines(self.summary, [*cautions(linked.notes), linking, 'Next: "Estimate".'])
+                self.plot.display(draw)
+                movies = [
+                    each
+                    for each in self._viewer.layers
+                    if str(each.unique_id) == record.state.get("movie")
+                ]
+                if movies and self._session.main is not None:
+                    self._session.main.form.movie.value = movies[0]
 
             self.job.start(work, finish)
 
     def _show_unit(self) -> None:
         points = self.layer.value
-        calibrated = points is not None and physical_unit(str(points.units[-1])) is not None
+        calibrated = (
+            points is not None
+            and physical_unit(own_geometry(geometry_of(points))["units"][-1]) is not None
+        )
         if self.search_range.label != (label := f"Search range ({'µm' if calibrated else 'px'})"):
             self.search_range.label, self.search_range.value = label, "0.8" if calibrated else "5"

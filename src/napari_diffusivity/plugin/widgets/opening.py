@@ -129,5 +129,7 @@ class OpenWidget(Dock):
             field.value = _FOUND if role == GROUP else chosen
 
     def _add(self, record: Any) -> None:
-        self._viewer.add_layer(napari.layers.Layer.create(*layer_data(record)))
+        layer = self._viewer.add_layer(napari.layers.Layer.create(*layer_data(record)))
+        if record.kind == "tracks":
+            session_of(self._viewer).choose(layer)
         self.job.say(f"Opened as a {record.kind.capitalize()} layer.")

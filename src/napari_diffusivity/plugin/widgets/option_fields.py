@@ -81,7 +81,7 @@ def _field(viewer: Any, option: Option) -> Any:
     if option.choices:
         choices = [(option.empty, None)] * bool(option.empty)
         field = menu(label, option.help, [*choices, *((str(c), c) for c in option.choices)])
-        field.value = option.default
+        field.value = option.default if option.start is None else option.start
         return field
     if option.typed_as is str or option.default is None:
         return text_field(label, option.help, option.empty)

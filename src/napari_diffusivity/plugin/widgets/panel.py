@@ -20,15 +20,15 @@ from ..session import session_of
 from . import parts
 from .job import Job
 from .option_fields import OptionFields
-from .parts import Dock, button, group, notice, row, set_lines, set_notice
+from .parts import Dock, button, group, notice, row, set_lines, set_notice, tracks_menu
 from .plot import Plot
 from .saving import export_report, suggested_path
 
 
 class Panel(Dock):
-    """Works on all tracks of the main widget's latest result, with its calibration."""
+    """Works on all tracks of the chosen layer's result, with its calibration."""
 
-    def __init__(self, viewer: Any, question: Question[Any]) -> None:
+    def __init__(self, viewer: Any, question: Question[Any], *, embedded: bool = False) -> None:
         self.session, self.job, self.question = session_of(viewer), Job(), question
         self.report: Report | None = None
         self.form = OptionFields(self.session.viewer, question.own_options)
@@ -51,17 +51,25 @@ class Panel(Dock):
             labels=False,
         )
         super().__init__(
-            *(introduction, group(*self.form.fields.values()), self.run_button, self.job.widget),
+            *(
+                introduction,
+                group(
+                    *([] if embedded else [tracks_menu(self.session)]), *self.form.fields.values()
+                ),
+                self.run_button,
+                self.job.widget,
+            ),
             *(self.summary, self.plot, self._outputs),
             stretch=[(self.summary, 2), (self.plot, 3)],
         )
         parts.listen(self, [self.session.result_changed], self._on_result)
         parts.listen(self, [self.session.options_loaded], self._show_loaded_options)
+        parts.on_enter(self, self.run)
         self._on_result()
 
     def run(self) -> None:
         with self.job.reporting():
-            result = self.session.require_result()
+            findings, result = self.session.require_findings(), self.session.require_result()
             for name in self.question.without:
                 if getattr(result.settings, name) != getattr(Settings, name):
                     raise InputError(
@@ -75,10 +83,9 @@ class Panel(Dock):
             placed = replace(result, tracks=changed(result.tracks, origin=origin))
 
             def finish(report: Report) -> None:
-                self.session.require_current(result)
-                self.session.show_report(report)
+                self.session.show_report(layer, findings, report)
                 self.session.options.pop(self.question.name, None)
-                self._show(report)
+                self._show_report()
 
             self.job.start(partial(ask, self.question, placed, self.form.values), finish)
 
@@ -86,7 +93,7 @@ class Panel(Dock):
         with self.job.reporting():
             if self.report is None:
                 raise InputError("There is no table yet.")
-            unfiltered = self.session.require_result().filtered(Filter())
+            unfiltered = self.session.require_findings().for_export(Filter())
             self.job.say(export_report(self, self.session, self.report, unfiltered, path))
 
     def save_figure(self, path: Path | None = None) -> None:
@@ -97,14 +104,15 @@ class Panel(Dock):
     def _apply(self) -> None:
         """Have the main widget run again with the remedy, and bring it to the front."""
         if self.report and self.report.remedy:
-            window = self.session.viewer.window
-            dock, _ = window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
-            dock.show()
-            dock.raise_()
-            self.session.rerun_requested.emit(self.report.remedy)
+            if self.session.main is None:
+                self.session.viewer.window.add_plugin_dock_widget(
+                    "napari-diffusivity", "Estimate diffusion"
+                )
+            self.session.main.rerun(self.report.remedy)
 
-    def _show(self, report: Report | None) -> None:
-        self.report = report
+    def _show_report(self) -> None:
+        findings = self.session.findings
+        self.report = report = findings.reports.get(self.question.name) if findings else None
         self._outputs.enabled = report is not None
         self.apply_button.enabled = bool(report and report.remedy)
         shared = self.session.require_result().tracks.warnings if report else ()
@@ -114,7 +122,7 @@ class Panel(Dock):
         self.plot.display(partial(draw, scale=self.session.scale) if draw and scaled else draw)
 
     def _on_result(self) -> None:
-        self._show(None)
+        self._show_report()
         if result := self.session.result:
             self.form.show_unit(calibration_of(result.tracks).length_unit)
         self._show_loaded_options()

@@ -6,15 +6,17 @@ from functools import partial
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, TextEdit
+from napari.layers import Tracks
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QApplication, QDockWidget, QLabel, QMainWindow, QSizePolicy
+from qtpy.QtWidgets import QApplication, QDockWidget, QLabel, QLineEdit, QMainWindow, QSizePolicy
 
-from ...base.wording import cautions, plain_notes
+from ...base.wording import Caution, cautions, plain_notes
 from ..companions import is_companion
 
 MIN_WIDTH = 370
+AMBER = "color: #201500; background-color: #ffd27a"
 _LINE_STYLE = "margin: 0 0 2px 0; white-space: pre-wrap"
-_WARNING_STYLE = f"{_LINE_STYLE}; color: #201500; background-color: #ffd27a"
+_WARNING_STYLE = f"{_LINE_STYLE}; {AMBER}"
 _OURS = "napari_diffusivity_dock"
 
 
@@ -45,22 +47,29 @@ def _align(labels: list[Any]) -> None:
 def _fit_height(label: Any) -> None:
     """A dock does not ask a wrapped label how tall it must be at its present width."""
     label.setMinimumHeight(0)
-    label.setFixedHeight(max(label.heightForWidth(max(label.width(), MIN_WIDTH - 12)), 0))
+    least = 170 if label.property("narrow") else MIN_WIDTH - 42
+    label.setFixedHeight(max(label.heightForWidth(max(label.width(), least)), 0))
+
+
+def on_shown_or_hidden(widget: Any, action: Callable[[], None]) -> None:
+    _OnLayout(widget, action, (QEvent.Type.Show, QEvent.Type.Hide))
 
 
 class _OnLayout(QObject):
-    """Acts when a widget is shown, resized or restyled."""
+    """Acts when a widget is shown, resized or restyled, or on other ``kinds`` of event."""
 
-    def __init__(self, widget: Any, action: Callable[[], None]) -> None:
+    def __init__(
+        self, widget: Any, action: Callable[[], None], kinds: tuple[Any, ...] = ()
+    ) -> None:
         super().__init__(widget)
         self._action = action
+        self._kinds = kinds or (QEvent.Type.Show, QEvent.Type.Resize, QEvent.Type.StyleChange)
         widget.installEventFilter(self)
 
     def eventFilter(self, _: Any, event: Any) -> bool:
-        kinds = (QEvent.Type.Show, QEvent.Type.Resize, QEvent.Type.StyleChange)
-        # The action is gone if Python collected this object before Qt did.
-        if event.type() in kinds and (action := getattr(self, "_action", None)):
-            action()
+        # They are gone if Python collected this object before Qt did.
+        if event.type() in getattr(self, "_kinds", ()):
+            self._action()
         return False
 
 
@@ -106,6 +115,30 @@ def layer_menu(
     return widget
 
 
+def tracks_menu(session: Any) -> ComboBox:
+    """The layer that every step works on. All such menus show the same one."""
+    widget = layer_menu(
+        session.viewer, "Tracks", "The Tracks layer that each step works on.", (Tracks,)
+    )
+
+    def show_chosen() -> None:
+        with widget.changed.blocked():
+            widget.reset_choices()
+            if session.layer in widget.choices:
+                widget.value = session.layer
+
+    widget.changed.connect(lambda layer: layer is not None and session.choose(layer))
+    listen(widget, [session.layer_chosen], show_chosen)
+    show_chosen()
+    return widget
+
+
+def on_enter(widget: Any, action: Callable[[], Any]) -> None:
+    """For every text box and number box in it."""
+    for box in widget.native.findChildren(QLineEdit):
+        box.returnPressed.connect(lambda: action())
+
+
 def listen(widget: Any, emitters: list[Any], callback: Callable[[], Any]) -> None:
     """Connect for as long as the widget's Qt object lives, which may be less than the viewer."""
 
@@ -146,14 +179,24 @@ def text_box(tooltip: str) -> TextEdit:
     return widget
 
 
-def set_lines(widget: TextEdit, lines: list[str]) -> None:
-    """Warnings come first, and stand out on either theme."""
-    warnings = [
-        f'<p style="{_WARNING_STYLE}"><b>Warning:</b> {html.escape(line)}</p>'
-        for line in dict.fromkeys(cautions(lines))
-    ]
-    others = [f'<p style="{_LINE_STYLE}">{html.escape(line)}</p>' for line in plain_notes(lines)]
-    widget.native.setHtml("".join([*warnings, *others]))
+def set_lines(widget: TextEdit, lines: Sequence[str], later: Sequence[str] = ()) -> None:
+    """Warnings stand out on either theme. Those among the ``lines`` come first, and always show."""
+    first = list(dict.fromkeys(cautions(lines)))
+
+    def paragraphs(texts: Sequence[str]) -> str:
+        return "".join(
+            f'<p style="{_WARNING_STYLE}"><b>Warning:</b> {html.escape(text)}</p>'
+            if isinstance(text, Caution)
+            else f'<p style="{_LINE_STYLE}">{html.escape(text)}</p>'
+            for text in texts
+        )
+
+    box = widget.native
+    box.setHtml(paragraphs(first))
+    measured = box.document().clone()
+    measured.setTextWidth(max(box.width(), MIN_WIDTH) - 45)
+    box.setMinimumHeight(48 + round(measured.size().height()) * bool(first))
+    box.setHtml(paragraphs([*first, *plain_notes(lines), *later]))
 
 
 class Dock(Container):
@@ -164,7 +207,7 @@ class Dock(Container):
         self.margins = (6, 2, 6, 4)
         layout = self.native.layout()
         layout.setSpacing(4)
-        self.native.setMinimumWidth(MIN_WIDTH)
+        self.native.setMinimumWidth(MIN_WIDTH - 30)
         self.native.setProperty(_OURS, True)
         for widget, share in stretch:
             layout.setStretchFactor(widget.native, share)
@@ -177,12 +220,18 @@ class Dock(Container):
         self._docking.timeout.connect(self._join_tabs)
         self._docking.start(0)
 
+    def bring_forward(self) -> None:
+        if isinstance(dock := self.native.parent(), QDockWidget):
+            dock.show()
+            dock.raise_()
+
     def _join_tabs(self) -> None:
         sizes, self._window_sizes = self._window_sizes, []
         dock = self.native.parent()
         window = dock.parent() if isinstance(dock, QDockWidget) else None
         if not isinstance(window, QMainWindow):
             return
+        self.native.setMinimumWidth(MIN_WIDTH)
         # Recent napari caps a dock's height at what it asks for, which would squash the figure.
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         for other in window.findChildren(QDockWidget):

@@ -25,7 +25,7 @@ class Plot(Container):
         self._viewer, self._fixed_margins = viewer, fixed_margins
         self.figure = Figure(dpi=100, layout=None if fixed_margins else "constrained")
         self.canvas = FigureCanvasQTAgg(self.figure)
-        self.canvas.setMinimumHeight(125)
+        self.canvas.setMinimumHeight(105)
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.native.layout().addWidget(self.canvas)
         self.draw: Draw | None = None

@@ -1,5 +1,6 @@
 """File dialogs, and the export that two widgets offer."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,10 @@ def ask_open_path(widget: Any, kinds: str) -> Path | None:
 
 def suggested_path(session: Session, ending: str) -> Path:
     source = session.result.path if session.result else None
-    return source.with_name(f"{source.stem}_{ending}") if source else Path(f"tracks_{ending}")
+    stem = (
+        re.sub(r'[\\/:*?"<>|]', "_", session.layer.name) if session.layer is not None else "tracks"
+    )
+    return (source.parent if source else Path()) / f"{stem}_{ending}"
 
 
 def export_report(
@@ -48,7 +52,7 @@ def export_report(
 
 def export_tracks(widget: Any, session: Session, path: Path | None) -> str:
     """The per-track table of the tracks that the filter keeps."""
-    shown = session.require_result().filtered(session.filter)
+    shown = session.require_findings().for_export(session.filter)
     return export_report(
         widget, session, estimate_report(shown, session.options.get("estimate")), shown, path
     )

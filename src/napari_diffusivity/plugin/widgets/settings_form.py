@@ -1,28 +1,57 @@
 """The fields that say how a layer's tracks are calibrated, and how sure its points are."""
 
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-from magicgui.widgets import SpinBox
-from napari.layers import Points, Tracks
+from napari.layers import Image, Points
 
 from ...base.errors import InputError
 from ...io.columns.source import Source
+from ...io.layers.reading import glance_at
+from ...io.layers.record import ORIGINAL_ID, layer_kind
+from ...questions.options import declared
+from ...workflow.checks import CHECKS
 from ...workflow.export import layer_reference
 from ...workflow.loading import open_source
 from ...workflow.settings import Settings
 from ..colouring import state_of
+from ..movies import Movie
+from ..session import Session
 from .calibration_form import CalibrationForm
-from .parts import group, layer_menu, listen
-from .uncertainty_form import UncertaintyForm
+from .option_fields import OptionFields
+from .parts import button, group, layer_menu, listen, menu, tracks_menu
+from .uncertainty_form import FITTED, UncertaintyForm
+
+_MORE = (
+    "min_points",
+    "errors",
+    "error_scale",
+    "skip_first",
+    "stride",
+    "cut_wrong_links",
+    "remove_drift",
+    "confidence",
+    "method",
+)
+# Not a feature's name, since no file gives one with a line break.
+ON_MOVIE = "\nmovie"
 
 
 class SettingsForm:
     """Shows the settings of the chosen layer, and keeps each layer's own."""
 
-    def __init__(self, viewer: Any) -> None:
-        self.layer = layer_menu(viewer, "Tracks", "The Tracks layer to analyse.", (Tracks,))
+    def __init__(self, session: Session) -> None:
+        self._session, viewer = session, session.viewer
+        self.layer = tracks_menu(session)
+        self.movie = layer_menu(
+            viewer,
+            "Movie",
+            "Lays the tracks on this movie, in space and time. D does not change.",
+            (Image,),
+            nothing="none",
+        )
         self.errors_on = layer_menu(
             viewer,
             "Errors are on",
@@ -32,44 +61,67 @@ class SettingsForm:
             nothing="the tracks",
         )
         self.uncertainty, self.calibration = UncertaintyForm(), CalibrationForm()
-        self.min_points = SpinBox(
-            value=2,
-            min=2,
-            max=1_000_000,
-            label="Minimum (points)",
-            tooltip="Tracks with fewer points get no estimate, and are grey.",
+        self._brightness_choices: list[tuple[str, str | None]] = [("the usual features", None)]
+        self.brightness = menu(
+            "Brightness",
+            "What the errors are learnt from. Dim spots are less sure.",
+            lambda _: self._brightness_choices,
         )
-        fields = (
-            *self.uncertainty.fields,
-            *self.calibration.fields,
+        self.more = OptionFields(viewer, {name: declared(Settings)[name] for name in _MORE})
+        self.min_points = self.more.fields["min_points"]
+        self.more_button = button(
+            "More options", "Show or hide the rarer options.", self._toggle_more
+        )
+        self._is_open = False
+        mode, features, constant, kind = self.uncertainty.fields
+        self._rare = (
+            kind,
             self.calibration.length_scale,
-            self.min_points,
+            self.errors_on,
+            *self.more.fields.values(),
         )
-        self.widget = group(self.layer, self.errors_on, *fields)
-        # What has no field here: the filter, drift removal, and options from a settings file.
+        usual = (self.movie, mode, features, constant, self.brightness, *self.calibration.fields)
+        self.widget = group(*usual, *self._rare)
+        # What has no field here: the filter, and how the file was opened.
         self.rest = Settings()
+        self.on_edit: Callable[[], None] = lambda: None
         self._shown: Any = None
+        self._filling = False
         self._drafts: dict[Any, Settings] = {}
+        self._movies: dict[Any, Any] = {}
         self._watched: set[Any] = set()
-        if isinstance(viewer.layers.selection.active, Tracks):
-            with suppress(ValueError):
-                self.layer.value = viewer.layers.selection.active
-        self.layer.changed.connect(self._on_layer_chosen)
         self.errors_on.changed.connect(lambda: self._show_errors(Settings()))
+        self.movie.changed.connect(self._on_movie_chosen)
+        for field in (*usual, *self._rare):
+            field.changed.connect(self._on_edited)
         events = viewer.layers.events
-        listen(self.widget, [events.inserted, events.removed], self._on_layer_chosen)
+        listen(self.widget, [events.inserted, events.removed], self._arrange)
+        listen(self.widget, [session.layer_chosen], self._on_layer_chosen)
         self._on_layer_chosen()
 
     @property
     def settings(self) -> Settings:
-        points = self.errors_on.value
+        points, brightness = self.errors_on.value, self.brightness.value
         return replace(
             self.rest,
             **self.calibration.options,
             **self.uncertainty.options,
-            min_points=self.min_points.value,
+            **self.more.values,
+            brightness=None if brightness == ON_MOVIE else brightness,
             errors_from=self.rest.errors_from if points is None else _origin(points),
         )
+
+    def gave(self, used: Settings) -> bool:
+        """Whether the fields are as they were for these settings."""
+        same = replace(self.settings, filter=used.filter) == used
+        return same and self.brightness.value != ON_MOVIE
+
+    def movie_to_measure(self) -> Movie | None:
+        if self.brightness.value != ON_MOVIE:
+            return None
+        if self.movie.value is None:
+            raise InputError('To measure the brightness, choose the "Movie".')
+        return Movie.of(self._session.viewer, self.movie.value, self._shown.ndim)
 
     def show(self, settings: Settings) -> None:
         """Fill the fields from these settings, and from the layer where they are silent."""
@@ -78,12 +130,13 @@ class SettingsForm:
             for each in self.errors_on.choices
             if each is not None and _origin(each) == settings.errors_from
         ]
-        with self.errors_on.changed.blocked():
-            self.errors_on.value = matches[0] if matches else None
-        self.rest = replace(settings, errors_from=None) if matches else settings
-        self.min_points.value = settings.min_points
-        self.calibration.show(_readable(self.layer.value), settings)
-        self._show_errors(settings)
+        with self._quietly():
+            with self.errors_on.changed.blocked():
+                self.errors_on.value = matches[0] if matches else None
+            self.rest = replace(settings, errors_from=None) if matches else settings
+            self.more.show({name: getattr(settings, name) for name in _MORE})
+            self.calibration.show(_readable(self._shown), settings, self.movie.value is not None)
+            self._show_errors(settings)
 
     def remember(self, layer: Any, settings: Settings, source: Source) -> None:
         """Keep settings on the layer, less what it states itself and may later state otherwise."""
@@ -92,19 +145,75 @@ class SettingsForm:
         if layer is self._shown:
             self.calibration.confirm()
 
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        was_filling, self._filling = self._filling, True
+        try:
+            yield
+        finally:
+            self._filling = was_filling
+        self._on_edited()
+
+    def _on_edited(self) -> None:
+        if not self._filling:
+            self._arrange()
+            self.on_edit()
+
+    def _toggle_more(self) -> None:
+        self._is_open = not self._is_open
+        self._arrange()
+
+    def _arrange(self) -> None:
+        """Rare options show on request, or once they act unless a check's line shows them."""
+        fitted, errors = self.uncertainty.mode.value == FITTED, self.more.fields["errors"].value
+        defaults = {
+            field: "" if field.widget_type == "LineEdit" else getattr(Settings, name)
+            for name, field in self.more.fields.items()
+        }
+        defaults |= {
+            self.uncertainty.kind: "sigma",
+            self.calibration.length_scale: "",
+            self.errors_on: None,
+        }
+        in_lines = [self.more.fields[name] for check in CHECKS for name in check.mends]
+        for field, default in defaults.items():
+            field.visible = self._is_open or (field.value != default and field not in in_lines)
+        self.errors_on.visible = len(self.errors_on.choices) > 1 and (
+            self._is_open or fitted or self.errors_on.value is not None
+        )
+        self.movie.visible = len(self.movie.choices) > 1
+        self.brightness.visible = self._is_open or fitted or errors in ("brightness", "best")
+        self.more_button.text = "Fewer options" if self._is_open else "More options"
+
     def _show_errors(self, settings: Settings) -> None:
-        holder = self.layer.value if self.errors_on.value is None else self.errors_on.value
-        results = state_of(holder).get("results", []) if holder is not None else []
-        self.uncertainty.show(_readable(self.rest.errors_from or holder), settings, results)
+        holder = self._shown if self.errors_on.value is None else self.errors_on.value
+        with self._quietly():
+            self.uncertainty.show(
+                _readable(self.rest.errors_from or holder), settings, _results(holder)
+            )
+            features = (
+                self._shown.features.select_dtypes("number") if self._shown is not None else []
+            )
+            names = [
+                n for n in features if n not in (*_results(self._shown), "track_id", ORIGINAL_ID)
+            ]
+            names = list(dict.fromkeys([*names, *filter(None, [settings.brightness])]))
+            self._brightness_choices[1:] = [
+                ("measure it on the movie", ON_MOVIE),
+                *((n, n) for n in names),
+            ]
+            self.brightness.reset_choices()
+            self.brightness.value = settings.brightness
 
     def _on_layer_chosen(self) -> None:
-        self.errors_on.visible = len(self.errors_on.choices) > 1
-        layer = self.layer.value
-        if layer is self._shown and layer is not None:
-            return
         if self._shown is not None:
-            self._drafts[self._shown.unique_id] = self._typed()
-        self._shown = layer
+            with suppress(InputError):
+                self._drafts[self._shown.unique_id] = self._typed()
+        self._shown = layer = self._session.layer
+        with self.movie.changed.blocked():
+            self.movie.reset_choices()
+            movie = None if layer is None else self._movies.get(layer.unique_id)
+            self.movie.value = movie if movie in self.movie.choices else None
         if layer is None:
             self.show(Settings())
             return
@@ -118,11 +227,25 @@ class SettingsForm:
     def _typed(self) -> Settings:
         return self.calibration.without_prefilled(self.settings)
 
+    def _on_movie_chosen(self) -> None:
+        if self._shown is not None:
+            self._movies[self._shown.unique_id] = self.movie.value
+            self._on_recalibrated()
+
     def _on_recalibrated(self) -> None:
-        self.calibration.show(_readable(self.layer.value), self._typed())
+        if self._shown is not None and not state_of(self._shown).get("moving"):
+            with suppress(InputError), self._quietly():
+                self.calibration.show(
+                    _readable(self._shown), self._typed(), self.movie.value is not None
+                )
 
     def _on_features_changed(self) -> None:
-        self._show_errors(self.settings)
+        with suppress(InputError):
+            self._show_errors(self.settings)
+
+
+def _results(layer: Any) -> list[str]:
+    return state_of(layer).get("results", []) if layer is not None else []
 
 
 def _origin(points: Any) -> str:
@@ -132,7 +255,12 @@ def _origin(points: Any) -> str:
 
 def _readable(source: Any) -> Source | None:
     """None if it cannot be read; running then says why."""
-    try:
-        return None if source is None else open_source(source)
-    except InputError:
-        return None
+    with suppress(InputError):
+        return (
+            None
+            if source is None
+            else glance_at(source)
+            if layer_kind(source)
+            else open_source(source)
+        )
+    return None

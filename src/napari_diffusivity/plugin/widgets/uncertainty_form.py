@@ -107,7 +107,7 @@ class UncertaintyForm:
         for axis, feature in self.features.items():
             feature.visible = axis in self._axes if mode == EACH else axis == "x"
         self.constant.visible = mode == CONSTANT
-        self.kind.visible = mode != FITTED
+        self.kind.enabled = mode != FITTED
 
 
 def _detected(source: Source | None) -> dict[str, tuple[str, str]] | None:

@@ -14,8 +14,9 @@ from ...base.workers import watching
 from ...io.formats.sidecar import sidecar
 from ...io.writing import replacing, to_csv
 from ...questions.estimate import QUESTION as ESTIMATE
+from ..checks import verdicts_for, warned
 from ..export import describe, read_description, write_json
-from ..main_job import ask_file
+from ..main_job import ask, prepare_file, with_filter
 from ..settings import Settings
 from .inputs import Item
 
@@ -40,7 +41,9 @@ def process(task: Task) -> Outcome | Exception:
     """Runs on a worker, which reads the input but writes nothing."""
     try:
         with watching(lambda *_: None), speaking(task.face):
-            report, prepared = ask_file(ESTIMATE, task.item.path, task.settings, task.options)
+            prepared = prepare_file(task.item.path, task.settings)
+            prepared = with_filter(warned(prepared, verdicts_for(ESTIMATE, prepared)))
+            report = ask(ESTIMATE, prepared, task.options)
         text = io.StringIO()
         to_csv(report.table, text)
         description = describe(report, prepared, table_path(task.out, task.item).parent)
