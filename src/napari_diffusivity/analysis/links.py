@@ -22,7 +22,7 @@ from ..tracks.trajectories import (
 from .curves import ratio_threshold, require_usable
 from .link_screen import has_jumps
 from .mixing import sample_of
-from .molecules.model import Model
+from .molecules.model import FEWEST_STEPS_FOR_LINKS, Model
 from .molecules.observed import Observed, observe
 from .molecules.search import Fit, climb
 from .molecules.selection import TRIAL_TOLERANCE, fit_in_turn, in_stages, spread_evenly
@@ -33,8 +33,12 @@ DOUBTFUL = 0.5
 MOST_STATES, MOST_FITTED_STEPS = 5, 30_000
 # No link is doubted unless wrong links raise 2 ln L by this much; a few steps can mimic them.
 LEAST_EVIDENCE = 12.0
+# The D of rare molecules, over that of the fastest state, and the share of each.
+RARE_SPEEDS, RARE_SHARE = (3.0, 9.0, 30.0), 0.003
+# A few steps cannot show that wrong links are commoner than this.
+USUAL_STRAYING = 0.01
 # The check that runs unasked: the sizes of its samples, and the change in D that matters.
-CHECKED_TRACKS, SCREENED_STEPS, CHECKED_STEPS, CHECKED_STATES = 10_000, 30_000, 6000, 3
+CHECKED_TRACKS, SCREENED_STEPS, CHECKED_STEPS, CHECKED_STATES = 10_000, 20_000, 5000, 3
 CHECK_TOLERANCE = 1.0
 TOLERATED_RATIO, FEWEST_CUTS, SMALLEST_STATE = 1.1, 3, 0.1
 
@@ -50,7 +54,7 @@ def cut_wrong_links(tracks: Trajectories) -> Trajectories:
     >>> camera = {"frame_interval": 0.02, "sigma": 0.02, "seed": 0}
     >>> tracks = nd.simulate(200, 10, 0.05, search_range=1, wrong_links=0.02, **camera)
     >>> [round(nd.estimate_pooled(t)["D"].item(), 2) for t in (tracks, nd.cut_wrong_links(tracks))]
-    [0.22, 0.05]
+    [0.26, 0.05]
     """
     return cut_after(tracks, wrong_link_chances(tracks) > DOUBTFUL)
 
@@ -63,7 +67,7 @@ def wrong_link_chances(tracks: Trajectories) -> Floats:
         sampled = model.on_sample(MOST_FITTED_STEPS)
         fits = fit_in_turn(sampled, MOST_STATES, stop_by_bic=True, then=next_stage)
         fit = min(fits, key=lambda each: each.bic)
-        wrong = fit.model.on(every).smooth(fit.x)[0] if _needs_wrong_links(fit) else 0.0
+        wrong = _judged(fit, every)[0] if _needs_wrong_links(fit) else 0.0
     chances = np.full(len(tracks.time), np.nan)
     chances[every.step_starts] = wrong
     return chances
@@ -75,6 +79,20 @@ def _needs_wrong_links(fit: Fit) -> bool:
     without = replace(fit.model, wrong_links=False)
     rival = climb(without, without.point(fit.values), TRIAL_TOLERANCE)
     return 2 * (fit.height - rival.height) > LEAST_EVIDENCE
+
+
+def _judged(fit: Fit, observed: Observed) -> tuple[Floats, Floats]:
+    """`Model.smooth`, allowing for a few molecules that are faster than every fitted state.
+
+    The track of such a molecule would otherwise be read as one wrong link after another.
+    """
+    values, n_rare = fit.values, len(RARE_SPEEDS)
+    values["D"] = np.r_[values["D"], np.max(values["D"]) * np.array(RARE_SPEEDS)]
+    values["share"] = np.r_[values["share"], np.full(n_rare, RARE_SHARE)]
+    if fit.model.observed.n_steps < FEWEST_STEPS_FOR_LINKS:
+        values["straying"] = min(float(values["straying"]), USUAL_STRAYING)
+    model = replace(fit.model.on(observed), n_states=fit.model.n_states + n_rare)
+    return model.smooth(model.point({"redrawing": 0.0} | values))
 
 
 def cut_after(tracks: Trajectories, last: Bools) -> Trajectories:
@@ -136,21 +154,22 @@ def wrong_link_warning(tracks: Trajectories) -> Caution | None:
         observed = observe(sample, np.arange(len(sample)))
     except InputError:  # Nothing moves.
         return None
-    if not has_jumps(observed.sample(SCREENED_STEPS)):
+    screened = observed.sample(SCREENED_STEPS)
+    if not has_jumps(screened):
         return None
-    model = Model(observed.sample(CHECKED_STEPS), CHECKED_STATES, "redrawn")
+    model = Model(screened, CHECKED_STATES, "redrawn").on_sample(CHECKED_STEPS)
     with in_stages():
         fit = climb(model, model.point(spread_evenly(model)), CHECK_TOLERANCE)
-        wrong, in_state = model.smooth(fit.x)
+        wrong, in_state = _judged(fit, screened)
         cut = wrong > DOUBTFUL
         if np.count_nonzero(cut) < FEWEST_CUTS:
             return None
-        ratio = _inflation(sample, model.observed, cut, in_state.argmax(axis=1))
+        ratio = _inflation(sample, screened, cut, in_state.argmax(axis=1))
         if ratio < TOLERATED_RATIO or not _needs_wrong_links(fit):
             return None
-    size = f"{ratio:.2g} times" if ratio < 100 else "far"
+    size = f"about {ratio:.2g} times" if ratio < 100 else "far"
     return Caution(
-        f"About {100 * cut.mean():.2g} % of links seem to join different molecules, which makes "
+        f"At least {100 * cut.mean():.2g} % of links seem to join different molecules, which makes "
         f"the mean D of slow tracks {size} too high. Use {named('cut_wrong_links')}, or link "
         "again with a shorter search range."
     )

@@ -19,14 +19,11 @@ from ..population_result import Populations, distribution_table, too_many_states
 from ..priors import population_density
 from . import remarks
 from .intervals import estimates
-from .model import Model
+from .model import FEWEST_STEPS_FOR_LINKS, Model
 from .observed import Observed, observe
 from .prediction import step_lengths
 from .search import Fit
 from .selection import fit_in_turn, in_stages
-
-# Fewer steps than this may fill a disc evenly by chance, and so pass for wrong links.
-FEWEST_STEPS_FOR_LINKS = 50
 
 
 class Given(NamedTuple):

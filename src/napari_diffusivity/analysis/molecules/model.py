@@ -23,6 +23,8 @@ PAIRS_PER_CHUNK = 1 << 17
 CHANCES = ("redrawing", "bleaching", "missing", "straying")
 # A weak prior on the logarithm of the errors' factor, for tracks that cannot tell it from D.
 ERROR_FACTOR_SPREAD = 0.5
+# Fewer steps than this may fill a disc evenly by chance, and so pass for wrong links.
+FEWEST_STEPS_FOR_LINKS = 50
 Values = dict[str, Floats | float]
 
 
