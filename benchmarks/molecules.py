@@ -1,6 +1,6 @@
 """How well are molecules counted, links checked and rates measured?
 
-    python benchmarks/molecules.py [bias] [states] [links] [rates] [coverage] [time]
+    python benchmarks/molecules.py [bias] [edges] [states] [links] [rates] [coverage] [time]
 
 The cases come from ../shared/tools/molecules.py, which shares no code with the package.
 """
@@ -65,6 +65,12 @@ def bias() -> None:
 
     header = ["bound fraction", "fast D, %", "bound D, %", "wrong links", "fraction, 5+ points"]
     print_table(["case", *header], map(row, CASES))
+
+
+def edges() -> None:
+    fits = (fitted("defocus", seed, edge=0.2)[0] for seed in SEEDS)
+    error = np.mean([found.states["molecule_fraction"][0] - 0.5 for found in fits])
+    print_table(["focus", "bound fraction"], [("edges softened by 0.2 µm", f"{100 * error:+.1f}")])
 
 
 def linked_sample() -> nd.Trajectories:
@@ -191,7 +197,7 @@ def timing() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (bias, states, links, rates, coverage)}
+    parts = {part.__name__: part for part in (bias, edges, states, links, rates, coverage)}
     parts["time"] = timing
     for name in sys.argv[1:] or parts:
         parts[name]()

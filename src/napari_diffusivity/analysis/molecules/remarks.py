@@ -116,7 +116,7 @@ def about_speed(fit: Fit, best: Fit) -> list[str]:
     """``best`` has the least BIC, and ``fit`` is the one reported."""
     if not switches_too_fast(best):
         return []
-    which = "One state lasts" if fit is best else "A further state may fit, but would last"
+    which = "A state lasts" if fit is best else "A further state may fit, but would last"
     return [Caution(f"{which} only about a frame, so D and the rates may be wrong. Film faster.")]
 
 

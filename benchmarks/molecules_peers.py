@@ -1,4 +1,4 @@
-"""The bound fraction and fast D beside other tools: python benchmarks/molecule_peers.py
+"""The bound fraction and fast D beside other tools: python benchmarks/molecules_peers.py [CASE ...]
 
 It needs saspt, extrack and matplotlib before 3.11. Each tool gets the same tracks, of one seed,
 and the peers are told the true focal depth. For saspt, bound means a D under 0.1 µm²/s, and the
@@ -7,6 +7,8 @@ fast D is the geometric mean of the rest.
 
 import contextlib
 import io
+import signal
+import sys
 import time
 import warnings
 from typing import Any
@@ -14,13 +16,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from extrack import tracking
+from molecules import CASES, FRAME_INTERVAL, as_tracks, simulated
 from saspt import RBME, StateArray
 
 import napari_diffusivity as nd
 from common import print_table
-from molecules import CASES, FRAME_INTERVAL, as_tracks, simulated
 
-BOUND_BELOW = 0.1
+BOUND_BELOW, MOST_SECONDS = 0.1, 150
 
 
 def ours(table: pd.DataFrame, case: dict[str, Any]) -> tuple[float, float]:
@@ -67,13 +69,28 @@ def extrack(table: pd.DataFrame, case: dict[str, Any]) -> tuple[float, float]:
     return bound, value["D1"]
 
 
+def give_up(*_: object) -> None:
+    raise TimeoutError
+
+
 def row(case: str) -> list[str]:
     table, truth = simulated(case)
     cells = [case]
+    signal.signal(signal.SIGPROF, give_up)
     for tool in (ours, whole_tracks, saspt, extrack):
         start = time.process_time()
-        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
-            bound, D = tool(table, CASES[case])
+        signal.setitimer(signal.ITIMER_PROF, MOST_SECONDS)
+        try:
+            with (
+                contextlib.redirect_stdout(io.StringIO()),
+                warnings.catch_warnings(action="ignore"),
+            ):
+                bound, D = tool(table, CASES[case])
+        except TimeoutError:
+            cells.append(f"over {MOST_SECONDS} s")
+            continue
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, 0)
         errors = 100 * (bound - truth["fractions"][0]), 100 * (D / truth["D"][1] - 1)
         cells.append("{:+.1f}, {:+.0f} % ({:.1f} s)".format(*errors, time.process_time() - start))
     return cells
@@ -82,5 +99,5 @@ def row(case: str) -> list[str]:
 if __name__ == "__main__":
     for compiles in (ours, whole_tracks):
         compiles(simulated("ideal")[0], {})
-    cases = ("defocus", "wrong links", "realistic", "realistic switching")
+    cases = sys.argv[1:] or ("defocus", "realistic", "realistic switching")
     print_table(["case", "ours", 'model="tracks"', "saspt", "ExTrack"], map(row, cases))
