@@ -135,3 +135,10 @@ def test_a_short_range_and_dense_spots_are_told(search_range, width, expected):
     assert len(found.warnings) == len(expected)
     assert all(word in said for word, said in zip(expected, found.warnings, strict=True))
     assert link_quality(track[:0], frame[:0], tracks.position[:0], 1, 0).warnings == ()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rare_wrong_links_that_move_D_get_a_warning(seed):
+    D = np.resize([0.01, 2], 2500)
+    tracks = camera(2500, 9, D, search_range=1.5, memory=3, wrong_links=0.002, seed=seed)
+    assert "cut_wrong_links" in wrong_link_warning(tracks)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ..base.errors import InputError
 from ..base.wording import Caution, counted, named
+from ..likelihood.molecules.filtering import LANES
 from ..likelihood.points import Spans
 from ..tracks.trajectories import (
     Trajectories,
@@ -160,12 +161,15 @@ def wrong_link_warning(tracks: Trajectories) -> Caution | None:
     model = Model(screened, CHECKED_STATES, "redrawn").on_sample(CHECKED_STEPS)
     with in_stages():
         fit = climb(model, model.point(spread_evenly(model)), CHECK_TOLERANCE)
+        fit, evidence = _refit_wrong_links(fit, screened)
+        if evidence < LEAST_EVIDENCE:
+            return None
         wrong, in_state = _judged(fit, screened)
         cut = wrong > DOUBTFUL
         if np.count_nonzero(cut) < FEWEST_CUTS:
             return None
         ratio = _inflation(sample, screened, cut, in_state.argmax(axis=1))
-        if ratio < TOLERATED_RATIO or not _needs_wrong_links(fit):
+        if ratio < TOLERATED_RATIO:
             return None
     size = f"about {ratio:.2g} times" if ratio < 100 else "far"
     return Caution(
@@ -173,6 +177,16 @@ def wrong_link_warning(tracks: Trajectories) -> Caution | None:
         f"the mean D of slow tracks {size} too high. Use {named('cut_wrong_links')}, or link "
         "again with a shorter search range."
     )
+
+
+def _refit_wrong_links(fit: Fit, observed: Observed) -> tuple[Fit, float]:
+    """On more steps, since rare ones may miss a sample; and the rise in 2 ln L that they give."""
+    model = fit.model.on(observed)
+    x = np.repeat(fit.x[:, None], LANES, axis=1)
+    x[model.names == "straying"] = np.r_[0, np.geomspace(0.05, 5, LANES - 1)]
+    heights = model.log_likelihood(x)
+    best = Fit(model, x[:, heights.argmax()], float(heights.max()), fit.converged)
+    return best, 2 * (best.height - float(heights[0]))
 
 
 def _inflation(tracks: Trajectories, observed: Observed, cut: Bools, state: Ints) -> float:
