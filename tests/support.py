@@ -111,7 +111,9 @@ OWN_FLAGS = {
     "check": "--error-scale 1.3",
     "drift": "--min-tracks 55",
     "posterior": "--prior reference",
-    "populations": "--n-states 3",
+    "populations": "--n-states 3 --model molecules --search-range 2500nm --memory 5 "
+    "--shortest-track 9 --focal-depth 0.9 --error-factor 1.1",
+    "links": "--remove-drift",
     "changes": "--false-alarm 0.45",
     "map": "--bin-size 700nm --min-steps 7",
     "regions": "--labels data/labels.npy --label-pixel-size 0.12",
