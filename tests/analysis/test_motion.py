@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from moving import OWN, arrays, as_tracks, covered, simulated
 from scipy.optimize import minimize_scalar
 
 import napari_diffusivity as nd
@@ -16,48 +17,7 @@ from napari_diffusivity.questions.motion import QUESTION, Options
 from support import CALIBRATION, as_frame, camera, one_track, shared_tool
 
 MODELS = ("directed", "confined", "anomalous", "auto")
-OWN = {"directed": {"speed": 2}, "confined": {"tau": 0.1}, "anomalous": {"alpha": 0.6}}
 HALF_THRESHOLD = 1.920729
-
-
-def arrays(n_tracks, n_points, D=0.1, *, seed=0, sigma=0.03, **motion):
-    """For anomalous motion, D is that at one frame."""
-    K = D * 0.02 ** (1 - motion.get("alpha", 1))
-    setting = {"dt": 0.02, "exposure": 0.02, "sigma": sigma, "gaps": 0.1, "seed": seed}
-    return shared_tool("motions").simulate(n_tracks, n_points, K, **setting, **motion)[:2]
-
-
-def as_tracks(frame, position, sigma=0.03):
-    track = np.repeat(np.arange(len(frame)), frame.shape[1])
-    return nd.Trajectories.from_arrays(
-        track,
-        0.02 * frame.ravel(),
-        position.reshape(len(track), -1),
-        np.broadcast_to(np.square(sigma), (len(track), position.shape[2])),
-        exposure=0.02,
-        length_unit="um",
-        time_unit="s",
-    )
-
-
-def simulated(*counts, sigma=0.03, **motion):
-    return as_tracks(*arrays(*counts, sigma=sigma, **motion), sigma)
-
-
-def joined(*parts):
-    return as_tracks(*(np.concatenate(each) for each in zip(*parts, strict=True)))
-
-
-def unequal(seed, reported=0.03, **motion):
-    """200 ten-point tracks with a lognormal D of median 0.1."""
-    frame, path = arrays(200, 10, sigma=0, seed=seed, **motion)
-    rng = np.random.default_rng([seed, 1])
-    path *= np.exp(0.35 * rng.normal(size=(200, 1, 1)))
-    return as_tracks(frame, path + 0.03 * rng.normal(size=path.shape), reported)
-
-
-def covered(table, name, truth):
-    return np.mean((table[f"{name}_low"] <= truth) & (truth <= table[f"{name}_high"]))
 
 
 def highest(curve, low, high):
@@ -247,59 +207,6 @@ def test_bad_tracks_get_a_status_and_change_no_other(model, pooled):
     if not pooled:
         assert list(found["status"][20:]) == ["too_short", "repeated_time", "no_movement", "failed"]
         assert (found["D"][20:].isna() & (found["model"][20:] == "none")).all()
-
-
-def test_pooling_short_tracks_of_unequal_D_finds_alpha():
-    table = pd.concat(
-        nd.fit_motion(unequal(seed, alpha=0.7), model="anomalous", pooled=True)
-        for seed in range(16)
-    )
-    assert table["alpha"].mean() == pytest.approx(0.7, abs=0.04)
-    for name, truth in {"alpha": 0.7, "D": 0.1, "D_spread": 0.7, "error_scale": 1}.items():
-        assert covered(table, name, truth) > 0.8
-    width = (table["alpha_high"] - table["alpha_low"]).mean()
-    assert 0.6 < width / (3.92 * table["alpha"].std()) < 1.6
-
-
-def test_wrong_errors_are_fitted_and_warned_of_rather_than_read_as_subdiffusion():
-    tracks = unequal(0, reported=0.018)
-    row = nd.fit_motion(tracks, model="anomalous", pooled=True).iloc[0]
-    assert row["alpha_low"] < 1 < row["alpha_high"]
-    assert 1.2 < row["error_scale_low"] < 0.03 / 0.018 < row["error_scale_high"]
-    for pooled in (False, True):
-        (warning,) = cautions(QUESTION.ask(tracks, Options(pooled=pooled)).summary)
-        assert "times those in use" in warning
-
-
-def test_groups_get_their_own_motion_and_a_mixed_one_a_warning():
-    tracks = joined(*(arrays(25, 60, seed=2, **motion) for motion in (*OWN.values(), {})))
-    names = np.repeat([*OWN, "free"], 25)
-    report = QUESTION.ask(tracks, Options(by=names, confidence=0.99))
-    table = report.table.set_index("group")
-    assert table["model"].tolist() == table.index.tolist()
-    for model, (name, truth) in zip(
-        OWN, [("speed", 2), ("size", 0.1), ("alpha", 0.6)], strict=True
-    ):
-        assert covered(table.loc[[model]], name, truth) == 1
-        assert report.numbers[f"{name}_{model}"] == pytest.approx(truth, rel=0.2)
-    assert (covered(table, "D", 0.1), cautions(report.summary)) == (1, ())
-    mixed = QUESTION.ask(tracks, Options(model="anomalous", pooled=True))
-    assert "unlike motions" in cautions(mixed.summary)[0]
-
-
-def test_a_stray_track_does_not_drag_a_pooled_fit():
-    frame, position = arrays(30, 30, tau=0.1)
-    expected = nd.fit_motion(as_tracks(frame[1:], position[1:]), pooled=True)
-    position[0, 9] += 500
-    found = nd.fit_motion(as_tracks(frame, position), pooled=True)
-    np.testing.assert_allclose(found[["D", "size"]], expected[["D", "size"]], rtol=0.01)
-
-
-def test_groups_with_too_little_say_so():
-    tracks = camera(7, [2, 2, 2, 1, 20, 20, 20], 0.1)
-    table = nd.fit_motion(tracks, by=["a", "a", "a", "b", "c", "c", None])
-    assert table["status"].tolist() == ["too_short", "too_short", "too_short_to_tell"]
-    assert (table["n_tracks"].tolist(), table["D"].count()) == ([3, 0, 2], 1)
 
 
 def test_the_report_counts_short_tracks_and_colours_by_each_parameter():

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from moving import simulated
 
 import napari_diffusivity as nd
 from napari_diffusivity.analysis.motions import predictions
@@ -11,18 +12,7 @@ from napari_diffusivity.plots import one_track
 from napari_diffusivity.plots.style import finish
 from napari_diffusivity.questions.motion import QUESTION, Options
 from napari_diffusivity.tracks.trajectories import select
-from support import camera, shared_tool
-
-
-def simulated(n_tracks, n_points, D=0.1, **motion):
-    frame, position, _ = shared_tool("motions").simulate(
-        n_tracks, n_points, D, dt=0.02, exposure=0.02, sigma=0.03, gaps=0.1, seed=0, **motion
-    )
-    track = np.repeat(np.arange(n_tracks), n_points)
-    position = 7 + position.reshape(len(track), -1)
-    return nd.Trajectories.from_arrays(
-        track, 0.02 * frame.ravel(), position, 9e-4, exposure=0.02, length_unit="um", time_unit="s"
-    )
+from support import camera
 
 
 def drawn(plot, track, model=None):
@@ -52,7 +42,7 @@ def test_the_band_holds_free_tracks_as_often_as_it_says(n_points, D, n_dims):
     [
         ({"speed": 2}, {"model": "directed", "speed": 2}),
         ({"tau": 0.03}, {"model": "confined", "size": 0.003**0.5}),
-        ({"alpha": 0.5, "D": 0.1 * 0.02**0.5}, {"model": "anomalous", "alpha": 0.5, "D_lag": 0.02}),
+        ({"alpha": 0.5}, {"model": "anomalous", "alpha": 0.5, "D_lag": 0.02}),
     ],
 )
 def test_the_fitted_curve_is_the_mean_of_measured_ones(motion, fit):

@@ -51,8 +51,9 @@ def fit_motion(
     Short tracks say little one by one, and the mean of their fits is biased. ``pooled`` fits all
     tracks together, and ``by`` each group of them, named as in `estimate_pooled`. D then follows a
     lognormal law across tracks, with the median ``D`` and the standard deviation ``D_spread`` in
-    ln D. The speed is the root mean square over tracks, and ``error_scale`` is the fitted factor
-    on the localization errors.
+    ln D. If the tracks need several such laws, these describe the largest that moves, which holds
+    ``D_share`` of the tracks. The speed is the root mean square over tracks, and ``error_scale`` is
+    the fitted factor on the localization errors.
 
     >>> import napari_diffusivity as nd
     >>> tracks = nd.simulate(2, 200, 0.1, frame_interval=0.02, sigma=0.03, seed=1)
@@ -136,6 +137,7 @@ def _fit_columns(
     }
     status = np.select(list(causes.values()), list(causes), status)
     names = with_limits("D", "speed", "size", "alpha", "D_spread", "error_scale")
+    names.append("D_share")
     lag: Floats = np.where(model == MODELS.index(ANOMALOUS), frame, np.nan)
     codes = np.where(np.isnan(model), len(MODELS), model).astype(np.int64)
     return {

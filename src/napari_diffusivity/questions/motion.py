@@ -124,6 +124,15 @@ def _of_groups(tracks: Trajectories, table: pd.DataFrame, options: Options) -> R
     if (more := len(summary) - MOST_LISTED) > 0:
         summary[MOST_LISTED:] = [f"The table has {more:,} more."]
     summary += _statuses(table, "group")
+    if len(mixed := table[table["D_share"] < 0.9]):
+        summary.append(
+            Caution(
+                f"In {counted(len(mixed), 'group')} D falls into several states, which are taken "
+                "to share one motion. D is that of the largest state that moves, with as little as "
+                f"{100 * mixed['D_share'].min():.0f} % of the tracks. Find the populations for "
+                "the others."
+            )
+        )
     summary.append(
         "Pooled fits are what to use on short tracks. They take a group to have one kind of "
         "motion. D may differ between its tracks, and is given as their median."

@@ -6,6 +6,9 @@ Its parameters, each on a scale that suits `climbing`, are:
     LEVEL    ln of the median D
     SPREAD   ln(1 + (the standard deviation of ln D / unit)²)
     ERRORS   ln(1 + the factor on the variances)
+
+Where one such law will not do, further states with the same spread follow. Each has two more
+parameters: its level, and ln of its odds against the first.
 """
 
 from collections.abc import Callable
@@ -60,12 +63,15 @@ class Group:
         self._size_unit = np.sqrt(typical_D * duration)
         self._spread_unit = np.sqrt(2 / n_steps.mean())
         # A longer track has a narrower peak, and needs closer nodes to integrate over the law.
-        fineness = np.ceil(np.log2(np.maximum(n_steps / 16, 1)) / 2)
+        fineness = np.ceil(np.log2(np.maximum(n_steps / 24, 1)) / 2)
         self._classes = [
             (np.flatnonzero(fineness == each), np.linspace(-6, 6, 48 * 2 ** int(each) + 1))
             for each in np.unique(fineness)
         ]
         self._table = lru_cache(8)(self._tabulate)
+        self._of_state = lru_cache(64)(self._integrate)
+        # Below this, diffusion adds a twentieth of what the errors do to a step.
+        self.slowest_seen = float(np.median(points.variance[spans.start])) / frame / 20
         free = self._table(DIRECTED, 0.0, np.log(2))
         self._as_strays = _log_of_sums(free) + np.log(STRAY_SHARE / len(self._grid))
 
@@ -81,14 +87,16 @@ class Group:
     def spread(self, place: Floats) -> Floats:
         return self._spread_unit * np.sqrt(np.expm1(place))
 
-    def hill(self, model: str) -> Hill:
+    def hill(self, model: str, n_states: int) -> Hill:
         shapes = (fractional.LOWEST_ALPHA, fractional.HIGHEST_ALPHA)
         errors = (0, np.log1p(LARGEST_ERROR_SCALE**2))
+        levels = self._grid[0] + 1, self._grid[-1] - 1
         bounds = [
             shapes if model == ANOMALOUS else (0, 25),
-            (self._grid[0] + 1, self._grid[-1] - 1),
+            levels,
             (0, np.log1p((WIDEST_SPREAD / self._spread_unit) ** 2)),
             errors if self.has_errors else (0, 0),
+            *[levels, (-12, 12)] * (n_states - 1),
         ]
 
         @lru_cache(64)
@@ -98,26 +106,37 @@ class Group:
 
         return Hill(lambda place: height(*place), *np.array(bounds, float).T)
 
-    def start(self, model: str, shape: float) -> Floats:
-        """The errors as reported, and a wide law around the D that the tracks then favour."""
-        errors = np.log(2) * self.has_errors
-        table = self._table(model, shape, errors)
-        # The highest D that nearly fits, since ln L has no slope to follow far below it.
+    def favoured(self, model: str, shape: float) -> Floats:
+        """For each track, the highest ln D that nearly fits: far below, ln L has no slope."""
+        table = self._table(model, shape, np.log(2) * self.has_errors)
         fitting = np.where(table.max(axis=1) - 0.5 < table.T, self._grid[:, None], self._grid[0])
-        level = np.median(fitting.max(axis=0))
-        return np.array([shape, level, np.log1p(self._spread_unit**-2), errors])
+        return fitting.max(axis=0)
+
+    def place(self, shape: float, levels: Floats, weights: Floats, spread: float) -> Floats:
+        """With the errors as reported."""
+        first = shape, levels[0], np.log1p((spread / self._spread_unit) ** 2), np.log(2)
+        return np.r_[first, np.column_stack([levels, np.log(weights / weights[0])])[1:].ravel()]
 
     def by_track(self, model: str, place: Floats) -> Floats:
         """Each track's ln L, with its own D integrated out."""
         self._pulse()
-        table, out = self._table(model, place[SHAPE], place[ERRORS]), np.empty(len(self))
+        total = self._as_strays
+        for level, weight in zip(*states_of(place), strict=True):
+            own = self._of_state(model, place[SHAPE], level, place[SPREAD], place[ERRORS])
+            total = np.logaddexp(total, own + np.log(weight * (1 - STRAY_SHARE)))
+        return total
+
+    def _integrate(
+        self, model: str, shape: float, level: float, spread: Floats, errors: float
+    ) -> Floats:
+        table, out = self._table(model, shape, errors), np.empty(len(self))
         for tracks, scores in self._classes:
-            ln_D = place[LEVEL] + self.spread(place[SPREAD]) * scores
+            ln_D = level + self.spread(spread) * scores
             weights = self._spline(np.clip(ln_D, self._grid[0], self._grid[-1]))
             prior = -(scores**2) / 2 - np.log(np.exp(-(scores**2) / 2).sum())
             values = (table if len(tracks) == len(self) else table[tracks]) @ weights.T + prior
             out[tracks] = _log_of_sums(values)
-        return np.logaddexp(out + np.log1p(-STRAY_SHARE), self._as_strays)
+        return out
 
     def _tabulate(self, model: str, shape: float, errors: float) -> Floats:
         """Each track's ln L over the grid."""
@@ -146,6 +165,12 @@ class Group:
         # Each track has its own velocity, from a normal law with this mean square.
         prior = float(self._speed_unit**2 * np.expm1(shape) / self.n_axes)
         return directed.log_likelihood(points, start, stop, D, prior, factor)[0]
+
+
+def states_of(place: Floats) -> tuple[Floats, Floats]:
+    """Each state's level, and its share of the tracks."""
+    odds = np.exp(np.r_[0, place[ERRORS + 2 :: 2]])
+    return np.r_[place[LEVEL], place[ERRORS + 1 :: 2]], odds / odds.sum()
 
 
 def _log_of_sums(logarithms: Floats) -> Floats:

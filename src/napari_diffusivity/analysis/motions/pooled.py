@@ -20,7 +20,7 @@ from .fits import (
     interval,
     with_limits,
 )
-from .group import ERRORS, LEVEL, SHAPE, SPREAD, Group
+from .group import ERRORS, LEVEL, SHAPE, SPREAD, Group, states_of
 from .per_track import AUTO, COLUMNS
 from .shapes import CLEAR_GAIN, FASTEST_RATE, known_alpha
 
@@ -28,6 +28,7 @@ FREE_SHAPE = {DIRECTED: 0.0, CONFINED: 0.0, ANOMALOUS: 1.0}
 FIRST_SHAPES = {DIRECTED: (1, 3, 6), CONFINED: (1, 2, 4, 6, 8), ANOMALOUS: (0.4, 0.8, 1.2, 1.6)}
 # For the progress bar: three models, and then the limits of four parameters.
 N_STAGES = 7
+MOST_STATES, TRACKS_PER_STATE = 4, 5
 
 
 class Top(NamedTuple):
@@ -52,7 +53,7 @@ def fit_groups(
     points: Points, spans: Spans, members: list[Ints], model: str, threshold: float, frame: float
 ) -> Fits:
     """Columns with a value a group; NaN for one with no members."""
-    names = (*COLUMNS, *with_limits("D_spread", "error_scale"))
+    names = (*COLUMNS, *with_limits("D_spread", "error_scale"), "D_share")
     columns = {name: np.full(len(members), np.nan) for name in names}
     progress = Progress(N_STAGES * len(members))
     for index, tracks in enumerate(members):
@@ -70,19 +71,52 @@ def fit_groups(
 
 def _choose(group: Group, model: str, progress: Progress) -> Top:
     """Every model adds one parameter, so the one that gains most is the likeliest."""
-    free_hill = group.hill(DIRECTED).pinned(SHAPE, 0.0)
-    free, _ = free_hill.climb(group.start(DIRECTED, 0.0))
+    free_hill, free = _fit_free(group)
+    levels, weights = states_of(free)
+    offsets = levels - np.median(group.favoured(DIRECTED, 0.0))
+    spread = max(float(group.spread(free[SPREAD])), 0.5)
     tops = []
     for name in FREE_SHAPE if model == AUTO else [model]:
-        hill = group.hill(name)
+        hill = group.hill(name, len(levels))
         null, null_height = hill.pinned(SHAPE, FREE_SHAPE[name]).climb(free)
         # Larger errors pass for much of a well, so the free fit alone is a misleading start.
-        starts = [group.start(name, shape) for shape in FIRST_SHAPES[name]]
+        starts = [
+            group.place(shape, offsets + np.median(group.favoured(name, shape)), weights, spread)
+            for shape in FIRST_SHAPES[name]
+        ]
         place, height = max(hill.climb(null), hill.climb(*starts), key=lambda found: found[1])
         tops.append(Top(name, hill, place, height - null_height))
         progress.done += 1
     best = max(tops, key=lambda top: top.gain)
     return best if model != AUTO or 2 * best.gain > CLEAR_GAIN else Top(FREE, free_hill, free, 0.0)
+
+
+def _fit_free(group: Group) -> tuple[Hill, Floats]:
+    """With as many states of D as BIC asks for, and the largest one that moves first.
+
+    Under one lognormal law, a mixture of bound and free molecules would pass for another motion.
+    """
+    favoured, hill = group.favoured(DIRECTED, 0.0), group.hill(DIRECTED, 1).pinned(SHAPE, 0.0)
+    place, height = hill.climb(group.place(0, np.quantile(favoured, [0.5]), np.ones(1), 1.0))
+    for n_states in range(2, min(MOST_STATES, len(group) // TRACKS_PER_STATE) + 1):
+        (levels, weights), spread = states_of(place), float(group.spread(place[SPREAD]))
+        evenly = np.quantile(favoured, (np.arange(n_states) + 0.5) / n_states)
+        added = [
+            group.place(0, np.r_[levels, level], np.r_[weights, weight], spread * narrower)
+            for level in np.quantile(favoured, [0.01, 0.1, 0.5, 0.9, 0.99]) - [2, 1, 0, 0, 0]
+            for weight, narrower in ((0.03, 0.9), (0.3, 0.5))
+        ]
+        wider = group.hill(DIRECTED, n_states).pinned(SHAPE, 0.0)
+        tops = wider.climb(group.place(0, evenly, np.ones(n_states), 0.3)), wider.climb(*added)
+        better, new_height = max(tops, key=lambda found: found[1])
+        if not new_height - height > np.log(len(group)):
+            break
+        hill, place, height = wider, better, new_height
+    levels, weights = states_of(place)
+    order = np.lexsort((-weights, np.exp(levels) < group.slowest_seen))
+    ordered = group.place(0, levels[order], weights[order], 0)
+    ordered[[SPREAD, ERRORS]] = place[[SPREAD, ERRORS]]
+    return hill, hill.inside(ordered)
 
 
 def _describe(group: Group, top: Top, threshold: float, progress: Progress) -> Fits:
@@ -92,7 +126,7 @@ def _describe(group: Group, top: Top, threshold: float, progress: Progress) -> F
         return {}
     # A row a parameter: its best value and its two limits.
     found = np.repeat(place[:, None], 3, axis=1)
-    for index in hill.movable:
+    for index in hill.movable[hill.movable <= ERRORS]:
         robust = (model, index) == (DIRECTED, SHAPE)
         own = threshold * (_sandwich(group, top, covariance) if robust else 1)
         heading = covariance[index] * np.sqrt(own / covariance[index, index])
@@ -113,6 +147,7 @@ def _describe(group: Group, top: Top, threshold: float, progress: Progress) -> F
     for each, index in zip(values.values(), (LEVEL, SPREAD, ERRORS), strict=True):
         each[2] *= np.inf if unlimited[index, 2] else 1
     fits = {"model": np.array(MODELS.index(model)), "log_likelihood": np.array(height)}
+    fits["D_share"] = states_of(place)[1][0]
     if model == DIRECTED:
         values[PARAMETER_OF[model]] = group.speed(found[SHAPE])
     elif model == ANOMALOUS:

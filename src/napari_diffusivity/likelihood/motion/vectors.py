@@ -16,7 +16,6 @@ from ...base.compiled import kernel
 from ..logarithms import log_scaled
 
 WIDTH = 16
-Vector = Any
 
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 
