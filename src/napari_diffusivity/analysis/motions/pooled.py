@@ -71,33 +71,45 @@ def fit_groups(
 
 def _choose(group: Group, model: str, progress: Progress) -> Top:
     """Every model adds one parameter, so the one that gains most is the likeliest."""
-    free_hill, free = _fit_free(group)
-    levels, weights = states_of(free)
-    offsets = levels - np.median(group.favoured(DIRECTED, 0.0))
-    spread = max(float(group.spread(free[SPREAD])), 0.5)
+    *simpler, free = _fit_free(group)
     tops = []
     for name in FREE_SHAPE if model == AUTO else [model]:
-        hill = group.hill(name, len(levels))
-        null, null_height = hill.pinned(SHAPE, FREE_SHAPE[name]).climb(free)
-        # Larger errors pass for much of a well, so the free fit alone is a misleading start.
-        starts = [
-            group.place(shape, offsets + np.median(group.favoured(name, shape)), weights, spread)
-            for shape in FIRST_SHAPES[name]
-        ]
-        place, height = max(hill.climb(null), hill.climb(*starts), key=lambda found: found[1])
-        tops.append(Top(name, hill, place, height - null_height))
+        tops.append(_fit_model(group, name, free))
         progress.done += 1
     best = max(tops, key=lambda top: top.gain)
-    return best if model != AUTO or 2 * best.gain > CLEAR_GAIN else Top(FREE, free_hill, free, 0.0)
+    if model == AUTO and not 2 * best.gain > CLEAR_GAIN:
+        return Top(FREE, group.hill(DIRECTED, len(simpler) + 1).pinned(SHAPE, 0.0), free, 0.0)
+    # The motion itself may be what seemed to need a further state.
+    for each in reversed(simpler):
+        other = _fit_model(group, best.model, each)
+        if best.hill.height(best.place) - other.hill.height(other.place) > np.log(len(group)):
+            break
+        best = other
+    return best
 
 
-def _fit_free(group: Group) -> tuple[Hill, Floats]:
-    """With as many states of D as BIC asks for, and the largest one that moves first.
+def _fit_model(group: Group, model: str, free: Floats) -> Top:
+    levels, weights = states_of(free)
+    offsets = levels - np.median(group.favoured(DIRECTED, 0.0))
+    spread, hill = max(float(group.spread(free[SPREAD])), 0.5), group.hill(model, len(levels))
+    null, null_height = hill.pinned(SHAPE, FREE_SHAPE[model]).climb(free)
+    # Larger errors pass for much of a well, so the free fit alone is a misleading start.
+    starts = [
+        group.place(shape, offsets + np.median(group.favoured(model, shape)), weights, spread)
+        for shape in FIRST_SHAPES[model]
+    ]
+    place, height = max(hill.climb(null), hill.climb(*starts), key=lambda found: found[1])
+    return Top(model, hill, _main_state_first(group, place), height - null_height)
+
+
+def _fit_free(group: Group) -> list[Floats]:
+    """Free diffusion with one state of D, then two, and so on for as long as BIC asks for more.
 
     Under one lognormal law, a mixture of bound and free molecules would pass for another motion.
     """
     favoured, hill = group.favoured(DIRECTED, 0.0), group.hill(DIRECTED, 1).pinned(SHAPE, 0.0)
     place, height = hill.climb(group.place(0, np.quantile(favoured, [0.5]), np.ones(1), 1.0))
+    places = [place]
     for n_states in range(2, min(MOST_STATES, len(group) // TRACKS_PER_STATE) + 1):
         (levels, weights), spread = states_of(place), float(group.spread(place[SPREAD]))
         evenly = np.quantile(favoured, (np.arange(n_states) + 0.5) / n_states)
@@ -111,12 +123,18 @@ def _fit_free(group: Group) -> tuple[Hill, Floats]:
         better, new_height = max(tops, key=lambda found: found[1])
         if not new_height - height > np.log(len(group)):
             break
-        hill, place, height = wider, better, new_height
+        place, height = _main_state_first(group, better), new_height
+        places.append(place)
+    return places
+
+
+def _main_state_first(group: Group, place: Floats) -> Floats:
+    """That is the largest of those that move."""
     levels, weights = states_of(place)
     order = np.lexsort((-weights, np.exp(levels) < group.slowest_seen))
-    ordered = group.place(0, levels[order], weights[order], 0)
+    ordered = group.place(place[SHAPE], levels[order], weights[order], 0)
     ordered[[SPREAD, ERRORS]] = place[[SPREAD, ERRORS]]
-    return hill, hill.inside(ordered)
+    return ordered
 
 
 def _describe(group: Group, top: Top, threshold: float, progress: Progress) -> Fits:
