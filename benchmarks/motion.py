@@ -182,8 +182,11 @@ def cpu_time() -> None:
     print_table(["points", "estimate", *models], rows())
 
 
-def peers(n_tracks: int = 300) -> None:
-    """Each peer gets the number of lags that lands nearest the truth."""
+def peers(n_tracks: int = 150) -> None:
+    """Each peer gets the number of lags that lands nearest the truth.
+
+    sdt-python's model of blur takes 0.2 s a fit, so for single tracks its offset stands in for it.
+    """
     import trackpy
     from peers import as_frame
     from sdt import motion
@@ -195,10 +198,10 @@ def peers(n_tracks: int = 300) -> None:
     def power_law(curve: pd.Series) -> float:
         return trackpy.utils.fit_powerlaw(curve, plot=False)["n"].iloc[0]
 
-    def sdt_alpha(tracks: nd.Trajectories, lags: int, ensemble: bool = False) -> Any:
-        msd = motion.Msd(as_frame(tracks), 1 / INTERVAL, n_lag=lags, n_boot=0, ensemble=ensemble)
+    def sdt_alpha(tracks: nd.Trajectories, lags: int, exposure: float) -> Any:
+        msd = motion.Msd(as_frame(tracks), 1 / INTERVAL, n_lag=lags, n_boot=0)
         try:
-            fit, _ = msd.fit("anomalous", n_lag=lags, exposure_time=INTERVAL).get_results()
+            fit, _ = msd.fit("anomalous", n_lag=lags, exposure_time=exposure).get_results()
         except (RuntimeError, ValueError):
             return np.nan
         return np.clip(fit["alpha"], 0, 2)
@@ -231,7 +234,7 @@ def peers(n_tracks: int = 300) -> None:
                 lambda lags, every=every: [power_law(c.iloc[:lags]) for c in every] - alpha
             )
             found[f"alpha, {title}: sdt-python"] = best(
-                lambda lags, singles=singles: [sdt_alpha(x, lags, True) for x in singles] - alpha
+                lambda lags, singles=singles: [sdt_alpha(x, lags, 0) for x in singles] - alpha
             )
         for model, name, truth, fit in (
             ("confined", "size", SIZE, well),
@@ -258,12 +261,12 @@ def peers(n_tracks: int = 300) -> None:
             f"{1000 * sigma:.0f} nm",
             np.abs(np.subtract(ours, 0.7)).mean(),
             best(lambda lags: [power_law(x.iloc[:lags]) - 0.7 for x in means]),
-            best(lambda lags: [sdt_alpha(x, lags, True) - 0.7 for x in sets]),
+            best(lambda lags: [sdt_alpha(x, lags, INTERVAL) - 0.7 for x in sets]),
         ]
 
     # The peers warn of short tracks and of fits that wander, which is what is being measured.
     warnings.simplefilter("ignore")
-    table = pd.DataFrame({f"{n} points": compare(n) for n in LENGTHS})
+    table = pd.DataFrame({f"{n} points": compare(n) for n in (20, 100)})
     print_table(["error", *table], table.itertuples())
     header = ["error of pooled alpha", "ours", "trackpy", "sdt-python"]
     print_table(header, map(pooled_errors, (0.03, 0.06)))
