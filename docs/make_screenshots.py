@@ -35,19 +35,20 @@ def main() -> None:
         settle(widget)
         viewer.screenshot(str(IMAGES / f"{name}.png"), canvas_only=False, flash=False)
 
-    def dock(name: str) -> Any:
-        widget = viewer.window.add_plugin_dock_widget("napari-diffusivity", name)[1]
-        settle(widget)
-        return widget
-
-    capture(open_demo(viewer), "estimate")
-    explore = dock("Explore tracks")
+    main = open_demo(viewer)
+    capture(main, "estimate")
+    explore = main.steps.go_to("Explore")
     explore.view.selectRow(299)
     capture(explore, "explore")
     explore.select(None)
-    populations = dock("Find populations")
+    populations = main.ask("populations")
     populations.run()
     capture(populations, "populations")
+
+    movie = viewer.layers[0].data
+    viewer.layers.clear()
+    viewer.add_image(movie, name="movie", contrast_limits=(6, 90))
+    capture(main.steps.go_to("Get tracks").choose("a movie: find spots"), "spots")
     viewer.close()
 
 

@@ -114,6 +114,7 @@ OWN_FLAGS = {
     "populations": "--n-states 3 --model molecules --search-range 2500nm --memory 5 "
     "--shortest-track 9 --focal-depth 0.9 --error-factor 1.1",
     "links": "--remove-drift",
+    "motion": "--model confined --pooled --by cell",
     "changes": "--false-alarm 0.45",
     "map": "--bin-size 700nm --min-steps 7",
     "regions": "--labels data/labels.npy --label-pixel-size 0.12",
@@ -127,6 +128,8 @@ def write_study(folder):
     (folder / "data").mkdir(parents=True)
     (folder / "results").mkdir()
     table = as_frame(camera(90, np.resize([8, 20, 30], 90), np.resize([0.03, 1], 90), origin=3))
+    # One wrong link, in a slow track.
+    table.loc[(table["track_id"] == 2) & (table["frame"] > 15), "x"] += 9
     table.drop(columns="track_id").to_csv(folder / "data/spots.csv", index=False)
     tracks = table.drop(columns=["y_err", "x_err"]).eval("cell = track_id % 2")
     tracks.to_csv(folder / "data/tracks.csv", index=False)

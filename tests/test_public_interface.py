@@ -25,7 +25,12 @@ SIGNATURES = {
     "estimate_by_stride": "tracks * confidence=0.95",
     "link": "source * search_range memory=0 pixel_size=None columns=None table=None",
     "simulate": "n_tracks n_points D * frame_interval exposure=None sigma=0.0 seed=None n_dims=2 "
-    "errors='constant' k=4.0 b=0.5 blinking=0.0 bleaching=0.0 origin=0.0 first_frame=0",
+    "errors='constant' k=4.0 b=0.5 blinking=0.0 bleaching=0.0 origin=0.0 first_frame=0 "
+    "rates=None focal_depth=None search_range=None memory=None wrong_links=0.0 "
+    "speed=0.0 size=inf alpha=1.0",
+    "cut_wrong_links": "tracks *",
+    "fit_motion": "tracks * model='auto' pooled=False by=None confidence=0.95",
+    "find_spots": "movie * diameter threshold=None",
     "estimate": f"tracks * {FITTING} keep=()",
     "msd": "tracks * max_lag=100",
     "estimate_pooled": f"tracks * by=None {FITTING}",
@@ -35,7 +40,8 @@ SIGNATURES = {
     "estimate_posterior": "tracks * prior='population' confidence=0.95",
     "fit_noise": "tracks * confidence=0.95",
     "check_fit": "tracks *",
-    "fit_populations": "tracks * n_states=None confidence=0.95",
+    "fit_populations": "tracks * n_states=None confidence=0.95 model='tracks' search_range=None "
+    "memory=None shortest_track=None focal_depth=None error_factor=None",
     "find_changes": "tracks * false_alarm=0.05 confidence=0.95",
     "remove_drift": "tracks * min_tracks=5",
     "map_diffusion": "tracks * bin_size min_steps=20 confidence=0.95",
@@ -46,9 +52,9 @@ FIT = "D D_low D_high D_se log_likelihood status unit"
 LOADING = "--pixel-size --frame-interval --exposure --sigma --variance --column"
 LOADING += " --errors-from --error-scale --settings --output -o --length-scale --table"
 LOADING += " --errors --brightness --skip-first"
-USUAL = f"{LOADING} --remove-drift --figure --confidence --stride"
+USUAL = f"{LOADING} --remove-drift --figure --confidence --stride --cut-wrong-links"
 FLAGS = {
-    "estimate": f"{USUAL} --min-points --method --threads --keep",
+    "estimate": f"{USUAL} --min-points --method --threads --keep --movie --show",
     "msd": f"{LOADING} --remove-drift --figure --max-lag",
     "pooled": f"{USUAL} --min-points --method --by",
     "positions": f"{LOADING} --remove-drift --D",
@@ -57,13 +63,18 @@ FLAGS = {
     "check": f"{LOADING} --remove-drift --figure",
     "drift": f"{LOADING} --figure --min-tracks",
     "posterior": f"{USUAL} --prior",
-    "populations": f"{USUAL} --n-states",
+    "populations": f"{USUAL} --n-states --model --search-range --memory --shortest-track "
+    "--focal-depth --error-factor",
+    "links": f"{LOADING} --figure",
+    "motion": f"{USUAL} --model --pooled --by",
+    "spots": "--output -o --diameter --threshold",
     "changes": f"{USUAL} --false-alarm",
     "map": f"{USUAL} --bin-size --min-steps",
     "regions": f"{USUAL} --labels --label-pixel-size",
     "batch": f"{LOADING} --remove-drift --confidence --min-points --method "
     "--samples --pattern --jobs --scheduler --threads",
-    "link": "--output -o --search-range --memory --pixel-size --frame-interval --exposure --column",
+    "link": "--output -o --search-range --memory --pixel-size --frame-interval --exposure --column "
+    "--figure",
     "demo": "",
 }
 
@@ -97,6 +108,11 @@ def test_columns_and_attributes():
         (
             nd.estimate_by_stride(tracks),
             f"stride group n_tracks n_points n_dropped duration {FIT} p_value advised",
+        ),
+        (
+            nd.fit_motion(tracks),
+            "track_id n_points n_dropped duration model D D_low D_high speed speed_low speed_high "
+            "size size_low size_high alpha alpha_low alpha_high",
         ),
         (nd.msd(tracks), "track_id lag msd n_pairs"),
         (nd.check_fit(tracks), "track_id n_points p_value hint"),

@@ -54,3 +54,12 @@ def test_the_seed_decides():
 def test_bad_options_are_named(bad):
     with pytest.raises(nd.InputError, match=next(iter(bad))):
         camera(3, 5, 1, **bad)
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "truth"),
+    [("directed", "speed", 2), ("confined", "size", 0.1), ("anomalous", "alpha", 0.6)],
+)
+def test_other_motions_give_back_their_truth(model, name, truth):
+    table = nd.fit_motion(camera(200, 100, 0.1, **{name: truth}), model=model)
+    assert table[[name, "D"]].median().tolist() == pytest.approx([truth, 0.1], rel=0.06)

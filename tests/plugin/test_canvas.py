@@ -55,10 +55,14 @@ def test_tracks_lie_on_their_movie(
     )
 
 
-def test_regions_in_other_units_are_refused(viewer, add_tracks, sample):
-    tracks = nd.load(add_tracks(sample[0]))
-    with pytest.raises(nd.InputError, match="unit"):
-        nd.estimate_regions(tracks, viewer.add_labels(disc()))
+def test_regions_in_other_units_are_aligned_or_refused(viewer, add_tracks, sample):
+    tracks, labels = nd.load(add_tracks(sample[0])), viewer.add_labels(disc())
+    found = nd.estimate_regions(tracks, labels)
+    pd.testing.assert_frame_equal(found, nd.estimate_regions(tracks, disc()))
+    assert "has no units" in found.attrs["notes"][0]
+    in_um = sample[0].rename(columns={"y": "y [um]", "x": "x [um]"})
+    with pytest.raises(nd.InputError, match="is in pixels"):
+        nd.estimate_regions(nd.load(in_um, sigma=0.3), labels)
 
 
 def test_labels_painted_on_one_frame_hold_for_all(viewer, add_tracks, sample):
@@ -68,7 +72,7 @@ def test_labels_painted_on_one_frame_hold_for_all(viewer, add_tracks, sample):
     painted[17, 0, 0] = 9
     found = nd.estimate_regions(tracks, viewer.add_labels(painted))
     np.testing.assert_array_equal(found["n_steps"], nd.estimate_regions(tracks, disc())["n_steps"])
-    assert "every frame" in " ".join(found.attrs["notes"])
+    assert "all frames" in " ".join(found.attrs["notes"])
     assert found.attrs["notes"][-1].endswith("1 region: 9.")
 
 

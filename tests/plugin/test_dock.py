@@ -62,6 +62,7 @@ def test_every_step_belongs_to_the_chosen_layer(
         main.form.layer.value = layer
         finish(main)
         main.export(tmp_path / "D.csv")
+        assert main.job.message.value.startswith("Saved")
         panel = main.ask("pooled")
         click(panel.run_button)
         finish(panel)

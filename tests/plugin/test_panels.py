@@ -19,7 +19,7 @@ from support import SAME, as_frame, camera
         (
             "Find populations",
             "state_probability",
-            lambda t: nd.fit_populations(t).tracks["probability"],
+            lambda t: nd.fit_populations(t, model="molecules").tracks["probability"],
         ),
     ],
 )

@@ -33,7 +33,7 @@ def test_load_settings_opens_the_file_and_restores_any_questions_options(
 
 def test_regions_on_a_layer_are_restored_by_name(viewer, add_tracks, dock, press, tmp_path):
     add_tracks(clean())
-    layers = [viewer.add_labels(np.full((50, 50), n), name=f"cells {n}") for n in (1, 2)]
+    layers = [viewer.add_labels(np.full((500, 500), n), name=f"cells {n}") for n in (1, 2)]
     main, panel = press(dock()), dock("D by region")
     panel.regions.value = layers[1]
     press(panel).export(tmp_path / "a.csv")

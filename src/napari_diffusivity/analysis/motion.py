@@ -8,6 +8,7 @@ import pandas as pd
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.wording import named
+from ..base.workers import one_blas_thread
 from ..likelihood.points import Spans
 from ..tracks.trajectories import (
     Trajectories,
@@ -32,6 +33,7 @@ FEWEST_TO_TELL = 50
 FEWEST_POOLED, FEWEST_POOLED_TO_TELL = 10, 200
 
 
+@one_blas_thread()
 def fit_motion(
     tracks: Trajectories,
     *,

@@ -12,7 +12,7 @@ from scipy.special import expit, logit, softmax
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.wording import named
-from ..base.workers import report
+from ..base.workers import one_blas_thread, report
 from ..tracks.trajectories import Trajectories, labelled
 from .curves import Curves, ratio_threshold, require_usable
 from .mixing import sample_of
@@ -95,6 +95,7 @@ class _Mixture:
         return starts
 
 
+@one_blas_thread()
 def fit_populations(
     tracks: Trajectories,
     *,

@@ -74,7 +74,7 @@ def lay_on_movie(viewer: Any, layer: Any, movie: Any, source: Source, settings: 
         moved = _move(layer, scale, names, corner + shift)
     if moved:
         viewer.reset_view()
-        _show_scale_bar(viewer, names[-1])
+        show_scale_bar(viewer, names[-1])
     return told
 
 
@@ -176,7 +176,7 @@ def _move(layer: Any, scale: Any, units: list[str], translate: Any) -> bool:
     return True
 
 
-def _show_scale_bar(viewer: Any, unit: str) -> None:
+def show_scale_bar(viewer: Any, unit: str) -> None:
     if unit == "um":
         bar = viewer.canvas.overlays.scale_bar if hasattr(viewer, "canvas") else viewer.scale_bar
         bar.visible = True

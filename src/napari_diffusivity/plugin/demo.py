@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..workflow.sample import render_movie, sample_tracks
+from .alignment import show_scale_bar
 from .files import LayerData, layer_data
 
 
@@ -23,6 +24,7 @@ def open_demo(viewer: Any) -> Any:
     QApplication.processEvents()
     viewer.reset_view()
     widget.form.movie.value = movie
+    show_scale_bar(viewer, "um")
     widget.run()
     return widget
 

@@ -88,5 +88,5 @@ QUESTION = Question(
     action="Find wrong links",
     remedy="Estimate without them",
     without=("cut_wrong_links",),
-    rank=26,
+    rank=23,
 )

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, Ints, bounds_of, cumsum_within
 from ..base.errors import InputError
+from .motions import moving_paths
 from .records import AXES
 from .simulated_faults import Sightings, Tracker, in_slab
 from .simulated_switching import checked_rates, switching_paths
@@ -38,8 +39,11 @@ def simulate(
     search_range: float | None = None,
     memory: int | None = None,
     wrong_links: float = 0.0,
+    speed: ArrayLike = 0.0,
+    size: ArrayLike = np.inf,
+    alpha: ArrayLike = 1.0,
 ) -> Trajectories:
-    """Free diffusion as a camera sees it, in µm and seconds.
+    """Diffusion as a camera sees it, in µm and seconds.
 
     Parameters
     ----------
@@ -52,6 +56,9 @@ def simulate(
     blinking : the chance that a frame is missed.
     bleaching : the rate, per second, at which a molecule dims, so that its error grows.
     origin : where tracks start: one position, or one a track.
+    speed, size, alpha : one value, or one a track. ``speed`` adds a velocity with a random heading.
+        ``size`` is the standard deviation, on one axis, of a harmonic well at ``origin``. ``alpha``
+        gives fractional Brownian motion, with ``D`` the apparent one at a lag of one frame.
     rates : ``rates[a][b]`` is the rate, per second, of switching from state a to state b. ``D``
         then has a value a state, and molecules start in the steady state.
     focal_depth : molecules are seen only in a slab this thick, which holds a sixth of them.
@@ -94,8 +101,22 @@ def simulate(
     truth: dict[str, np.ndarray]
     if rates is None:
         truth = {"true_D": _D_of_points(D, n_points, lengths)}
-        true, blurred = _paths(rng, truth["true_D"], exposure, dark_time, bounds, n_moving)
+        free = _paths(rng, truth["true_D"], exposure, dark_time, bounds, n_moving)
+        true, blurred = moving_paths(
+            rng,
+            free,
+            truth["true_D"],
+            age,
+            bounds,
+            frame_interval=frame_interval,
+            exposure=exposure,
+            speed=speed,
+            size=size,
+            alpha=alpha,
+        )
     else:
+        is_free = not np.any(speed) and np.all(np.isinf(size)) and np.all(np.equal(alpha, 1))
+        _require(bool(is_free), "rates cannot be combined with speed, size or alpha")
         D_of_state, generator = checked_rates(D, rates)
         true, blurred, state = switching_paths(
             rng, D_of_state, generator, exposure, dark_time, bounds, n_moving

@@ -29,7 +29,8 @@ def lane_fields(*names: str) -> np.dtype[Any]:
 
 POINT = lane_fields("step", "variance", "twice_elapsed")
 # With one exposure a point, the blur is the point's and not the block's.
-EXPOSED_POINT = lane_fields(*POINT.names or (), "blur")
+# It comes first, or numba would take this record for a kind of the other.
+EXPOSED_POINT = lane_fields("blur", *POINT.names or ())
 BLOCK = lane_fields(
     # The track, in units of its own mean squared step and mean interval.
     *("n_points", "n_steps", "blur", "largest_variance"),

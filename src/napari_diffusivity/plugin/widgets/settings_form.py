@@ -113,7 +113,9 @@ class SettingsForm:
 
     def gave(self, used: Settings) -> bool:
         """Whether the fields are as they were for these settings."""
-        same = replace(self.settings, filter=used.filter) == used
+        same = replace(self._typed(), filter=used.filter) == self.calibration.without_prefilled(
+            used
+        )
         return same and self.brightness.value != ON_MOVIE
 
     def movie_to_measure(self) -> Movie | None:
