@@ -137,6 +137,14 @@ def write_study(folder):
     return ("data/tracks.csv", "--errors-from", "data/spots.csv", *FLAGS)
 
 
+def write_cells(root, *names, n_tracks=40):
+    """Small files of tracks, each with its own seed."""
+    for seed, name in enumerate(names):
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        as_frame(camera(n_tracks, 8, 0.2, seed=seed, origin=1)).to_csv(root / name, index=False)
+    return root
+
+
 def shared_tool(name):
     """One of the simulators in ../shared/tools, which share no code with the package."""
     if not (path := ROOT.parent / "shared" / "tools" / f"{name}.py").exists():

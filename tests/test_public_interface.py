@@ -13,7 +13,8 @@ from napari_diffusivity.analysis.conditions import COLUMNS as COMPARISON
 from napari_diffusivity.cli import app
 from napari_diffusivity.io.formats.files import SUFFIXES
 from napari_diffusivity.questions import all_questions
-from napari_diffusivity.workflow.batch.experiment import OUTPUTS, SUMMARY_COLUMNS
+from napari_diffusivity.workflow.batch.folder import OUTPUTS
+from napari_diffusivity.workflow.batch.tables import SUMMARY_COLUMNS
 from support import ROOT, camera
 
 FITTING = "confidence=0.95 min_points=2 method='recursive' threads=None"
@@ -30,6 +31,8 @@ SIGNATURES = {
     "speed=0.0 size=inf alpha=1.0",
     "cut_wrong_links": "tracks *",
     "fit_motion": "tracks * model='auto' pooled=False by=None confidence=0.95",
+    "run_batch": "inputs output * ask=() samples=None pattern=None labels=None reference=None "
+    "settings=None jobs=1 scheduler=None threads=None",
     "find_spots": "movie * diameter threshold=None",
     "estimate": f"tracks * {FITTING} keep=()",
     "msd": "tracks * max_lag=100",
@@ -72,7 +75,7 @@ FLAGS = {
     "map": f"{USUAL} --bin-size --min-steps",
     "regions": f"{USUAL} --labels --label-pixel-size",
     "batch": f"{LOADING} --remove-drift --confidence --min-points --method "
-    "--samples --pattern --jobs --scheduler --threads",
+    "--samples --pattern --jobs --scheduler --threads --ask --labels --reference",
     "link": "--output -o --search-range --memory --pixel-size --frame-interval --exposure --column "
     "--figure",
     "demo": "",
@@ -89,6 +92,8 @@ def test_signatures(name):
     function = getattr(nd.Trajectories if name == "from_arrays" else nd, name)
     found = {False: [], True: []}
     for each in inspect.signature(function).parameters.values():
+        if each.kind == each.VAR_KEYWORD:
+            continue
         default = "" if each.default is each.empty else f"={each.default!r}"
         found[each.kind == each.KEYWORD_ONLY].append(each.name + default)
     positional, keywords = (part.split() for part in SIGNATURES[name].split("*"))
@@ -129,14 +134,14 @@ def test_columns_and_attributes():
         (
             SUMMARY_COLUMNS,
             "file condition n_tracks n_points n_ok n_at_zero n_too_short n_repeated_time "
-            "n_uneven_spacing D D_low D_high unit notes error warnings",
+            "n_uneven_spacing D D_low D_high unit notes error warnings replicate median_D",
         ),
         (
             COMPARISON,
             "condition reference n_files n_files_reference D D_reference ratio ratio_low "
-            "ratio_high p_value p_adjusted unit note",
+            "ratio_high p_value p_adjusted unit note n_replicates n_replicates_reference",
         ),
-        (OUTPUTS, "summary.csv combined.csv comparison.csv files.png"),
+        (OUTPUTS, "summary.csv combined.csv comparison.csv files.png skipped.csv report.pdf"),
     ]
     for table, names in pinned:
         assert list(table)[: len(names.split())] == names.split()

@@ -7,7 +7,7 @@ napari can list the plugin without importing numba.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.7.0"
+__version__ = "0.8.0"
 
 _MODULE_OF = {
     "InputError": "base.errors",
@@ -32,6 +32,7 @@ _MODULE_OF = {
     "map_diffusion": "analysis.maps",
     "msd": "analysis.msd",
     "remove_drift": "analysis.drift",
+    "run_batch": "workflow.batch.experiment",
     "simulate": "tracks.simulation",
     "true_positions": "analysis.positions",
 }
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
     from .questions.regions import estimate_regions as estimate_regions
     from .tracks.simulation import simulate as simulate
     from .tracks.trajectories import Trajectories as Trajectories
+    from .workflow.batch.experiment import run_batch as run_batch
     from .workflow.linking import link as link
     from .workflow.loading import load as load
     from .workflow.spots import find_spots as find_spots

@@ -38,3 +38,24 @@ def test_what_cannot_be_tested_says_why():
     row = compare_conditions(mixed).iloc[0]
     assert "units" in row["note"]
     assert pd.isna(row["p_value"])
+
+
+def days(rng, shared):
+    """Equal conditions, with three days of four cells each."""
+    files = pd.MultiIndex.from_product([["a", "b"], range(3), range(4)]).to_frame(index=False)
+    day = files[1] + 3 * (files[0] == "b") * (not shared)
+    D = np.exp(rng.normal(0, 0.3, 6)[day] + rng.normal(0, 0.1, 24))
+    return pd.DataFrame({"condition": files[0], "replicate": day, "D": D, "unit": "um^2/s"})
+
+
+@pytest.mark.parametrize(("shared", "test"), [(True, stats.ttest_rel), (False, stats.ttest_ind)])
+def test_replicates_are_the_unit_of_the_test(shared, test):
+    files = days(np.random.default_rng(0), shared)
+    means = np.log(files["D"]).groupby([files["condition"], files["replicate"]]).mean()
+    expected = test(means["a"], means["b"], **{} if shared else {"equal_var": False})
+    row = compare_conditions(files, reference="b").iloc[0]
+    assert (row["reference"], row["n_replicates"], row["n_files"]) == ("b", 3, 12)
+    assert row["p_value"] == pytest.approx(expected.pvalue)
+    assert np.log([row["ratio_low"], row["ratio_high"]]) == pytest.approx(
+        expected.confidence_interval()
+    )

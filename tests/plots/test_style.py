@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from napari_diffusivity.plots import distributions
+from napari_diffusivity.plots import conditions, distributions
 from napari_diffusivity.plots.colours import GREY, ColourScale
 from napari_diffusivity.plots.style import save_figure
 
@@ -14,7 +14,7 @@ def test_figures_save_with_users_text_as_it_is(tmp_path, suffix, mark):
     summary = pd.DataFrame(
         {"condition": [r"$\notmath$", None], "D": 1.0, "D_low": 0.5, "D_high": 2.0}
     )
-    draw = partial(distributions.conditions, summary=summary.assign(unit="um^2/s"))
+    draw = partial(conditions.pooled_D, summary=summary.assign(unit="um^2/s", replicate=None))
     save_figure(draw, path := tmp_path / f"figure.{suffix}")
     assert mark in path.read_bytes()[:300]
 

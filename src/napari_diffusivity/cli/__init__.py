@@ -1,5 +1,6 @@
 """The ``diffusivity`` command."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -39,6 +40,18 @@ def _options(
     """Options that come before the command."""
 
 
+def with_patterns_joined(arguments: list[str]) -> list[str]:
+    """On Windows, typer expands what matches files, which "--pattern=*.csv" cannot."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and joined[-1] == "--pattern":
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
 def main() -> None:
     survive_any_encoding()
+    sys.argv[1:] = with_patterns_joined(sys.argv[1:])
     app(prog_name="diffusivity")

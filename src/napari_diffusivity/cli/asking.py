@@ -1,5 +1,6 @@
 """A command for each question. Heavy modules load only once it runs."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..base.errors import InputError
 from ..base.wording import named
 from ..questions.declaration import Question
 from ..questions.options import Fitting
-from .console import table_stream, tell, tell_notes
+from .console import tell, tell_notes
 from .options import SHARED, flag, given_among, parameter, with_settings
 
 if TYPE_CHECKING:
@@ -76,4 +77,4 @@ def _run(
     if output:
         tell([f"Wrote {', '.join(map(str, export(report, prepared, output)))}"])
     else:
-        to_csv(report.table, table_stream())
+        to_csv(report.table, sys.stdout.buffer)

@@ -5,7 +5,6 @@ import io
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TextIO
 
 import typer
 from rich.console import Console
@@ -14,6 +13,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from ..base.errors import InputError
 from ..base.wording import Caution, Face, cautions, plain_notes, speaking
 from ..base.workers import watching
+from ..io.inputs_in_use import protecting
 from ..questions import all_questions
 from ..questions.options import declared
 from ..workflow.settings import Settings
@@ -35,13 +35,6 @@ def survive_any_encoding() -> None:
             stream.reconfigure(errors="diffusivity")
 
 
-def table_stream() -> TextIO:
-    """Standard output. A table that is redirected is UTF-8, as our files are."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        sys.stdout.reconfigure(encoding="utf-8")
-    return sys.stdout
-
-
 def tell(lines: Iterable[str]) -> None:
     for line in lines:
         print(f"Warning: {line}" if isinstance(line, Caution) else line, file=sys.stderr)
@@ -55,11 +48,11 @@ def tell_notes(notes: Sequence[str], summary: Sequence[str] = ()) -> None:
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Word messages for the command line, and end on bad input with no traceback."""
+    """Word messages for the command line, guard its inputs, and end with no traceback."""
     options = [declared(Settings), *(each.own_options for each in all_questions().values())]
     flags = {name: each.flags[0] for own in options for name, each in own.items() if each.flags}
     try:
-        with speaking(Face("command", flags)):
+        with speaking(Face("command", flags)), protecting():
             yield
     except InputError as error:
         tell([f"Error: {error}"])

@@ -18,32 +18,44 @@ def batch(
     replay: "Replay",
     inputs: Annotated[list[Path], Argument(help="Folders or files. Subfolders are conditions.")],
     output: Annotated[Path, Option("--output", "-o", help="The folder for the results.")],
-    samples: Annotated[Path | None, Option(help="A CSV file with file and condition.")] = None,
+    ask: Annotated[
+        list[str] | None,
+        Option(help="A further question: its name, or its export's JSON file. May be repeated."),
+    ] = None,
+    samples: Annotated[
+        Path | None, Option(help="A CSV file with file, and condition, replicate or calibration.")
+    ] = None,
     pattern: Annotated[str | None, Option(help='Only names such as "*_tracks.csv".')] = None,
+    labels: Annotated[
+        str | None, Option(help='For regions: the image beside each file, as "{stem}_mask.tif".')
+    ] = None,
+    reference: Annotated[str | None, Option(help="The condition to compare with.")] = None,
     jobs: Annotated[int, Option(help="How many files to run at once.")] = 1,
     scheduler: Annotated[str | None, Option(help="The address of a dask scheduler.")] = None,
     threads: Annotated[int | None, Option(help="For each file. Default: all cores.")] = None,
 ) -> None:
-    """Estimate D in many files, and compare conditions. Run it again to resume."""
+    """Ask questions of many files, and compare conditions. Run it again to resume."""
     from ..workflow.batch.experiment import run_experiment
-    from ..workflow.batch.inputs import find_items
+    from ..workflow.batch.inputs import absolute
+    from ..workflow.batch.outcome import failures, in_words
+    from ..workflow.batch.running import Runner
 
-    items = find_items(inputs, output, samples, pattern)
+    def tell_at_once(name: str, error: str) -> None:
+        tell([f"Error in {name}: {error}"])
+
     with progress("Files"):
         experiment = run_experiment(
-            items,
-            replay.settings,
-            output,
-            options=replay.options_of("estimate"),
-            jobs=jobs,
-            scheduler=scheduler,
-            threads=threads,
-            on_failure=lambda name, message: tell([f"Error in {name}: {message}"]),
+            inputs,
+            replay,
+            Runner(absolute(output), jobs, scheduler, threads, tell_at_once),
+            ask=ask or (),
+            samples=samples,
+            pattern=pattern,
+            labels=labels,
+            reference=reference,
         )
-    tell(
-        [*replay.notes, *experiment.describe(), f"Results, with each file's notes, are in {output}"]
-    )
-    if len(experiment.failures):
+    tell([*in_words(experiment), f"Results are in {output}. Start with report.pdf."])
+    if failures(experiment):
         raise typer.Exit(1)
 
 
@@ -64,13 +76,11 @@ def link(
     from ..io.formats import saved
     from ..io.layers.record import record_of_source
     from ..io.writing import check_table_path
-    from ..workflow.export import refuse_overwriting
     from ..workflow.linking import link_source
     from ..workflow.loading import open_source
 
     settings = replay.settings
     check_table_path(output)
-    refuse_overwriting([file], [output])
     with progress("Frames"):
         source = open_source(file, settings.columns, settings.table)
         linked, draw = link_source(source, search_range, memory, settings.pixel_size)
@@ -95,12 +105,10 @@ def spots(
     """Find spots in a movie, with their brightness."""
     from ..io.table import KEY
     from ..io.writing import check_table_path, replacing, write_table
-    from ..workflow.export import refuse_overwriting
     from ..workflow.spots import find_spots
 
     with plain_errors():
         check_table_path(output)
-        refuse_overwriting([movie], [output])
         with progress("Frames"):
             found = find_spots(movie, diameter=diameter, threshold=threshold)
         with replacing(output) as (draft,):

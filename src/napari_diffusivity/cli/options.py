@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Collection
-from dataclasses import replace
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,7 +13,7 @@ import typer
 from ..base.errors import InputError
 from ..base.units import split_quantity
 from ..questions.options import Option, declared
-from ..workflow.settings import Settings
+from ..workflow.settings import Settings, overridden
 from .console import plain_errors
 
 if TYPE_CHECKING:
@@ -76,14 +75,12 @@ def _gather(path: Path | None, given: dict[str, Any]) -> Replay:
     from ..workflow.export import Replay, read_settings
 
     replay = read_settings(path) if path else Replay(Settings())
-    settings = replay.settings
     for name in {"sigma", "variance"} & set(given):
         values = [part for text in given[name] for part in _split_axes(text)]
         given[name] = values[0] if len(values) == 1 else values
-        settings = replace(settings, sigma=None, variance=None)
     if "columns" in given:
-        given["columns"] = (settings.columns or {}) | _parse_columns(given["columns"])
-    return replay._replace(settings=replace(settings, **given))
+        given["columns"] = _parse_columns(given["columns"])
+    return replay._replace(settings=overridden(replay.settings, given))
 
 
 def _split_axes(text: str) -> list[str]:

@@ -3,15 +3,20 @@
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..base.errors import InputError
+from ..base.workers import map_chunks
+from .inputs_in_use import refuse_inputs
 
 PARQUET_SUFFIXES = (".parquet", ".pq")
+_ROWS_PER_CHUNK = 1 << 14
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
 _FORMULA_START = r"^('*[=+\-@\t\r])"
 
@@ -21,6 +26,7 @@ def replacing(*paths: Path) -> Iterator[list[Path]]:
     """Yield temporary paths, which take the place of ``paths`` only if all goes well."""
     drafts = [path.with_name(f".{secrets.token_hex(4)}.part{path.suffix}") for path in paths]
     try:
+        refuse_inputs(paths)
         for path in paths:
             if not path.parent.is_dir():
                 raise InputError(f"Cannot write {path}: the folder does not exist.")
@@ -33,7 +39,7 @@ def replacing(*paths: Path) -> Iterator[list[Path]]:
         raise InputError(f"Cannot write {paths[0]}: {error.strerror or error}.") from error
     finally:
         for draft in drafts:
-            if draft.exists():
+            with suppress(OSError):
                 draft.unlink()
 
 
@@ -58,8 +64,36 @@ def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
     return safe
 
 
-def to_csv(table: pd.DataFrame, file: Any, *, header: bool = True) -> None:
-    spreadsheet_safe(table).to_csv(file, index=False, header=header, lineterminator="\n")
+def to_csv(table: pd.DataFrame, file: BinaryIO) -> None:
+    """Every digit is kept, and only text that needs quotes gets them."""
+    safe = spreadsheet_safe(table)
+    file.write(safe.head(0).to_csv(index=False, lineterminator="\n").encode())
+    columns = [pa.array(safe.iloc[:, k], from_pandas=True) for k in range(safe.shape[1])]
+
+    def lines(start: int) -> pa.Buffer:
+        cells = [_as_cells(column[start : start + _ROWS_PER_CHUNK]) for column in columns]
+        rows = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+        return pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "\n")[0].as_buffer()
+
+    for chunk in map_chunks(lines, range(0, len(safe), _ROWS_PER_CHUNK)):
+        file.write(chunk)
+        file.write(b"\n")
+
+
+def _as_cells(column: Any) -> Any:
+    """As pandas would write them, so that each column is read back with its type."""
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    if pa.types.is_boolean(column.type):
+        return pc.if_else(column, "True", "False")
+    text = column.cast(pa.string())
+    if pa.types.is_floating(column.type):
+        whole = pc.ascii_is_decimal(pc.ascii_ltrim(text, "-"))
+        return pc.if_else(whole, pc.binary_join_element_wise(text, ".0", ""), text)
+    if pa.types.is_integer(column.type):
+        return text
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+    return pc.if_else(pc.match_substring_regex(text, '[",\r\n]'), quoted, text)
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -67,7 +101,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     if path.suffix.lower() in PARQUET_SUFFIXES:
         table.to_parquet(path, index=False)
     else:
-        to_csv(table, path)
+        with path.open("wb") as file:
+            to_csv(table, file)
 
 
 def check_table_path(path: Path) -> None:

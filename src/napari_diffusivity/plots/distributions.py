@@ -1,4 +1,4 @@
-"""Figures of how D is spread over tracks, states, groups and files."""
+"""Figures of how D is spread over tracks, states and groups."""
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ..analysis.population_result import Populations
 from ..base.arrays import Floats
 from .colours import ColourScale
-from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, plain_log_ticks, say
-
-MAX_LABELS = 30
+from .style import BLUE, ORANGE, D_label, colour_strip, name_places, plain_log_ticks, say
 
 
 def histogram(
@@ -67,32 +65,6 @@ def intervals(figure: Figure, table: pd.DataFrame, label: str) -> None:
     axes, place = figure.add_subplot(), np.arange(len(table))
     axes.vlines(place, table["D_low"], table["D_high"], color=BLUE)
     axes.plot(place, table["D"], "o", color=BLUE, markersize=4)
-    _name_places(axes, list(table[label]))
+    name_places(axes, list(table[label]))
     axes.set(xlabel=label, ylabel=D_label(table["unit"].iloc[0] if len(table) else ""))
     axes.set_ylim(bottom=0)
-
-
-def conditions(figure: Figure, summary: pd.DataFrame) -> None:
-    """A dot for each file's pooled D, and a bar for each condition's median. A panel a unit."""
-    files = summary[summary["D"].notna()].fillna({"condition": "no condition"})
-    if files.empty:
-        say(figure, "No file has an estimate.")
-    for index, (unit, same_unit) in enumerate(files.groupby("unit"), 1):
-        axes = figure.add_subplot(1, files["unit"].nunique(), index)
-        groups = list(same_unit.groupby("condition"))
-        for place, (_, rows) in enumerate(groups):
-            x = place + np.linspace(-0.22, 0.22, len(rows) + 2)[1:-1]
-            axes.vlines(x, rows["D_low"], rows["D_high"], color=MUTED, linewidth=0.8)
-            axes.plot(x, rows["D"], "o", color=BLUE, markersize=4)
-            axes.hlines(rows["D"].median(), place - 0.3, place + 0.3, color=ORANGE)
-        _name_places(axes, [f"{name} ({len(rows)})" for name, rows in groups])
-        axes.set(xlabel="condition (files)", ylabel=f"pooled {D_label(str(unit))}")
-        axes.set_ylim(bottom=0)
-
-
-def _name_places(axes: Axes, names: list[object]) -> None:
-    every = len(names) // MAX_LABELS + 1
-    labels = [str(name) for name in names[::every]]
-    upright = sum(map(len, labels)) > 45
-    axes.set_xticks(range(0, len(names), every), labels, rotation=90 * upright, parse_math=False)
-    axes.set_xlim(-0.6, len(names) - 0.4)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -21,6 +22,7 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 # Both are legible on white and on napari's dark theme.
 BLUE, ORANGE = "#3b8fd4", "#e8822a"
 MUTED = "#8a8f98"
+MAX_LABELS = 30
 
 
 def D_label(unit: str) -> str:
@@ -35,6 +37,20 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator(4) if decades < 0.6 else locator)
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.4g}"))
+
+
+def name_places(axes: Axes, names: list[object]) -> None:
+    every = len(names) // MAX_LABELS + 1
+    labels = [drawable(str(name)) for name in names[::every]]
+    upright = sum(map(len, labels)) > 45
+    axes.set_xticks(range(0, len(names), every), labels, rotation=90 * upright, parse_math=False)
+    axes.set_xlim(-0.6, len(names) - 0.4)
+
+
+def drawable(text: str) -> str:
+    """Letters that the font lacks are spelt as escapes, where they would all be the same box."""
+    known = get_font(findfont(FontProperties())).get_char_index
+    return "".join(c if known(ord(c)) or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
 def colour_strip(axes: Axes, scale: ColourScale, low: float, high: float, label: str) -> None:

@@ -10,6 +10,7 @@ from ..io.columns.assigning import source_of_table
 from ..io.columns.choosing import Columns
 from ..io.formats import saved
 from ..io.formats.files import holds_localizations, may_be_table, read_file
+from ..io.inputs_in_use import protecting
 from ..io.layers.record import LayerRecord, record_of_source, record_of_state
 from .wording import widget_face
 
@@ -81,7 +82,11 @@ def layer_data(record: LayerRecord) -> LayerData:
 
 def write_tracks(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     target = Path(path) if Path(path).suffix else Path(path).with_suffix(".csv")
-    saved.write(record_of_state("tracks", data, attributes), target)
+    record = record_of_state("tracks", data, attributes)
+    opened = [Path(name) for name in [record.state.get("path")] if name]
+    # A layer may be saved over the saved layer that it is, but not over a tracker's file.
+    with protecting(path for path in opened if not saved.is_saved_layer(path)):
+        saved.write(record, target)
     return [str(target)]
 
 

@@ -84,6 +84,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         pooled = row[pooled.index].astype(float)
     draw = _figure(tracks, table["D"].to_numpy(), options)
     numbers = {"counts": counts, "pooled": pooled.to_dict(), "n_points": len(tracks.time)}
+    numbers["median_D"] = float(table["D"].median())
     return Report(table, summary, draw, scaled=True, numbers=numbers)
 
 

@@ -24,7 +24,8 @@ class Option:
     file : whether it names a file. In napari, a layer of one of the kinds in ``layers`` stands in.
     saved : False if it cannot change a result.
     in_napari : False if a layer makes it needless.
-    start : the choice that a panel starts on, if it is not the default.
+    start : the choice that a panel or a batch starts on, if it is not the default.
+    agreed : whether a batch's files must share it. Left empty, the report's numbers give it.
     """
 
     label: str
@@ -41,6 +42,7 @@ class Option:
     saved: bool = True
     in_napari: bool = True
     start: object = None
+    agreed: bool = False
     # These come from the field that it describes.
     default: object = None
     types: tuple[type, ...] = ()

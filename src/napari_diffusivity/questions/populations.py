@@ -28,6 +28,7 @@ class Options(Intervals):
         "count",
         tuple(range(1, 13)),
         empty="chosen by BIC",
+        agreed=True,
     ).field()
     model: str = Option(
         "Model",
@@ -143,7 +144,7 @@ def _features(found: Populations, tracks: Trajectories, model: str) -> Features:
 
 
 def _numbers(found: Populations) -> dict[str, float]:
-    numbers = D_by(found.states, "state")
+    numbers = {"n_states": found.n_states} | D_by(found.states, "state")
     for name in ("fraction", "molecule_fraction", "dwell_time"):
         numbers |= {f"{name}_{n}": x for n, x in enumerate(found.states.get(name, ()))}
     if found.rates is not None:

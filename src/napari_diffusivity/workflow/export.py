@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .. import __version__
 from ..base.errors import InputError
 from ..base.wording import cautions
+from ..io.formats.files import naming
+from ..io.inputs_in_use import observing_inputs, protecting
 from ..io.layers.record import layer_kind
 from ..io.writing import check_table_path, replacing, write_table
 from ..questions import all_questions
@@ -20,7 +23,7 @@ from ..questions.report import Report
 from ..tracks.trajectories import calibration_of
 from .main_job import Prepared
 from .settings import Settings
-from .whereabouts import find_again, whereabouts
+from .whereabouts import find_again, mark_of, whereabouts
 
 FORMAT = "napari-diffusivity settings"
 FORMAT_VERSION = 2
@@ -100,30 +103,55 @@ def export(report: Report, prepared: Prepared, path: Path) -> list[Path]:
     check_table_path(path)
     tables = {path: report.table}
     tables |= {path.with_stem(f"{path.stem}_{k}"): v for k, v in report.more_tables.items()}
-    description, targets = describe(report, prepared, path.parent), [*tables, settings_path(path)]
-    refuse_overwriting(list(map(Path, description["inputs"])), targets)
-    with replacing(*targets) as drafts:
-        for table, draft in zip(tables.values(), drafts, strict=False):
+    description, beside = describe(report, prepared, path.parent), settings_path(path)
+    earlier = read_description(beside) if beside.exists() else {}
+    inputs = map(Path, description["inputs"])
+    with protecting(inputs), replacing(*tables, beside) as drafts:
+        for other in list(tables)[1:]:
+            if other.exists() and not _is_output_of(earlier, other, tables[other]):
+                raise not_ours(other)
+        marks = dict(earlier.get("outputs", {}))
+        for (target, table), draft in zip(tables.items(), drafts, strict=False):
             write_table(table, draft)
-        write_json(description, drafts[-1])
-    return targets
+            marks[target.name] = mark_of(draft)
+        write_json(description | {"outputs": marks}, drafts[-1])
+    return [*tables, beside]
 
 
-def refuse_overwriting(inputs: list[Path], outputs: list[Path]) -> None:
-    for output in outputs:
-        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-            raise InputError(f"{output.name} is an input file. Choose another name for the output.")
+def _is_output_of(description: dict[str, Any], path: Path, table: pd.DataFrame) -> bool:
+    if "outputs" in description or not description:
+        return description.get("outputs", {}).get(path.name) == mark_of(path)
+    # Settings that list no outputs are from before they were recorded.
+    try:
+        with naming(path), observing_inputs(lambda _: None):
+            is_csv = path.suffix.lower() == ".csv"
+            names = list(pd.read_csv(path, nrows=0) if is_csv else pd.read_parquet(path))
+    except InputError:
+        return False
+    return names[:2] == list(table)[:2]
+
+
+def not_ours(path: Path) -> InputError:
+    return InputError(
+        f"{path} would be replaced, but another program wrote it or it was edited. Move it, or "
+        "choose another name for the output."
+    )
 
 
 def settings_path(table_path: Path) -> Path:
     """Beside the table, under a name that overwrites no other program's JSON file."""
-    path = table_path.with_suffix(".json")
+    for ending in (".json", ".settings.json"):
+        if not (path := table_path.with_suffix(ending)).exists() or is_settings_file(path):
+            return path
+    raise not_ours(path)
+
+
+def is_settings_file(path: Path) -> bool:
     try:
-        if path.exists():
-            read_description(path)
+        read_description(path)
     except InputError:
-        return table_path.with_suffix(".settings.json")
-    return path
+        return False
+    return True
 
 
 def write_json(description: dict[str, Any], path: Path) -> None:

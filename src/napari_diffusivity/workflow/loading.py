@@ -14,6 +14,7 @@ from ..io.columns.assigning import source_of_table
 from ..io.columns.choosing import Columns
 from ..io.columns.source import Source
 from ..io.formats.files import read_file
+from ..io.inputs_in_use import note_input
 from ..io.layers.reading import source_of_record
 from ..io.layers.record import LayerRecord, layer_kind, record_of_layer
 from ..io.table import KEY, Table
@@ -118,7 +119,9 @@ def with_remembered(source: Source, settings: Settings, *, errors_given: bool = 
     errors_given |= any(getattr(settings, name) is not None for name in _ERRORS[:-1])
     # Errors that were on another layer are out of reach, unless that layer came from a file.
     elsewhere = source.remembered.get("errors_from")
-    errors_lost = elsewhere is not None and not Path(elsewhere).is_file()
+    if elsewhere is not None and not errors_given:
+        note_input(Path(elsewhere).expanduser())
+    errors_lost = elsewhere is not None and not Path(elsewhere).expanduser().is_file()
     names = _CALIBRATION if errors_given or errors_lost else (*_CALIBRATION, *_ERRORS)
     filled = {
         name: source.remembered[name]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError
@@ -144,3 +144,12 @@ def _checked_filter(saved: Any) -> Filter:
         if value is not None and not isinstance(value, expected):
             raise InputError(f"The filter's {name} cannot be {value!r}.")
     return Filter(**saved)
+
+
+def overridden(settings: Settings, given: dict[str, Any]) -> Settings:
+    """A sigma replaces a variance, and the reverse. Columns are added to."""
+    if given.keys() & {"sigma", "variance"}:
+        given = {"sigma": None, "variance": None} | given
+    if given.get("columns"):
+        given = given | {"columns": (settings.columns or {}) | given["columns"]}
+    return replace(settings, **given)

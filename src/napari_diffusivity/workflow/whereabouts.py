@@ -16,7 +16,7 @@ def whereabouts(path: Path, folder: Path) -> dict[str, str | None]:
         relative = Path(os.path.relpath(path, folder.resolve())).as_posix()
     except ValueError:  # On Windows, no path leads from one drive to another.
         relative = None
-    return {"relative": relative, "mark": _mark(path)}
+    return {"relative": relative, "mark": mark_of(path)}
 
 
 def find_again(name: str, recorded: Any, folder: Path) -> tuple[str, list[str]]:
@@ -32,7 +32,7 @@ def find_again(name: str, recorded: Any, folder: Path) -> tuple[str, list[str]]:
     if "mark" not in recorded:
         same = found[0] == Path(name).resolve()
         return str(found[0]), [] if same else [f"{name} is gone, so {found[0]} is taken for it."]
-    if match := next((path for path in found if _mark(path) == recorded["mark"]), None):
+    if match := next((path for path in found if mark_of(path) == recorded["mark"]), None):
         return str(match), []
     warning = (
         f"{found[0]} differs from the file that these settings were saved with, so the results "
@@ -41,7 +41,7 @@ def find_again(name: str, recorded: Any, folder: Path) -> tuple[str, list[str]]:
     return str(found[0]), [Caution(warning)]
 
 
-def _mark(path: Path) -> str | None:
+def mark_of(path: Path) -> str | None:
     """Enough to tell two files of one name apart, without reading all of a large one."""
     try:
         with path.open("rb") as file:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ..columns.choosing import Columns
+from ..inputs_in_use import note_input
 from ..layers.record import LayerRecord
 from ..table import Table, check_size
 from . import delimited, hdf5, matlab, npy, parquet, saved, workbook, xml
@@ -38,7 +39,8 @@ _REFUSED_BY_START = {
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Turn whatever goes wrong with a file into an `InputError` that names it."""
+    """Wrap all reading of a file. Whatever goes wrong becomes an `InputError` that names it."""
+    note_input(path)
     try:
         yield
     except InputError as error:

@@ -72,6 +72,14 @@ def write(record: LayerRecord, path: Path) -> None:
                 pyarrow.csv.write_csv(_guarded(rows), file)
 
 
+def is_saved_layer(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return _is_saved_layer(path, file.read(256))
+    except (OSError, ValueError):
+        return False
+
+
 def _is_saved_layer(path: Path, start: bytes) -> bool:
     if parquet.FORMAT.recognizes(path, start):
         return _PARQUET_KEY in (pyarrow.parquet.read_schema(path).metadata or {})

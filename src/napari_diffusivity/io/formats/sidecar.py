@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ...base.wording import spoken
+from ..inputs_in_use import note_input
 from ..table import Table
 
 MAX_BYTES = 16 * 2**20
@@ -20,6 +21,7 @@ def sidecar(path: Path) -> Path:
 
 
 def add_sidecar(table: Table, path: Path) -> None:
+    note_input(sidecar(path))
     if not sidecar(path).is_file():
         return
     with sidecar(path).open(errors="replace") as file:

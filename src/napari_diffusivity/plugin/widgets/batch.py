@@ -1,25 +1,25 @@
 """Run a folder of files with one set of settings."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import napari
 from magicgui.widgets import FileEdit, SpinBox
+from qtpy.QtWidgets import QMenu
 
 from ...base.errors import InputError
 from ...base.workers import thread_count
-from ...plots import distributions
-from ...workflow.batch.experiment import Experiment, run_experiment
-from ...workflow.batch.inputs import find_items
-from ...workflow.export import Replay, read_settings
-from ...workflow.settings import Settings
+from ...plots import conditions
+from ...questions import all_questions
+from ...workflow.batch.experiment import run_batch
+from ...workflow.batch.outcome import Experiment, failures, in_words
 from ..session import session_of
 from . import parts
 from .calibration_form import CalibrationForm
 from .job import Job
 from .parts import Dock, button, group, row, set_lines, text_field
 from .plot import Plot
+from .saving import ask_open_path
 
 
 class BatchWidget(Dock):
@@ -29,12 +29,26 @@ class BatchWidget(Dock):
         self.output = FileEdit(mode="d", label="Results", tooltip="Use it again to resume a run.")
         self.samples = FileEdit(
             label="Sample sheet",
-            tooltip="Optional: a CSV file with the columns file and condition.",
+            tooltip="Optional: a CSV file with the columns file and condition. It may also give "
+            "a replicate, a calibration and labels for each file.",
         )
         self.settings_file = FileEdit(
             label="Settings",
             filter="*.json",
             tooltip="Optional: an export's JSON file. The fields below override it.",
+        )
+        self.ask = text_field(
+            "Ask", "Questions or their exports' JSON files, with ; between them.", "only D"
+        )
+        add = button("Add…", "Add a question to ask of every file.", self._offer_questions)
+        self.questions = QMenu(add.native)
+        for question in list(all_questions().values())[1:]:
+            self.questions.addAction(question.title, partial(self._add_question, question.name))
+        self.questions.addAction("As in an export's settings file…", lambda: self._add_question())
+        self.reference = text_field("Reference", "The condition to compare with.", "every pair")
+        self.pattern = text_field("Names", 'Only files such as "*_tracks.csv".', "all track files")
+        self.labels_of_files = text_field(
+            "Label images", "For regions: the image beside each file.", "such as {stem}_mask.tif"
         )
         self.calibration = CalibrationForm()
         self.sigma = text_field(
@@ -61,6 +75,10 @@ class BatchWidget(Dock):
         super().__init__(
             group(
                 *paths,
+                row(self.ask, add, label="Ask"),
+                self.reference,
+                self.pattern,
+                self.labels_of_files,
                 *self.calibration.fields,
                 self.calibration.length_scale,
                 self.sigma,
@@ -76,31 +94,38 @@ class BatchWidget(Dock):
             folder, output = _chosen(self.folder), _chosen(self.output)
             if folder is None or output is None:
                 raise InputError("Choose the folder of track files, and a folder for the results.")
-            saved, sheet = _chosen(self.settings_file), _chosen(self.samples)
-            replay = read_settings(saved) if saved else Replay(Settings())
             typed = {k: v for k, v in self.calibration.options.items() if v is not None}
-            if sigma := self.sigma.value.strip():
-                typed |= {"sigma": sigma, "variance": None}
-            settings = replace(replay.settings, **typed)
-            options = replay.options_of("estimate")
-            jobs, scheduler = self.jobs.value, self.scheduler.value.strip() or None
-
-            def work() -> Experiment:
-                items = find_items([folder], output, sheet)
-                return run_experiment(
-                    items, settings, output, options=options, jobs=jobs, scheduler=scheduler
-                )
-
+            for name in ("sigma", "pattern", "labels_of_files", "reference", "scheduler"):
+                if text := getattr(self, name).value.strip():
+                    typed[name.removesuffix("_of_files")] = text
+            work = partial(
+                run_batch,
+                folder,
+                output,
+                ask=[entry.strip() for entry in self.ask.value.split(";") if entry.strip()],
+                samples=_chosen(self.samples),
+                settings=_chosen(self.settings_file),
+                jobs=self.jobs.value,
+                **typed,
+            )
             self.job.start(work, self._show)
+
+    def _add_question(self, name: str | None = None) -> None:
+        if entry := name or ask_open_path(self, "Settings (*.json)"):
+            self.ask.value = "; ".join(filter(None, [self.ask.value.strip(), str(entry)]))
+
+    def _offer_questions(self) -> None:
+        owner = self.questions.parentWidget()
+        self.questions.popup(owner.mapToGlobal(owner.rect().bottomLeft()))
 
     def save_figure(self, path: Path | None = None) -> None:
         with self.job.reporting():
             self.job.say(self.plot.save(path))
 
     def _show(self, experiment: Experiment) -> None:
-        failures = [f"Error in {r.file}: {r.error}" for r in experiment.failures.itertuples()]
-        set_lines(self.summary, [*experiment.describe(), *failures])
-        self.plot.display(partial(distributions.conditions, summary=experiment.summary))
+        self.job.say("Done. Start with report.pdf, among the results.")
+        set_lines(self.summary, [*in_words(experiment), *failures(experiment)])
+        self.plot.display(partial(conditions.pooled_D, summary=experiment.summary))
 
 
 def _chosen(field: FileEdit) -> Path | None:

@@ -7,6 +7,7 @@ from typing import Any
 from qtpy.QtWidgets import QMenu
 
 from ...base.errors import InputError
+from ...io.inputs_in_use import protecting
 from ...plots.picture import tracks_on_movie
 from ...plots.style import save_figure
 from ...tracks.placement import Placement
@@ -14,7 +15,14 @@ from ...tracks.trajectories import origin_of
 from ..legend import key_of
 from ..movies import Movie
 from .parts import button, row
-from .saving import FIGURE_FILES, ask_save_path, export_tracks, keep_button, suggested_path
+from .saving import (
+    FIGURE_FILES,
+    ask_save_path,
+    export_tracks,
+    files_of,
+    keep_button,
+    suggested_path,
+)
 
 
 class Outputs:
@@ -69,10 +77,12 @@ class Outputs:
                 colours=layer.track_colors[origin_of(tracks).row],
                 key=key_of(layer),
             )
+            inputs = files_of(self._session.viewer)
 
             def work() -> None:
                 backdrop = None if movie is None else movie.backdrop(tracks, placement)
-                save_figure(partial(draw, backdrop=backdrop), target, size=(6, 5))
+                with protecting(inputs):
+                    save_figure(partial(draw, backdrop=backdrop), target, size=(6, 5))
 
             self._job.start(work, lambda _: self._job.say(f"Saved {target.name}."))
 

@@ -10,9 +10,10 @@ from napari.utils.theme import get_theme
 from qtpy.QtWidgets import QSizePolicy
 
 from ...base.errors import InputError
+from ...io.inputs_in_use import protecting
 from ...plots.style import Draw, finish, save_figure
 from .parts import listen
-from .saving import FIGURE_FILES, ask_save_path
+from .saving import FIGURE_FILES, ask_save_path, files_of
 
 FONT_SIZE = 7.5
 
@@ -50,7 +51,8 @@ class Plot(Container):
         if self.draw is None:
             raise InputError("There is no figure yet.")
         if path := path or ask_save_path(self, suggestion, FIGURE_FILES):
-            save_figure(self.draw, path)
+            with protecting(files_of(self._viewer)):
+                save_figure(self.draw, path)
         return f"Saved {path.name}." if path else ""
 
     def _fit_margins(self) -> None:

@@ -6,6 +6,8 @@ from typing import Any
 
 from qtpy.QtWidgets import QFileDialog, QMenu
 
+from ...io.inputs_in_use import protecting
+from ...io.table import KEY
 from ...questions.report import Report
 from ...tracks.trajectories import calibration_of, origin_of
 from ...workflow.export import export
@@ -32,6 +34,16 @@ def ask_open_path(widget: Any, kinds: str) -> Path | None:
     return Path(chosen) if chosen else None
 
 
+def files_of(viewer: Any) -> list[Path]:
+    """Those that its layers were opened from."""
+    names = [
+        name
+        for layer in viewer.layers
+        for name in (layer.source.path, layer.metadata.get(KEY, {}).get("path"))
+    ]
+    return [Path(name) for name in names if name]
+
+
 def suggested_path(session: Session, ending: str) -> Path:
     source = session.result.path if session.result else None
     stem = (
@@ -47,7 +59,9 @@ def export_report(
     suggestion = suggested_path(session, f"{report.name}.csv")
     if not (target := path or ask_save_path(widget, suggestion, TABLE_FILES)):
         return ""
-    return f"Saved {', '.join(each.name for each in export(report, prepared, target))}."
+    with protecting(files_of(session.viewer)):
+        written = export(report, prepared, target)
+    return f"Saved {', '.join(each.name for each in written)}."
 
 
 def export_tracks(widget: Any, session: Session, path: Path | None) -> str:

@@ -3,13 +3,16 @@
 Only a few tasks are under way at once, so that memory does not grow with their number.
 """
 
-import multiprocessing
+import os
+import pickle
 import signal
+import subprocess
+import sys
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import suppress
-from multiprocessing import connection
 from typing import Any, TypeVar
 
 from ...base.errors import InputError, import_extra
@@ -20,6 +23,8 @@ Work = Callable[[Task], Any]
 Outcomes = Iterator[tuple[Task, Any]]
 Pulse = Callable[[], None]
 PULSE_SECONDS = 0.2
+# Long enough for dask to restart a worker that died.
+PATIENCE_SECONDS = 20
 
 
 def run_tasks(
@@ -38,58 +43,72 @@ def run_tasks(
 
 
 def _in_processes(work: Work[Task], tasks: list[Task], jobs: int, pulse: Pulse) -> Outcomes[Task]:
-    """Each worker has a pipe of its own, which closes when either end dies.
+    """Each worker has pipes of its own, which close when either end dies.
 
-    The standard pools share one pipe, so a killed worker fails every task under way, or hangs
-    the run if it was writing, and a killed run leaves its workers waiting for ever.
+    The standard pools share one pipe, so a killed worker fails every task under way, or hangs the
+    run. Their workers also run the user's script again, which may open a second napari.
     """
-    context = multiprocessing.get_context("spawn")
     # A task whose worker dies gets a second try.
     queue = deque((task, True) for task in tasks)
-    workers: dict[Any, Any] = {}
-    running: dict[Any, tuple[Task, bool]] = {}
-    try:
-        while queue or running:
-            while queue and len(running) < jobs:
-                pipe = next((idle for idle in workers if idle not in running), None)
-                if pipe is None:
-                    pipe, far_end = context.Pipe()
-                    worker = context.Process(target=_serve, args=(work, far_end), daemon=True)
-                    worker.start()
-                    far_end.close()
-                    workers[pipe] = worker
-                running[pipe] = queue.popleft()
-                with suppress(OSError):  # A dead worker shows when its pipe is read.
-                    pipe.send(running[pipe][0])
-            pulse()
-            ready: list[Any] = connection.wait(list(running), PULSE_SECONDS)
-            for pipe in ready:
-                task, may_retry = running.pop(pipe)
-                try:
-                    outcome = pipe.recv()
-                except (EOFError, OSError):
-                    _dismiss(pipe, workers.pop(pipe))
+    workers: list[_Worker] = []
+    running: dict[futures.Future[Any], tuple[_Worker, Task, bool]] = {}
+    with futures.ThreadPoolExecutor(jobs) as listeners:
+        try:
+            while queue or running:
+                while queue and len(running) < jobs:
+                    busy = [each[0] for each in running.values()]
+                    if (worker := next((w for w in workers if w not in busy), None)) is None:
+                        workers.append(worker := _Worker())
+                    task, may_retry = queue.popleft()
+                    running[listeners.submit(worker.call, work, task)] = worker, task, may_retry
+                pulse()
+                for future in futures.wait(running, PULSE_SECONDS, futures.FIRST_COMPLETED).done:
+                    worker, task, may_retry = running.pop(future)
+                    if future.exception() is None:
+                        yield task, future.result()
+                        continue
+                    workers.remove(worker)
+                    worker.dismiss()
                     if may_retry:
                         queue.append((task, False))
-                        continue
-                    outcome = RuntimeError("its worker died twice, perhaps for lack of memory.")
-                yield task, outcome
-    finally:
-        for pipe, worker in workers.items():
-            _dismiss(pipe, worker)
+                    else:
+                        yield task, RuntimeError("its worker died twice, perhaps out of memory.")
+        finally:
+            for worker in workers:
+                worker.dismiss()
 
 
-def _serve(work: Work[Task], pipe: Any) -> None:
+class _Worker:
+    def __init__(self) -> None:
+        start = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as batch; batch.serve()"
+        self._process: Any = subprocess.Popen(
+            [sys.executable, "-c", start, *sys.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+
+    def call(self, work: Work[Task], task: Task) -> Any:
+        pickle.dump((work, task), self._process.stdin)
+        self._process.stdin.flush()
+        return pickle.load(self._process.stdout)
+
+    def dismiss(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for pipe in (self._process.stdin, self._process.stdout):
+            with suppress(OSError):
+                pipe.close()
+
+
+def serve() -> None:
+    """A worker's whole life."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with suppress(EOFError, OSError):
+    answers = os.fdopen(os.dup(1), "wb")
+    # Whatever a library prints must not land among the answers.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    with suppress(EOFError, OSError), answers:
         while True:
-            pipe.send(work(pipe.recv()))
-
-
-def _dismiss(pipe: Any, worker: Any) -> None:
-    pipe.close()
-    worker.terminate()
-    worker.join()
+            work, task = pickle.load(sys.stdin.buffer)
+            pickle.dump(work(task), answers)
+            answers.flush()
 
 
 def _on_cluster(work: Work[Task], tasks: list[Task], address: str, pulse: Pulse) -> Outcomes[Task]:
@@ -106,9 +125,17 @@ def _on_cluster(work: Work[Task], tasks: list[Task], address: str, pulse: Pulse)
         executor, width = client.get_executor(pure=False), 2 * sum(client.nthreads().values())
         queue = deque(tasks)
         running: dict[futures.Future[Any], Task] = {}
+        last_seen = time.monotonic()
         while queue or running:
             if client.status != "running":
                 raise InputError(f"The scheduler at {address} is gone. Run again to resume.")
+            with suppress(OSError):
+                last_seen = time.monotonic() if client.nthreads() else last_seen
+            if time.monotonic() - last_seen > PATIENCE_SECONDS:
+                raise InputError(
+                    f"The scheduler at {address} has lost all its workers. Start one, and run "
+                    "again to resume."
+                )
             while queue and len(running) < max(width, 2):
                 task = queue.popleft()
                 running[executor.submit(work, task)] = task

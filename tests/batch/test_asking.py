@@ -1,0 +1,91 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pypdf import PdfReader
+
+import napari_diffusivity as nd
+from napari_diffusivity.workflow.batch import one_file
+from support import CALIBRATION, FLAGS, as_frame, camera, command, write_cells
+
+
+def test_every_file_gets_the_commonest_number_of_states(tmp_path):
+    for seed, (name, D) in enumerate({"a": [0.02, 1], "b": [0.02, 1], "c": [1]}.items()):
+        as_frame(camera(150, 8, np.resize(D, 150), seed=seed)).to_csv(tmp_path / f"{name}.csv")
+    found = nd.run_batch(tmp_path, tmp_path / "out", ask="populations", **CALIBRATION)
+    table = pd.read_csv(tmp_path / "out/populations.csv")
+    assert table["n_states"].tolist() == [2, 2, 2]
+    assert "2 of 3 chose" in " ".join(found.notes)
+    own = nd.fit_populations(nd.load(tmp_path / "a.csv", **CALIBRATION), model="molecules").states
+    np.testing.assert_allclose(
+        table.loc[0, ["molecule_fraction_0", "D_0"]].astype(float),
+        own.loc[0, ["molecule_fraction", "D"]].astype(float),
+        1e-3,
+    )
+
+
+def test_a_question_from_an_export_is_all_that_runs(tmp_path, monkeypatch):
+    cells = write_cells(tmp_path / "in", "a/1.csv", "b/2.csv")
+    nd.run_batch(cells, tmp_path / "out", ask="pooled", **CALIBRATION)
+    command("map", cells / "a/1.csv", *FLAGS, "--bin-size", "5", "-o", tmp_path / "map.csv")
+    asked, ask = [], one_file.ask
+    monkeypatch.setattr(one_file, "ask", lambda q, *rest: asked.append(q.name) or ask(q, *rest))
+    found = nd.run_batch(
+        cells, tmp_path / "out", ask=["pooled", tmp_path / "map.json"], **CALIBRATION
+    )
+    assert asked == ["map", "map"]
+    assert found.answers["map"]["median_D"][0] == pd.read_csv(tmp_path / "map.csv")["D"].median()
+
+
+def test_each_file_has_its_labels_and_calibration(tmp_path):
+    cells = write_cells(tmp_path / "in", "1.csv", "2.csv")
+    np.save(cells / "1_mask.npy", np.full((40, 40), 3))
+    np.save(tmp_path / "other.npy", np.full((40, 40), 5))
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text("file,Pixel size (nm),labels,remark\n1.csv,,,\n2.csv,200,other.npy,\n")
+    found = nd.run_batch(
+        cells,
+        tmp_path / "out",
+        ask="regions",
+        labels="{stem}_mask.npy",
+        samples=sheet,
+        **CALIBRATION,
+    )
+    for index, (size, column) in enumerate([(0.1, "D_3"), (0.2, "D_5")]):
+        tracks = nd.load(cells / f"{index + 1}.csv", pixel_size=size, frame_interval=0.02)
+        expected = nd.estimate_pooled(tracks)["D"][0]
+        assert found.answers["regions"][column][index] == pytest.approx(expected, 1e-6)
+    assert found.skipped["file"].tolist() == ["1_mask.npy"]
+    assert "not used: 'remark'" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"ask": "nothing"}, "neither a settings file nor one of"),
+        ({"ask": "map"}, "needs its bin size"),
+        ({"ask": "regions"}, "label image for each file"),
+        ({"ask": {"map": {"bins": 1}}}, "mean nothing here: bins"),
+        ({"reference": "c"}, "the conditions are: 'a'"),
+        ({"jobs": 0}, "1 or more"),
+    ],
+)
+def test_mistakes_are_refused_before_any_work(tmp_path, options, cause):
+    with pytest.raises(nd.InputError, match=cause):
+        nd.run_batch(write_cells(tmp_path / "in", "a/1.csv"), tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_report_shows_each_cell_and_keeps_names_as_text(tmp_path):
+    names = ["=1+1/$a_{b$.csv", "007/1e5.csv", "007/细.csv"]
+    cells = write_cells(tmp_path / "in", *names, n_tracks=150)
+    pd.read_csv(cells / names[1]).eval("x = x + 0.6 * frame").to_csv(cells / names[1], index=False)
+    found = nd.run_batch(cells, tmp_path / "out", ask="pooled", reference="=1+1", **CALIBRATION)
+    assert "drifts" in found.summary["warnings"][0]
+    pages = [page.extract_text() for page in PdfReader(tmp_path / "out/report.pdf").pages]
+    assert len(pages) == 5
+    assert all(label in pages[0] for label in ("=1+1 (1)", "007 (2)"))
+    assert ("007/1e5.csv" in pages[2], "drifts" in pages[2]) == (True, True)
+    assert ("\\u7ec6.csv" in pages[3], names[0] in pages[4]) == (True, True)
+    table = pd.read_csv(tmp_path / "out/pooled.csv", dtype=str)
+    assert table["condition"].tolist() == ["007", "007", "'=1+1"]
+    assert pd.read_csv(tmp_path / "out/pooled_comparison.csv")["reference"].tolist() == ["'=1+1"]
