@@ -1,7 +1,7 @@
 """The likelihood of tracks, or of groups of them, as a function of D."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from statistics import NormalDist
 
@@ -29,6 +29,9 @@ FIT_COLUMNS = ("D", "D_low", "D_high", "D_se", "log_likelihood")
 
 POINTS_PER_CHUNK = 1 << 16
 GROUPS_PER_SEARCH = 1 << 14
+MANY_POINTS, MANY_SPANS, SAMPLED_POINTS = 40_000, 400, 5000
+# The rows of a fit that the search gives.
+_SEARCHED = np.array([0, 1, 2, 4])
 
 
 def log_likelihood(tracks: Trajectories, D: ArrayLike, *, method: str = "recursive") -> Floats:
@@ -163,23 +166,59 @@ class Curves:
         result = np.zeros((len(FIT_COLUMNS), len(self)))
         if len(self) == 0:
             return result
+        sizes = np.add.reduceat(self.spans.stop - self.spans.start, self.bounds[:-1])
+        rest = np.ones(len(self), bool)
+        large = (sizes >= MANY_POINTS) & (np.diff(self.bounds) >= MANY_SPANS)
+        for group in np.flatnonzero(large).tolist():
+            if (found := self._peak_of_many(group, sizes[group], threshold)) is not None:
+                result[_SEARCHED, group], rest[group] = found, False
+        if rest.any():
+            result[np.ix_(_SEARCHED, rest)] = self.of_groups(np.flatnonzero(rest)).peaks(threshold)
+        D = np.repeat(result[0], np.diff(self.bounds))
+        information = map_chunks(
+            lambda chunk: recursive.information(self.points, self.spans.take(chunk), D[chunk]),
+            split_by_cost(self.spans.stop - self.spans.start, 4 * POINTS_PER_CHUNK),
+            self.threads,
+        )
+        bounded = result[-1] < np.inf
+        summed = np.add.reduceat(np.concatenate(information), self.bounds[:-1])
+        result[3, bounded] = summed[bounded] ** -0.5
+        return result
+
+    def of_groups(self, groups: Ints) -> "Curves":
+        first, end = self.bounds[groups], self.bounds[groups + 1]
+        return replace(
+            self, spans=self.spans.take(ranges(first, end)), bounds=bounds_of(end - first)
+        )
+
+    def peaks(self, threshold: float) -> Floats:
+        """Rows of D, its limits and ln L, by a search of the whole range."""
         onset, ceiling = self.search_range()
+        result = np.zeros((len(_SEARCHED), len(self)))
         # Exact positions that never move: D is 0 for certain.
         result[-1] = np.inf
         searchable = np.flatnonzero(onset > 0)
         for first in range(0, len(searchable), GROUPS_PER_SEARCH):
             part = searchable[first : first + GROUPS_PER_SEARCH]
-            D, low, high, height = curve_search.maximize(
+            result[:, part] = curve_search.maximize(
                 lambda which, D, part=part: self(part[which], D),  # type: ignore[misc]
                 onset[part],
                 ceiling[part],
                 threshold,
             )
-            result[:3, part], result[-1, part] = (D, low, high), height
-        D_of_span = np.repeat(result[0], np.diff(self.bounds))
-        information = recursive.information(self.points, self.spans, D_of_span)
-        result[3, searchable] = np.add.reduceat(information, self.bounds[:-1])[searchable] ** -0.5
         return result
+
+    def _peak_of_many(self, group: int, n_points: int, threshold: float) -> Floats | None:
+        """A sample of its spans says where to look."""
+        first, end = self.bounds[group : group + 2]
+        every = min(n_points // SAMPLED_POINTS, (end - first) // 50)
+        sample = self.spans.take(np.arange(first, end, every))
+        few = replace(self, spans=sample, bounds=np.array([0, len(sample.start)]))
+        if not (guess := few.peaks(threshold)[0, 0]) > 0:
+            return None
+        return curve_search.maximize_near(
+            lambda D: self(np.array([group]), D[None])[0], guess, threshold
+        )
 
 
 def group_spans(group: Ints, n_groups: int) -> tuple[Ints, Ints, Ints]:

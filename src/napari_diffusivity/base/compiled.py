@@ -1,12 +1,14 @@
 """How kernels are compiled."""
 
-import time
+import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
+
+from .workers import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,21 +17,34 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-def _forget_outdated_code() -> None:
-    """numba checks only a kernel's own file, so it would miss an edit to one that it calls."""
-    folder = Path(__file__).parents[1] / "likelihood"
-    with suppress(OSError, ValueError):
-        newest = max(path.stat().st_mtime for path in folder.rglob("*.py"))
-        for index in folder.rglob("*.nbi"):
-            if index.stat().st_mtime < newest < time.time():
-                index.unlink()
+class _Announcer(event.Listener):
+    def on_start(self, _: Any) -> None:
+        COMPILING.depth += 1
+        if announce := COMPILING.on_first:
+            COMPILING.on_first = None
+            announce()
+
+    def on_end(self, _: Any) -> None:
+        COMPILING.depth -= 1
 
 
-_forget_outdated_code()
+event.register("numba:compile", _Announcer())
+
+
+def _sources_digest() -> str:
+    """Of every file whose code a kernel may contain."""
+    files = sorted([Path(__file__), *(Path(__file__).parents[1] / "likelihood").rglob("*.py")])
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:10]
+
+
+_DIGEST = _sources_digest()
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code for later processes."""
+    # numba checks only a kernel's own file, so it would miss a change to one that it calls. It
+    # files machine code under this name, wherever its cache is.
+    function.__qualname__ += f"_{_DIGEST}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder can be written to, as in a read-only container.

@@ -29,6 +29,17 @@ class Cancelled(Exception):
     """Raised by a watcher to stop the work that it watches."""
 
 
+class _Compiling:
+    """Whether numba is at work in any thread, so that each face can say so."""
+
+    NOTICE = "Compiling, which takes some seconds and happens once after installing."
+    depth = 0
+    on_first: Callable[[], None] | None = None
+
+
+COMPILING = _Compiling()
+
+
 @contextmanager
 def watching(watcher: Watcher) -> Iterator[None]:
     """Call ``watcher(done, total)`` as work started in this thread goes on."""

@@ -1,15 +1,18 @@
 """The ``diffusivity`` command."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
 import typer
 
 from .. import __version__
+from ..base.workers import COMPILING
 from ..questions import all_questions
 from . import demo, files
 from .asking import command_for
-from .console import survive_any_encoding
+from .console import survive_any_encoding, tell
 
 app = typer.Typer(
     help="Maximum-likelihood diffusion constants for single-molecule tracks.",
@@ -52,6 +55,10 @@ def with_patterns_joined(arguments: list[str]) -> list[str]:
 
 
 def main() -> None:
+    # Imports make many objects that last. Searching them for garbage takes a third of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    COMPILING.on_first = lambda: tell([COMPILING.NOTICE])
     survive_any_encoding()
     sys.argv[1:] = with_patterns_joined(sys.argv[1:])
     app(prog_name="diffusivity")

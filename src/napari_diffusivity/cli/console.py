@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import typer
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from ..base.errors import InputError
 from ..base.wording import Caution, Face, cautions, plain_notes, speaking
@@ -62,6 +60,9 @@ def plain_errors() -> Iterator[None]:
 @contextmanager
 def progress(label: str) -> Iterator[None]:
     """A bar on a terminal, and a line for each tenth in a log."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(

@@ -16,6 +16,7 @@ from ..base.workers import map_chunks
 from .inputs_in_use import refuse_inputs
 
 PARQUET_SUFFIXES = (".parquet", ".pq")
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 _ROWS_PER_CHUNK = 1 << 14
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
 _FORMULA_START = r"^('*[=+\-@\t\r])"
@@ -108,3 +109,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def check_table_path(path: Path) -> None:
     if path.suffix.lower() not in (".csv", *PARQUET_SUFFIXES):
         raise InputError(f"Cannot write {path.name}: the name must end in .csv or .parquet.")
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in FIGURE_SUFFIXES:
+        raise InputError(f"Cannot write {path.name}: a figure's name ends in .png, .svg or .pdf.")

@@ -20,6 +20,8 @@ Curves = Callable[[Ints, Floats], Floats]
 N_SCANNED = 64
 _NODES = chebyshev.chebpts1(16)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+# Around a guess: half the width, in ln D, of its series; and factors that would show another peak.
+_NEAR, _FAR = 0.7, np.array([1e-3, 0.04, 0.2, 5, 30, 300, 1e4, 1e6])
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,30 @@ def maximize(
     high = _crossing(axis, every, highest, np.floor(highest) + 1, level)
     D, D_low, D_high = axis.D(every, np.column_stack([at[best], low, high])).T
     return D, D_low, D_high, height[best]
+
+
+def maximize_near(
+    curve: Callable[[Floats], Floats], guess: float, threshold: float
+) -> Floats | None:
+    """As `maximize`, for one curve, from a single call. None unless its only peak is near a guess.
+
+    It takes a fifth of the values, and suits a curve of many steps, whose peak is narrow.
+    """
+    with np.errstate(invalid="ignore"):
+        values = curve(guess * np.r_[np.exp(_NEAR * _NODES), _FAR])
+        near, far = values[: len(_NODES)], values[len(_NODES) :]
+        below, above = far[_FAR < 1], far[_FAR > 1]
+        if not ((np.diff([*below, near[0]]) > 0).all() and (np.diff([near[-1], *above]) < 0).all()):
+            return None
+    series = _TO_SERIES @ (near - near.max())
+    (at,), (height,) = _series_maxima(series[None])
+    level, ends = height - threshold / 2, np.array([-1.0, 1.0])
+    if not (chebyshev.chebval(ends, series) < level).all():
+        return None
+    sides = at + (ends[:, None] - at) * (_NODES + 1) / 2
+    x = _series_crossings(chebyshev.chebval(sides, series) @ _TO_SERIES.T, np.full(2, level))
+    places = np.r_[at, at + (ends - at) * (x + 1) / 2]
+    return np.r_[guess * np.exp(_NEAR * places), height + near.max()]
 
 
 def _extend_short_scans(axis: _Axis, scanned: Floats, threshold: float) -> None:

@@ -6,7 +6,6 @@ which is the usual form with the blur factor exposure / (6 dt).
 """
 
 import numpy as np
-from scipy.fft import dst
 
 from ..base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ..base.compiled import kernel
@@ -40,6 +39,8 @@ def with_mean_variance(points: Points, spans: Spans) -> Points:
 
 def log_likelihood(points: Points, spans: Spans, D: Floats, row: Ints) -> Floats:
     """ln L of each whole track ``k`` at ``D[row[k]]``, for points from `with_mean_variance`."""
+    from scipy.fft import dst
+
     out = np.empty((len(row), D.shape[1]))
     lengths = spans.stop - spans.start
     for length in np.unique(lengths):

@@ -79,8 +79,11 @@ def cell(
     scale: ColourScale,
 ) -> None:
     """Tracks beside their histogram. ``sizes`` counts tracks drawn, all tracks, and axes."""
-    left, right = figure.subfigures(1, 2, squeeze=False)[0]
-    axes, (n_drawn, n_tracks, n_axes) = left.add_subplot(), sizes
+    left, right = figure.subfigures(1, 3, squeeze=False, width_ratios=(12, 1, 10))[0, ::2]
+    axes, (n_drawn, n_tracks, n_axes) = (
+        left.add_subplot(left.add_gridspec(left=0.24, right=1)[0]),
+        sizes,
+    )
     axes.add_collection(LineCollection(list(steps), colors=scale.colours(step_D), linewidths=0.5))
     axes.autoscale()
     axes.invert_yaxis()

@@ -12,13 +12,11 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from ..base.errors import InputError
 from ..base.units import pretty
-from ..io.writing import replacing
+from ..io.writing import check_figure_path, replacing
 from .colours import N_COLOURS, ColourScale
 
 Draw = Callable[[Figure], Any]
-FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 # Both are legible on white and on napari's dark theme.
 BLUE, ORANGE = "#3b8fd4", "#e8822a"
 MUTED = "#8a8f98"
@@ -84,11 +82,6 @@ def finish(figure: Figure, ink: str, paper: str, font_size: float) -> None:
 def _style(texts: Any, ink: str, font_size: float) -> None:
     for text in texts:
         Text.set(text, color=ink, fontsize=font_size, parse_math=False)
-
-
-def check_figure_path(path: Path) -> None:
-    if path.suffix.lower() not in FIGURE_SUFFIXES:
-        raise InputError(f"Cannot write {path.name}: a figure's name ends in .png, .svg or .pdf.")
 
 
 def save_figure(draw: Draw, path: Path, size: tuple[float, float] = (6.0, 4.0)) -> None:

@@ -30,12 +30,20 @@ class FeatureColormap(Colormap):
 
     def map(self, values: Any) -> Any:
         values = np.atleast_1d(values)
-        colours = paint(
-            shares(values, self.legend or spanning(values, "")), np.asarray(self.colors, np.float32)
-        )
+        # Most features have one value a track, which is then worked out once.
+        starts = np.flatnonzero(np.r_[len(values) > 0, _changes(values)])
+        where = shares(values[starts], self.legend or spanning(values[starts], ""))
+        once = paint(where, np.asarray(self.colors, np.float32))
+        colours = np.repeat(once, np.diff(starts, append=len(values)), axis=0)
         if self.hidden is not None and len(self.hidden) == len(colours):
             colours[:, 3] = ~self.hidden
         return colours
+
+
+def _changes(values: Any) -> Bools:
+    """Text may hold pandas' NA, which cannot be compared."""
+    codes = values if values.dtype.kind in "biuf" else pd.factorize(values)[0]
+    return codes[1:] != codes[:-1]
 
 
 def spanning(values: Any, label: str) -> Legend:
@@ -141,8 +149,15 @@ def _rows_by_count(layer: Any, segments: pd.DataFrame) -> Ints:
 def per_row(column: Any, row: Ints) -> Any:
     """A per-track column spread over a layer's rows. Text is held once a value, not once a row."""
     column = pd.Series(column)
-    values = column.to_numpy() if column.dtype.kind in "iuf" else pd.Categorical(column)
-    return pd.api.extensions.take(values, row, allow_fill=True)
+    if column.dtype.kind in "iuf":
+        return pd.Series(
+            pd.api.extensions.take(column.to_numpy(), row, allow_fill=True), copy=False
+        )
+    codes, names = pd.factorize(column, sort=True)
+    # napari turns every feature into an array at each recolouring: slow, unless these are objects.
+    kind = pd.CategoricalDtype(pd.Index(names, dtype=object))
+    small = np.append(codes, -1).astype(np.min_scalar_type(-len(names) - 1))
+    return pd.Series(pd.Categorical.from_codes(small[row], dtype=kind, validate=False))
 
 
 def segment_rows(segments: pd.DataFrame, source_row: Ints, track_of_row: Ints) -> Ints:
@@ -174,7 +189,7 @@ def set_features(
             while kept in features:
                 kept += "_"
             features[kept] = features[name]
-        features[name] = values
+        features[name] = pd.Series(values, copy=False).set_axis(features.index)
     if layer.color_by in outdated:
         layer.color_by = "track_id"
     for name in outdated:

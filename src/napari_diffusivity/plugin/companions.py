@@ -62,6 +62,8 @@ def attach(viewer: Any, owner: Any, role: str, layer: Any) -> None:
         copy_transform(owner, layer)
         layer.opacity = owner.opacity
         _take_colours(owner, layer)
+    elif "to_data" in layer.metadata[KEY]:
+        _place_image(owner, layer)
     if isinstance(layer, Tracks) or role in (OVERLAY, PREVIEW):
         viewer.layers.append(layer)
     else:
@@ -170,10 +172,8 @@ def overlay_layer(data: Floats) -> Tracks:
     return timeless_tracks(data, float(np.max(data[:, 1])), "gray", 1.5, slice(None))
 
 
-def map_layers(
-    owner: Any, tracks: Trajectories, found: DiffusionMap, D_scale: ColourScale
-) -> dict[str, Image]:
-    """D and its relative error, as images that lie on the owner's tracks."""
+def map_layers(tracks: Trajectories, found: DiffusionMap, D_scale: ColourScale) -> dict[str, Image]:
+    """D and its relative error, as images that lie on the tracks."""
     n_axes = found.D.ndim
     if calibration_of(tracks).axes[-n_axes:] != AXES[-n_axes:]:
         raise InputError(
@@ -193,7 +193,7 @@ def map_layers(
             name=f"log {scale.colormap} {scale.low / scale.high:.3g}",
             nan_color="transparent",
         )
-        layer = Image(
+        return Image(
             np.atleast_2d(values).astype(np.float32),
             metadata={KEY: {"to_data": from_bins, "key": Key.of_scale(scale, label)}},
             colormap=colormap,
@@ -201,8 +201,6 @@ def map_layers(
             opacity=0.7,
             visible=visible,
         )
-        _place_image(owner, layer)
-        return layer
 
     return {
         "map, standard error over D": image(

@@ -1,6 +1,9 @@
 """napari's reader and writer."""
 
+import sys
 from collections.abc import Callable
+from concurrent import futures
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,8 +40,7 @@ def read(path: str | list[str]) -> list[LayerData]:
     layers = []
     for each in _paths(path):
         try:
-            with speaking(widget_face()):
-                record = read_record(each)
+            record = _with_window_alive(partial(read_record, each))
         except ColumnError:
             _offer_chooser(each)
             raise
@@ -46,6 +48,34 @@ def read(path: str | list[str]) -> list[LayerData]:
             show_info(f'{each.name} has no track ids. Make tracks with "Link localizations".')
         layers.append(layer_data(record))
     return layers
+
+
+def _with_window_alive(work: Callable[[], LayerRecord]) -> LayerRecord:
+    """napari calls readers on the GUI thread and needs their result, so it paints while we wait."""
+    from ..workflow.warming import warm_up
+
+    def spoken_work() -> LayerRecord:
+        with speaking(widget_face()):
+            return work()
+
+    qt = sys.modules.get("qtpy.QtCore")
+    if qt is None or qt.QCoreApplication.instance() is None:
+        return spoken_work()
+    with futures.ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(spoken_work)
+        while futures.wait([reading], 0.05).not_done:
+            qt.QCoreApplication.processEvents(
+                qt.QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents
+            )
+    warm_up()
+    return reading.result()
+
+
+def open_layer(path: Path, columns: Columns | None, table: str | None) -> Any:
+    """Safe off the GUI thread, where napari's seconds of building a large layer belong too."""
+    from napari.layers import Layer
+
+    return Layer.create(*layer_data(read_record(path, columns, table)))
 
 
 def read_record(

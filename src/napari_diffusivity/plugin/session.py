@@ -24,6 +24,7 @@ from . import companions
 from .colouring import colour_layer, per_row, scale_of, segment_rows, set_features, state_of
 from .findings import Findings
 from .legend import CanvasLegend, keys_in_view
+from .raster import repaint
 
 _sessions: WeakKeyDictionary[Any, "Session"] = WeakKeyDictionary()
 
@@ -149,7 +150,7 @@ class Session:
             colour_layer(layer, shown.colour_by, None, findings.hidden)
         elif shown is not None:
             for role, image in companions.map_layers(
-                layer, tracks, shown, scale_of(state_of(layer))
+                tracks, shown, scale_of(state_of(layer))
             ).items():
                 self.attach(layer, role, image)
         findings.reports[report.name] = report
@@ -184,6 +185,16 @@ class Session:
         companions.attach(self.viewer, owner, role, layer)
         layer.events.visible.connect(self._show_legend)
         self._show_legend()
+        self._repaint_later(owner)
+
+    def _repaint_later(self, owner: Any) -> None:
+        """The tracks' own colours come first."""
+
+        def now() -> None:
+            if self.viewer is not None and (image := self.companion(companions.OVERLAY, owner)):
+                repaint(owner, image)
+
+        QTimer.singleShot(0, now)
 
     def _announce(self) -> None:
         self._show_legend()
@@ -215,6 +226,7 @@ class Session:
         if event.source.color_by in state_of(event.source).get("results", []):
             state_of(event.source)["color_by"] = event.source.color_by
         companions.mirror_colours(self.viewer, event.source)
+        self._repaint_later(event.source)
         if event.source is self.layer:
             self._show_legend()
             self.view_changed.emit()

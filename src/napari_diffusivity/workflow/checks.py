@@ -76,8 +76,11 @@ def verdicts_for(question: Question[Any], prepared: Prepared) -> list[Doubt | st
 
 
 def warned(prepared: Prepared, verdicts: Iterable[Doubt | str]) -> Prepared:
-    warnings = [each.warning for each in verdicts if isinstance(each, Doubt)]
-    return replace(prepared, tracks=changed(prepared.tracks, *warnings))
+    return replace(prepared, tracks=changed(prepared.tracks, *warnings_of(verdicts)))
+
+
+def warnings_of(verdicts: Iterable[Doubt | str]) -> list[str]:
+    return [each.warning for each in verdicts if isinstance(each, Doubt)]
 
 
 def _errors(tracks: Trajectories) -> Doubt | str:

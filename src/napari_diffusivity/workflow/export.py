@@ -118,6 +118,13 @@ def export(report: Report, prepared: Prepared, path: Path) -> list[Path]:
     return [*tables, beside]
 
 
+def add_warnings(settings_file: Path, warnings: list[str]) -> None:
+    description = read_description(settings_file)
+    more = {name: [*description[name], *warnings] for name in ("notes", "warnings")}
+    with replacing(settings_file) as (draft,):
+        write_json(description | more, draft)
+
+
 def _is_output_of(description: dict[str, Any], path: Path, table: pd.DataFrame) -> bool:
     if "outputs" in description or not description:
         return description.get("outputs", {}).get(path.name) == mark_of(path)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.goodness import check_fit
 from ..base.arrays import Bools
 from ..base.wording import counted
 from ..io.columns.source import Source
@@ -46,6 +45,8 @@ class Result(Prepared):
 
     @cached_property
     def fit(self) -> pd.DataFrame:
+        from ..analysis.goodness import check_fit
+
         return check_fit(self.tracks)
 
     def kept_by(self, chosen: Filter) -> Bools:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
@@ -74,6 +73,8 @@ def _coordinates(source: Source, lengths: Lengths, frame: Floats, radius: float)
 
 def _nearest(own: Floats, other: Floats) -> tuple[Ints, int]:
     """Each row's match or -1, under the frame offset that matches the most."""
+    from scipy.spatial import KDTree
+
     sought, offered = (np.flatnonzero(np.isfinite(rows).all(axis=1)) for rows in (own, other))
     tree = KDTree(other[offered])
     shift = 4 * np.eye(own.shape[1])[0]

@@ -14,17 +14,19 @@ from ...base.wording import counted, plain_notes
 from ...io.columns.names import distinct
 from ...io.columns.source import Source
 from ...io.layers.reading import glance_at, source_of_record
-from ...io.layers.record import LayerRecord, record_of_layer
+from ...io.layers.record import record_of_layer
 from ...questions import all_questions
 from ...tracks.placement import Placement
 from ...workflow.export import Replay, read_settings
 from ...workflow.main_job import analyse, prepare
 from ...workflow.settings import Settings
+from ...workflow.warming import warm_up
 from ..alignment import lay_on_movie
 from ..colouring import scale_of, state_of
 from ..companions import OVERLAY, overlay_layer, true_positions_layer
-from ..files import layer_data, read_record
+from ..files import open_layer
 from ..findings import Findings, recovered
+from ..raster import raster_layer
 from ..session import session_of
 from . import parts, steps
 from .batch import BatchWidget
@@ -39,8 +41,8 @@ from .saving import ask_open_path
 from .settings_form import SettingsForm
 from .steps import Steps
 
-# napari takes seconds to build a larger layer, so its overlay follows after the colours.
-LARGEST_QUICK_OVERLAY = 200_000
+# All frames of a larger layer are shown as an image, which follows after the colours.
+MOST_OVERLAID_ROWS = 200_000
 MEASURED = "brightness"
 
 
@@ -105,6 +107,7 @@ class EstimateWidget(Dock):
         parts.listen(self, [session.view_changed], self._show_summary)
         self._on_layer_chosen()
         self._on_result()
+        self.job.announce_compiling_until(warm_up())
 
     def run(self) -> None:
         with self.job.reporting():
@@ -120,7 +123,7 @@ class EstimateWidget(Dock):
             record, movie = record_of_layer(layer), self.form.movie_to_measure()
             placement = Placement.of(layer, record.data[:, 1:])
             errors = None if points is None else record_of_layer(points)
-            with_overlay = self._lacks_overlay(layer) and len(record.data) <= LARGEST_QUICK_OVERLAY
+            with_overlay = self._lacks_overlay(layer) and len(record.data) <= MOST_OVERLAID_ROWS
             measured = distinct([*record.features, MEASURED])[-1]
             if movie is not None:
                 settings = replace(
@@ -177,7 +180,7 @@ class EstimateWidget(Dock):
                 replay = read_settings(path)
                 if self.session.layer is None and replay.source:
                     read = partial(
-                        read_record, replay.source, replay.settings.columns, replay.settings.table
+                        open_layer, replay.source, replay.settings.columns, replay.settings.table
                     )
                     self.job.start(read, partial(self._open, replay))
                 else:
@@ -198,8 +201,8 @@ class EstimateWidget(Dock):
         except InputError:
             return True
 
-    def _open(self, replay: Replay, record: LayerRecord) -> None:
-        self.session.viewer.add_layer(napari.layers.Layer.create(*layer_data(record)))
+    def _open(self, replay: Replay, layer: Any) -> None:
+        self.session.viewer.add_layer(layer)
         self._show_settings(replay._replace(notes=replay.notes + replay.source_notes))
 
     def _show_settings(self, replay: Replay) -> None:
@@ -239,7 +242,8 @@ class EstimateWidget(Dock):
     def _on_overlay_toggled(self) -> None:
         self.colours.show_overlay()
         if self.session.result is not None and self._lacks_overlay(self.session.layer):
-            self._attach_later(OVERLAY, overlay_layer)
+            is_large = len(self.session.layer.data) > MOST_OVERLAID_ROWS
+            self._attach_later(OVERLAY, raster_layer if is_large else overlay_layer)
 
     def _on_layer_chosen(self) -> None:
         layer, session = self.session.layer, self.session

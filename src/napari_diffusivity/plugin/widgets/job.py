@@ -12,7 +12,7 @@ from qtpy.QtCore import QCoreApplication, QTimer
 
 from ...base.errors import InputError
 from ...base.wording import speaking
-from ...base.workers import Cancelled, watching
+from ...base.workers import COMPILING, Cancelled, watching
 from ..wording import widget_face
 from .parts import button, group, notice, row, set_notice
 
@@ -35,7 +35,7 @@ class Job:
     """The worker never touches Qt: a timer polls it. So closing the widget mid-run is harmless."""
 
     def __init__(self) -> None:
-        self._bar = ProgressBar(tooltip="Progress. The first run also compiles, for some seconds.")
+        self._bar = ProgressBar(tooltip="Progress.")
         self._bar.native.setMinimumWidth(60)
         self.cancel_button = button("Cancel", "Stop, and leave everything as it was.", self.cancel)
         self._running = row(self._bar, self.cancel_button)
@@ -44,9 +44,11 @@ class Job:
         self.followers: list[Job] = []
         self.message = notice()
         self.on_message: Callable[[str], None] = lambda _: None
-        self.widget = group(self._running, self.message, labels=False)
+        self.compiling = notice()
+        self._warming: Future[None] | None = None
+        self.widget = group(self.compiling, self._running, self.message, labels=False)
         self._current: tuple[_Run, Future[Any], Callable[[Any], None]] | None = None
-        self._timer = QTimer(self.widget.native, interval=25)
+        self._timer = QTimer(self.widget.native, interval=10)
         self._timer.timeout.connect(self._poll)
         self.widget.native.destroyed.connect(lambda: self._abandon())
         QCoreApplication.instance().aboutToQuit.connect(self._abandon)
@@ -69,6 +71,10 @@ class Job:
         pool.shutdown(wait=False)
         self._bar.native.setRange(0, 0)
         self._running.visible = True
+        self._timer.start()
+
+    def announce_compiling_until(self, warming: Future[None]) -> None:
+        self._warming = warming
         self._timer.start()
 
     def cancel(self) -> None:
@@ -101,10 +107,16 @@ class Job:
 
     def stop(self) -> None:
         self._abandon()
-        self._timer.stop()
         self._running.visible = False
 
     def _poll(self) -> None:
+        waiting = self._current is not None or (self._warming and not self._warming.done())
+        if (
+            text := COMPILING.NOTICE if waiting and COMPILING.depth else ""
+        ) != self.compiling.value:
+            set_notice(self.compiling, text)
+        if not waiting:
+            self._timer.stop()
         if self._current is None:
             return
         run, future, finish = self._current

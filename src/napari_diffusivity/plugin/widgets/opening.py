@@ -16,7 +16,7 @@ from ...io.columns.names import ROLES, candidates, distinct, split_name
 from ...io.formats.files import read_file
 from ...io.table import Table
 from ...tracks.records import AXES
-from ..files import layer_data, read_record
+from ..files import open_layer
 from ..session import session_of
 from .job import Job
 from .parts import Dock, button, group, menu, notice, row, set_notice, text_box
@@ -77,7 +77,7 @@ class OpenWidget(Dock):
                 raise InputError(f"Choose the column for {' and '.join(map(spoken, open_roles))}.")
             columns = {role: self._with_unit(role, name) for role, name in chosen.items()}
             self.job.start(
-                partial(read_record, path, columns if self._names else None, self._chosen_table),
+                partial(open_layer, path, columns if self._names else None, self._chosen_table),
                 self._add,
             )
 
@@ -128,8 +128,8 @@ class OpenWidget(Dock):
             chosen = options[0] if len(options) == 1 else _UNDECIDED if needed else _UNUSED
             field.value = _FOUND if role == GROUP else chosen
 
-    def _add(self, record: Any) -> None:
-        layer = self._viewer.add_layer(napari.layers.Layer.create(*layer_data(record)))
-        if record.kind == "tracks":
+    def _add(self, layer: Any) -> None:
+        self._viewer.add_layer(layer)
+        if isinstance(layer, napari.layers.Tracks):
             session_of(self._viewer).choose(layer)
-        self.job.say(f"Opened as a {record.kind.capitalize()} layer.")
+        self.job.say(f"Opened as a {type(layer).__name__} layer.")

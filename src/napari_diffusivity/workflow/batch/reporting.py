@@ -67,4 +67,4 @@ def _about(row: pd.Series, experiment: Experiment) -> list[str]:
         values = ", ".join(f"{n} {own[n]:.3g}" for n in quantities(table) if pd.notna(own[n]))
         failed = pd.notna(own["error"])
         lines.append(Caution(f"{name}: {own['error']}") if failed else f"{name}: {values}")
-    return [*lines, row.notes]
+    return [*lines, row.notes.replace(str(row.warnings), "")]
