@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import napari_diffusivity as nd
-from support import ROOT, as_frame, camera, command
+from support import ROOT, as_frame, camera, command, write_cells
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -23,12 +23,12 @@ def test_the_command_line_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     origin = np.random.default_rng(0).uniform(0, 30, (40, 2))
     table = as_frame(camera(40, 30, 0.2, origin=origin))
-    for name in ("tracks.csv", "cells/a/1.csv", "cells/a/2.csv", "cells/b/3.csv"):
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        table.to_csv(name, index=False)
+    table.to_csv("tracks.csv", index=False)
+    write_cells(Path("cells"), "a/1.csv", "a/2.csv", "b/3.csv")
     table.drop(columns="track_id").to_csv("localizations.csv", index=False)
-    Path("samples.csv").write_text("file,condition\n1.csv,x\n2.csv,y\n3.csv,y\n")
-    text = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
+    Path("samples.csv").write_text("file,condition\n1.csv,control\n2.csv,drug\n3.csv,drug\n")
+    pages = [ROOT / "docs" / name for name in ("command-line.md", "experiments.md")]
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
     examples = re.findall(r"^\$ diffusivity (.*)", text, re.MULTILINE)
     assert len(examples) >= 10
     for example in examples:

@@ -55,7 +55,7 @@ FIT = "D D_low D_high D_se log_likelihood status unit"
 LOADING = "--pixel-size --frame-interval --exposure --sigma --variance --column"
 LOADING += " --errors-from --error-scale --settings --output -o --length-scale --table"
 LOADING += " --errors --brightness --skip-first"
-USUAL = f"{LOADING} --remove-drift --figure --confidence --stride --cut-wrong-links"
+USUAL = f"{LOADING} --remove-drift --figure --confidence --stride --cut-wrong-links --no-checks"
 FLAGS = {
     "estimate": f"{USUAL} --min-points --method --threads --keep --movie --show",
     "msd": f"{LOADING} --remove-drift --figure --max-lag",

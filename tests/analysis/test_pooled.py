@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import chi2
 
 import napari_diffusivity as nd
+from napari_diffusivity.analysis import curves
+from napari_diffusivity.likelihood.curve_search import maximize_near
 from support import FIT, camera, dense_log_likelihood, one_track
 
 
@@ -53,3 +57,25 @@ def test_a_group_with_no_steps_has_a_row():
 def test_bad_groups(by, cause):
     with pytest.raises(nd.InputError, match=cause):
         nd.estimate_pooled(camera(3, 4, 1), by=by)
+
+
+@pytest.mark.parametrize(
+    ("D", "outlier"), [(0.2, 0), (np.geomspace(1e-3, 5, 3000), 0), (0, 0), (0.2, 1e4)]
+)
+def test_many_tracks_get_the_result_of_the_whole_search(monkeypatch, D, outlier):
+    tracks = camera(3000, 20, D)
+    position = tracks.position.copy()
+    position[25] += outlier
+    tracks = replace(tracks, position=position)
+    quick = nd.estimate_pooled(tracks)
+    monkeypatch.setattr(curves, "MANY_POINTS", np.inf)
+    pd.testing.assert_frame_equal(quick, nd.estimate_pooled(tracks), rtol=1e-9, atol=0)
+
+
+def test_a_far_peak_is_left_to_the_whole_search():
+    def curve(D, far):
+        return np.maximum(-100 * np.log(D) ** 2, far - 100 * np.log(D / 2e3) ** 2)
+
+    found = maximize_near(lambda D: curve(D, -np.inf), 1.2, 2)
+    assert found == pytest.approx([1, np.exp(-0.1), np.exp(0.1), 0], abs=1e-9)
+    assert maximize_near(lambda D: curve(D, 5), 1.2, 2) is None

@@ -4,6 +4,7 @@ import pytest
 
 import napari_diffusivity as nd
 from napari_diffusivity.plots.keys import key_image
+from napari_diffusivity.plugin.widgets import estimate
 from napari_diffusivity.workflow.sample import render_movie, sample_tracks
 from napari_diffusivity.workflow.settings import Filter
 from support import CALIBRATION, as_frame, camera
@@ -146,3 +147,24 @@ def test_the_figure_for_the_paper(viewer, from_menu, add_tracks, press, finish, 
     assert finish(main) == "Saved tracks.svg."
     drawn = (tmp_path / "tracks.svg").read_text()
     assert all(part in drawn for part in ("D (µm²/s)", "2 µm", "<image"))
+
+
+def test_all_frames_of_a_large_layer_are_an_image(from_menu, add_tracks, press, qtbot, monkeypatch):
+    monkeypatch.setattr(estimate, "MOST_OVERLAID_ROWS", 1000)
+    origin = np.random.default_rng(0).uniform(0, 8, (2000, 2))
+    table = as_frame(camera(2000, 10, np.where(origin[:, 1] < 4, 0.03, 1), origin=origin))
+    add_tracks(table, translate=(0, 50, -20))
+    main = press(from_menu())
+    image = main.session.companion("all frames")
+
+    def colour_around(y, x):
+        qtbot.wait(30)
+        row, column = np.rint(image.world_to_data((0, y + 50, x - 20))).astype(int)
+        patch = image.data[row - 6 : row + 6, column - 6 : column + 6].reshape(-1, 4)
+        return np.median(patch, axis=0) / 255
+
+    for x, D in ((2, 0.03), (6, 1.0)):
+        expected = main.session.scale.colours(np.array([D]))[0]
+        np.testing.assert_allclose(colour_around(4, x), expected, atol=0.25)
+    main.session.set_filter(Filter(D_min=0.3))
+    assert (colour_around(4, 2)[3], colour_around(4, 6)[3]) == (0, 1)

@@ -1,12 +1,16 @@
+from concurrent.futures import Future
+
 import numpy as np
 import pandas as pd
 import pytest
+from imageio.v3 import imwrite
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDockWidget
 
 import napari_diffusivity as nd
+from napari_diffusivity.base.workers import COMPILING
 from napari_diffusivity.questions import all_questions
-from support import as_frame, camera, shared_tool
+from support import as_frame, camera, shared_tool, write_cells
 
 
 def lines(widget):
@@ -176,3 +180,36 @@ def test_two_layers_share_their_limits(from_menu, add_tracks, press):
     assert main.session.scale == scales[1]
     D = nd.estimate(tracks[0])["D"].to_numpy()[layers[0].data[:, 0].astype(int)]
     np.testing.assert_allclose(layers[0].track_colors, scales[1].colours(D), atol=0.02)
+
+
+def test_compiling_is_said_in_plain_sight(from_menu, qtbot, monkeypatch):
+    main, warming = from_menu(), Future()
+    main.steps.go_to("Estimate")
+    monkeypatch.setattr(COMPILING, "depth", 100)
+    main.job.announce_compiling_until(warming)
+    qtbot.waitUntil(lambda: main.job.compiling.native.isVisible())
+    assert "Compiling" in main.job.compiling.value
+    warming.set_result(None)
+    qtbot.waitUntil(lambda: not main.job.compiling.native.isVisible())
+
+
+def test_the_batch_step_asks_questions(from_menu, press, tmp_path):
+    batch = from_menu().steps.go_to("Batch")
+    batch.folder.value = write_cells(tmp_path / "in", "a/1.csv", "b/2.csv")
+    batch.output.value, batch.reference.value = tmp_path / "out", "b"
+    next(each for each in batch.questions.actions() if each.text() == "Pooled D").trigger()
+    assert "pooled, D_all: a against b" in press(batch).summary.native.toPlainText()
+
+
+def test_no_save_replaces_a_file_that_is_open(viewer, from_menu, press, tmp_path):
+    imwrite(tmp_path / "mask.png", np.ones((9, 9), np.uint8))
+    viewer.open(tmp_path / "mask.png", plugin="napari")
+    tracks = write_cells(tmp_path, "1.csv") / "1.csv"
+    before = tracks.read_bytes()
+    (layer,) = viewer.open(tracks, plugin="napari-diffusivity")
+    main = press(from_menu())
+    main.save_figure(tmp_path / "mask.png")
+    assert "is an input file" in main.job.message.value
+    with pytest.raises(nd.InputError, match="is an input file"):
+        layer.save(str(tracks), plugin="napari-diffusivity")
+    assert tracks.read_bytes() == before
