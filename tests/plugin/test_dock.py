@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QDockWidget
 
 import napari_diffusivity as nd
 from napari_diffusivity.base.workers import COMPILING
+from napari_diffusivity.plugin.files import write_tracks
 from napari_diffusivity.questions import all_questions
 from support import as_frame, camera, shared_tool, write_cells
 
@@ -211,5 +212,5 @@ def test_no_save_replaces_a_file_that_is_open(viewer, from_menu, press, tmp_path
     main.save_figure(tmp_path / "mask.png")
     assert "is an input file" in main.job.message.value
     with pytest.raises(nd.InputError, match="is an input file"):
-        layer.save(str(tracks), plugin="napari-diffusivity")
+        write_tracks(str(tracks), *layer.as_layer_data_tuple()[:2])
     assert tracks.read_bytes() == before

@@ -21,7 +21,9 @@ N_SCANNED = 64
 _NODES = chebyshev.chebpts1(16)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 # Around a guess: half the width, in ln D, of its series; and factors that would show another peak.
-_NEAR, _FAR = 0.7, np.array([1e-3, 0.04, 0.2, 5, 30, 300, 1e4, 1e6])
+_NEAR, _FAR = 0.7, np.array([0.05, 20, 1e3, 1e6])
+_NEAR_NODES = chebyshev.chebpts1(12)
+_NEAR_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NEAR_NODES, len(_NEAR_NODES) - 1))
 
 
 @dataclass(frozen=True)
@@ -82,15 +84,15 @@ def maximize_near(
 ) -> Floats | None:
     """As `maximize`, for one curve, from a single call. None unless its only peak is near a guess.
 
-    It takes a fifth of the values, and suits a curve of many steps, whose peak is narrow.
+    It takes a seventh of the values, and suits a curve of many steps, whose peak is narrow.
     """
     with np.errstate(invalid="ignore"):
-        values = curve(guess * np.r_[np.exp(_NEAR * _NODES), _FAR])
-        near, far = values[: len(_NODES)], values[len(_NODES) :]
+        values = curve(guess * np.r_[np.exp(_NEAR * _NEAR_NODES), _FAR])
+        near, far = np.split(values, [len(_NEAR_NODES)])
         below, above = far[_FAR < 1], far[_FAR > 1]
         if not ((np.diff([*below, near[0]]) > 0).all() and (np.diff([near[-1], *above]) < 0).all()):
             return None
-    series = _TO_SERIES @ (near - near.max())
+    series = _NEAR_TO_SERIES @ (near - near.max())
     (at,), (height,) = _series_maxima(series[None])
     level, ends = height - threshold / 2, np.array([-1.0, 1.0])
     if not (chebyshev.chebval(ends, series) < level).all():

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ import pandas as pd
 from ..analysis.doubt import Doubt
 from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
-from ..base.workers import map_chunks
 from ..io.layers.reading import source_of_record
 from ..io.layers.record import LayerRecord, track_ids_of
 from ..questions.report import Report
@@ -59,8 +57,7 @@ class Findings:
     def columns(self) -> dict[str, Any]:
         """The result as features. The labels are the layer's already, as its ids and features."""
         table = self.result.table.drop(columns=["track_id", *origin_of(self.result.tracks).labels])
-        spread = map_chunks(partial(per_row, row=self.track_of_row), [table[n] for n in table])
-        return dict(zip(table, spread, strict=True))
+        return {name: per_row(table[name], self.track_of_row) for name in table}
 
     def by_point(self, values: Any) -> Floats:
         """From a value for each point in use to one for each row."""

@@ -128,10 +128,10 @@ class ColourForm:
         if self._plotted[0] is not result or self._plotted[1] != key:
             self._plotted = result, key
             if layer.color_by == "D" and result.report.draw:
-                self.plot.display(partial(result.report.draw, scale=session.scale))
+                self.plot.display_soon(partial(result.report.draw, scale=session.scale))
             else:
                 values = places(layer.features[layer.color_by].to_numpy(), legend_of(layer))
-                self.plot.display(partial(keyed_histogram, values=values, key=key))
+                self.plot.display_soon(partial(keyed_histogram, values=values, key=key))
 
 
 def _limit(text: str, automatic: float) -> float:

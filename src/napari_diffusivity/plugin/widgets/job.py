@@ -48,7 +48,7 @@ class Job:
         self._warming: Future[None] | None = None
         self.widget = group(self.compiling, self._running, self.message, labels=False)
         self._current: tuple[_Run, Future[Any], Callable[[Any], None]] | None = None
-        self._timer = QTimer(self.widget.native, interval=10)
+        self._timer = QTimer(self.widget.native, interval=15)
         self._timer.timeout.connect(self._poll)
         self.widget.native.destroyed.connect(lambda: self._abandon())
         QCoreApplication.instance().aboutToQuit.connect(self._abandon)

@@ -7,6 +7,7 @@ from magicgui.widgets import Container
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QSizePolicy
 
 from ...base.errors import InputError
@@ -30,6 +31,8 @@ class Plot(Container):
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.native.layout().addWidget(self.canvas)
         self.draw: Draw | None = None
+        self._soon = QTimer(self.native, singleShot=True)
+        self._soon.timeout.connect(lambda: self.display(self.draw))
         self.canvas.mpl_connect("resize_event", lambda _: self._fit_margins())
         listen(self, [viewer.events.theme], self._apply_theme)
         self._apply_theme()
@@ -45,6 +48,11 @@ class Plot(Container):
         self._fit_margins()
         self._apply_theme()
         return drawn
+
+    def display_soon(self, draw: Draw) -> None:
+        """Once the canvas has had its turn."""
+        self.draw = draw
+        self._soon.start(0)
 
     def save(self, path: Path | None = None, suggestion: Path = Path("figure.png")) -> str:
         """Save, asking where if need be, and return what to tell the user."""
