@@ -15,6 +15,7 @@ from ..tracks.trajectories import (
     Trajectories,
     changed,
     origin_of,
+    points_at,
     points_of,
     select,
     track_of_point,
@@ -122,12 +123,7 @@ def cut_after(tracks: Trajectories, last: Bools) -> Trajectories:
         ),
         track_id=ids[order],
         bounds=bounds_of((stop - start)[order]),
-        time=tracks.time[rows],
-        position=tracks.position[rows],
-        variance=tracks.variance[rows],
-        exposure=tracks.exposure[rows]
-        if isinstance(tracks.exposure, np.ndarray)
-        else tracks.exposure,
+        **points_at(tracks, rows),
     )
 
 

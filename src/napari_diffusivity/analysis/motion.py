@@ -25,7 +25,7 @@ from .motions.per_track import AUTO, FEWEST_POINTS, fit_each
 from .motions.pooled import fit_groups
 from .motions.screening import frame_of, poolable, screen_tracks
 from .per_track import constant_text, durations, text_column
-from .pooled import group_of_tracks
+from .pooled import group_columns, group_of_tracks
 
 # With fewer points than this, most tracks pass as free whatever their motion.
 FEWEST_TO_TELL = 50
@@ -98,12 +98,9 @@ def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd
     spans, usable = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:]), poolable(tracks, 2)
     group, labels = pd.factorize(group_of_tracks(tracks, by), sort=True)
     used = usable[group[usable] >= 0]
-
-    def total(values: Any) -> Any:
-        return np.bincount(group[used], values[used], len(labels)).astype(values.dtype)
-
     # Lone steps cannot tell the motion from the errors, however many there are.
-    n_informative = total(np.where(tracks.n_points > 2, tracks.n_points, 0))
+    longer = used[tracks.n_points[used] > 2]
+    n_informative = np.bincount(group[longer], tracks.n_points[longer], len(labels))
     enough = n_informative >= FEWEST_POOLED
     members = [used[group[used] == each] if fit else used[:0] for each, fit in enumerate(enough)]
     frame = frame_of(tracks, used)
@@ -112,11 +109,7 @@ def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd
     undecided = (model == AUTO) & (n_informative < FEWEST_POOLED_TO_TELL)
     return pd.DataFrame(
         {
-            "group": np.asarray(labels),
-            "n_tracks": np.bincount(group[used], minlength=len(labels)),
-            "n_points": total(tracks.n_points),
-            "n_dropped": total(origin_of(tracks).n_dropped),
-            "duration": total(durations(tracks)),
+            **group_columns(tracks, used, group, labels),
             **_fit_columns(tracks, found, status, undecided, frame),
         }
     )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..base.arrays import Ints
 from ..base.errors import InputError
 from ..tracks.trajectories import Trajectories, feature_of, origin_of, track_of_point
 from .curves import FIT_COLUMNS, OK, TOO_SHORT, Curves, group_spans, ratio_threshold, screen
@@ -39,20 +40,26 @@ def estimate_pooled(
     fitted = np.full((len(FIT_COLUMNS), len(labels)), np.nan)
     curves = Curves.of_tracks(tracks, used[order], method, threads, bounds)
     fitted[:, present] = curves.fit(threshold)
-
-    def total(values: Any) -> Any:
-        return np.bincount(group[used], values[used], len(labels)).astype(values.dtype)
-
     return pd.DataFrame(
         {
-            "group": np.asarray(labels),
-            "n_tracks": np.bincount(group[used], minlength=len(labels)),
-            "n_points": total(tracks.n_points),
-            "n_dropped": total(origin_of(tracks).n_dropped),
-            "duration": total(durations(tracks)),
+            **group_columns(tracks, used, group, labels),
             **fit_columns(fitted, np.where(np.isnan(fitted[0]), TOO_SHORT, OK), tracks.unit),
         }
     )
+
+
+def group_columns(tracks: Trajectories, used: Ints, group: Ints, labels: Any) -> dict[str, Any]:
+    """The columns that every table of groups starts with."""
+    by_track = {
+        "n_tracks": np.ones(len(tracks), np.int64),
+        "n_points": tracks.n_points,
+        "n_dropped": origin_of(tracks).n_dropped,
+        "duration": durations(tracks),
+    }
+    return {"group": np.asarray(labels)} | {
+        name: np.bincount(group[used], values[used], len(labels)).astype(values.dtype)
+        for name, values in by_track.items()
+    }
 
 
 def group_of_tracks(tracks: Trajectories, by: Any) -> pd.Series:

@@ -153,11 +153,14 @@ def per_row(column: Any, row: Ints) -> Any:
         return pd.Series(
             pd.api.extensions.take(column.to_numpy(), row, allow_fill=True), copy=False
         )
-    codes, names = pd.factorize(column, sort=True)
-    # napari turns every feature into an array at each recolouring: slow, unless these are objects.
-    kind = pd.CategoricalDtype(pd.Index(names, dtype=object))
-    small = np.append(codes, -1).astype(np.min_scalar_type(-len(names) - 1))
-    return pd.Series(pd.Categorical.from_codes(small[row], dtype=kind, validate=False))
+    return pd.Series(with_plain_categories(column).array.take(row, allow_fill=True))
+
+
+def with_plain_categories(column: pd.Series) -> pd.Series:
+    """napari makes an array of every feature at each recolouring, which is slow for other text."""
+    text = pd.Categorical(column)
+    kind = pd.CategoricalDtype(text.categories.astype(object))
+    return pd.Series(pd.Categorical.from_codes(text.codes, dtype=kind), column.index)
 
 
 def segment_rows(segments: pd.DataFrame, source_row: Ints, track_of_row: Ints) -> Ints:

@@ -95,10 +95,14 @@ def read_record(
 
 
 def layer_data(record: LayerRecord) -> LayerData:
-    from .colouring import colormaps
+    from .colouring import colormaps, with_plain_categories
 
-    options = record.options | {"features": record.features}
-    state = record.state
+    state, features = record.state, record.features
+    texts = [
+        n for n in state.get("results", []) if n in features and features[n].dtype == "category"
+    ]
+    features = features.assign(**{name: with_plain_categories(features[name]) for name in texts})
+    options = record.options | {"features": features}
     # A saved copy of one of our own layers is a layer in its own right.
     state.pop("companion_of", None)
     if record.kind == "points":

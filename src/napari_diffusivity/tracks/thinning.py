@@ -8,7 +8,14 @@ import numpy as np
 from ..base.arrays import Ints, bounds_of
 from ..base.errors import InputError
 from ..base.wording import counted, named
-from .trajectories import Trajectories, calibration_of, changed, origin_of, track_of_point
+from .trajectories import (
+    Trajectories,
+    calibration_of,
+    changed,
+    origin_of,
+    points_at,
+    track_of_point,
+)
 
 
 def thinned(tracks: Trajectories, skip_first: int = 0, stride: int = 1) -> Trajectories:
@@ -45,12 +52,7 @@ def thinned(tracks: Trajectories, skip_first: int = 0, stride: int = 1) -> Traje
             origin, row=origin.row[kept], n_dropped=origin.n_dropped + tracks.n_points - counts
         ),
         bounds=bounds_of(counts),
-        time=tracks.time[kept],
-        position=tracks.position[kept],
-        variance=tracks.variance[kept],
-        exposure=tracks.exposure[kept]
-        if isinstance(tracks.exposure, np.ndarray)
-        else tracks.exposure,
+        **points_at(tracks, kept),
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ..base.arrays import Floats, Ints, bounds_of, ranges
+from ..base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ..base.errors import InputError
 from ..base.wording import cautions, counted
 from ..likelihood.points import Points
@@ -117,12 +117,7 @@ class Trajectories:
             self,
             track_id=self.track_id[tracks],
             bounds=bounds_of(stop - start),
-            time=self.time[rows],
-            position=self.position[rows],
-            variance=self.variance[rows],
-            exposure=self.exposure[rows]
-            if isinstance(self.exposure, np.ndarray)
-            else self.exposure,
+            **points_at(self, rows),
             _origin=replace(
                 origin,
                 row=origin.row[rows],
@@ -150,6 +145,12 @@ def points_of(tracks: Trajectories) -> Points:
         time = time + tracks.exposure / 2
         time.flags.writeable = False
     return Points(time, tracks.position, tracks.variance, tracks.exposure)
+
+
+def points_at(tracks: Trajectories, rows: Ints | Bools) -> dict[str, Any]:
+    """The fields that have a value a point, for these rows."""
+    names = ("time", "position", "variance", *["exposure"] * np.ndim(tracks.exposure))
+    return {name: getattr(tracks, name)[rows] for name in names}
 
 
 def exposures_of(tracks: Trajectories) -> Floats:

@@ -40,7 +40,9 @@ def _of_swamping(tracks: Trajectories, usable: Ints, squares: Floats) -> list[st
     n_steps, groups = tracks.n_points[usable] - 1, origin_of(tracks).labels.get("group")
     most = min(1 if groups is None else len(set(groups)), len(usable) // 4)
     top = np.argpartition(-squares, most)[:most]
-    others = (squares.sum() - squares[top].sum()) / (n_steps.sum() - n_steps[top].sum())
+    # A coordinate may be so large that its square overflows.
+    squares = np.minimum(squares, 1e290)
+    others = np.delete(squares, top).sum() / np.delete(n_steps, top).sum()
     top = top[squares[top] / n_steps[top] > SWAMPING_RATIO * others]
     if not (others > 0 and squares[top].sum() > squares.sum() / 2):
         return []

@@ -82,8 +82,7 @@ class BatchWidget(Dock):
                 *self.calibration.fields,
                 self.calibration.length_scale,
                 self.sigma,
-                self.jobs,
-                self.scheduler,
+                row(self.jobs, self.scheduler, label="Jobs, cluster"),
             ),
             *(row(self.run_button, save), self.job.widget, self.summary, self.plot),
             stretch=[(self.summary, 2), (self.plot, 3)],
@@ -123,8 +122,8 @@ class BatchWidget(Dock):
             self.job.say(self.plot.save(path))
 
     def _show(self, experiment: Experiment) -> None:
-        self.job.say("Done. Start with report.pdf, among the results.")
-        set_lines(self.summary, [*in_words(experiment), *failures(experiment)])
+        lines = [*in_words(experiment), *failures(experiment)]
+        set_lines(self.summary, ["Done. Start with report.pdf, among the results.", *lines])
         self.plot.display(partial(conditions.pooled_D, summary=experiment.summary))
 
 
