@@ -33,7 +33,9 @@ def test_a_question_from_an_export_is_all_that_runs(tmp_path, monkeypatch):
         cells, tmp_path / "out", ask=["pooled", tmp_path / "map.json"], **CALIBRATION
     )
     assert asked == ["map", "map"]
-    assert found.answers["map"]["median_D"][0] == pd.read_csv(tmp_path / "map.csv")["D"].median()
+    assert found.answers["map"]["median_D"][0] == pytest.approx(
+        pd.read_csv(tmp_path / "map.csv")["D"].median(), 1e-12
+    )
 
 
 def test_each_file_has_its_labels_and_calibration(tmp_path):

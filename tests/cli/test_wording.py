@@ -38,7 +38,7 @@ def test_an_option_is_named_as_its_face_names_it():
 def test_a_batch_keeps_each_files_warnings(tmp_path):
     (tmp_path / "in").mkdir()
     clean().to_csv(tmp_path / "in/a.csv", index=False)
-    clean().eval("time_s = frame / 2").to_csv(tmp_path / "in/b.csv", index=False)
+    clean().eval("time_s = frame / 2").eval("x = 2 * x").to_csv(tmp_path / "in/b.csv", index=False)
     result = command("batch", tmp_path / "in", "-o", tmp_path / "out", *FLAGS)
     assert re.search("Warning: b.csv: .*--frame-interval", result.stderr)
     assert pd.read_csv(tmp_path / "out/summary.csv")["warnings"].notna().tolist() == [False, True]

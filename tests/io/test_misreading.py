@@ -256,3 +256,10 @@ def test_imaris_unit_must_be_known():
     rows = pd.read_csv(CASES / "imaris_birth.csv", skiprows=2)
     with pytest.raises(nd.InputError, match="no known length"):
         nd.load(rows.assign(Unit="a.u."))
+
+
+def test_one_wild_point_makes_no_other_axis_look_still():
+    table = as_frame(camera(20, 10, 0.1))
+    expected = nd.estimate(nd.load(table, **CALIBRATION))["D"]
+    table.loc[table.index[table["track_id"] == 0][3], "x"] = 1e30
+    np.testing.assert_array_equal(nd.estimate(nd.load(table, **CALIBRATION))["D"][1:], expected[1:])

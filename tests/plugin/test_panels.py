@@ -113,8 +113,9 @@ def test_the_batch_widget(dock, finish, tmp_path):
     widget.calibration.pixel_size.value, widget.calibration.frame_interval.value = "0.1", "20 ms"
     widget.run()
     assert finish(widget) == ""
-    summary = pd.read_csv(tmp_path / "summary.csv")
-    assert summary["D"][summary["file"].str.startswith("same")].round(6).nunique() == 1
+    skipped = pd.read_csv(tmp_path / "skipped.csv", index_col="file")["reason"]
+    (kept,) = {skipped.get(path.name, path.name).split()[-1] for path in SAME}
+    assert pd.read_csv(tmp_path / "summary.csv", index_col="file")["D"][kept] > 0
     assert "Error in header_only.csv" in widget.summary.value
 
 

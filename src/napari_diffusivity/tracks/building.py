@@ -102,10 +102,13 @@ def still_axes(track: Ints, position: Mapping[str, Floats]) -> list[str]:
         .replace([np.inf, -np.inf], np.nan)[track >= 0]
         .groupby(track[track >= 0])
     )
-    reach = (by_track.max() - by_track.min()).max()
+    reach = by_track.max() - by_track.min()
+    # A typical track's, since beside one wild point every other axis would look still.
+    longest = reach.max(axis=1)
+    typical = longest[longest > 0].quantile(0.5, interpolation="lower")
     # One step may miss an axis by chance.
     enough = (by_track.count().max(axis=1) - 1).clip(lower=0).sum() > 1
-    return [axis for axis in position if enough and reach[axis] < STILL * reach.max()]
+    return [axis for axis in position if enough and reach[axis].max() < STILL * typical]
 
 
 def still_note(axis: str) -> str:
