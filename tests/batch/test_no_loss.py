@@ -191,3 +191,17 @@ def test_a_pattern_is_not_expanded_as_on_windows():
 def test_inputs_on_two_drives(tops, expected):
     folders = list(map(PureWindowsPath, tops))
     assert names_below(folders, [folder / "1.csv" for folder in folders]) == expected
+
+
+def test_trackmates_xml_and_csv_count_once():
+    table = pd.read_csv(write_cells(Path("in"), "cell.csv") / "cell.csv").round(3)
+    names = {"track_id": "TRACK_ID", "frame": "FRAME", "x": "POSITION_X", "y": "POSITION_Y"}
+    table[list(names)].rename(columns=names).to_csv("in/cell.csv", index=False)
+    spot = '<detection t="{0.frame}" x="{0.x}" y="{0.y}" z="0"/>'.format
+    tracks = [
+        f"<particle>{''.join(map(spot, rows.itertuples()))}</particle>"
+        for _, rows in table.groupby("track_id")
+    ]
+    head = '<Tracks nTracks="40" spaceUnits="micron" frameInterval="0.02" timeUnits="s">'
+    Path("in/cell.xml").write_text(f"{head}{''.join(tracks[::-1])}</Tracks>")
+    assert reasons(run(pixel_size=1)) == {"cell.xml": "the same tracks as cell.csv"}

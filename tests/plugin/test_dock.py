@@ -11,6 +11,7 @@ import napari_diffusivity as nd
 from napari_diffusivity.base.workers import COMPILING
 from napari_diffusivity.plugin.files import write_tracks
 from napari_diffusivity.questions import all_questions
+from napari_diffusivity.workflow.export import read_settings
 from support import as_frame, camera, shared_tool, write_cells
 
 
@@ -199,7 +200,9 @@ def test_the_batch_step_asks_questions(from_menu, press, tmp_path):
     batch.folder.value = write_cells(tmp_path / "in", "a/1.csv", "b/2.csv")
     batch.output.value, batch.reference.value = tmp_path / "out", "b"
     next(each for each in batch.questions.actions() if each.text() == "Pooled D").trigger()
+    batch.mends["cut_wrong_links"].value = True
     assert "pooled, D_all: a against b" in press(batch).summary.native.toPlainText()
+    assert read_settings(tmp_path / "out/tables/a/1.json").settings.cut_wrong_links
 
 
 def test_no_save_replaces_a_file_that_is_open(viewer, from_menu, press, tmp_path):

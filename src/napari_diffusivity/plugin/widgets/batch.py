@@ -4,15 +4,17 @@ from functools import partial
 from pathlib import Path
 
 import napari
-from magicgui.widgets import FileEdit, SpinBox
+from magicgui.widgets import CheckBox, FileEdit, SpinBox
 from qtpy.QtWidgets import QMenu
 
 from ...base.errors import InputError
 from ...base.workers import thread_count
 from ...plots import conditions
 from ...questions import all_questions
+from ...questions.options import declared
 from ...workflow.batch.experiment import run_batch
 from ...workflow.batch.outcome import Experiment, failures, in_words
+from ...workflow.settings import Settings
 from ..session import session_of
 from . import parts
 from .calibration_form import CalibrationForm
@@ -46,9 +48,9 @@ class BatchWidget(Dock):
             self.questions.addAction(question.title, partial(self._add_question, question.name))
         self.questions.addAction("As in an export's settings file…", lambda: self._add_question())
         self.reference = text_field("Reference", "The condition to compare with.", "every pair")
-        self.pattern = text_field("Names", 'Only files such as "*_tracks.csv".', "all track files")
+        self.pattern = text_field("Names", 'Only files such as "*_tracks.csv".', "all files")
         self.labels_of_files = text_field(
-            "Label images", "For regions: the image beside each file.", "such as {stem}_mask.tif"
+            "Label images", "For regions: the image beside each file.", "{stem}_mask.tif"
         )
         self.calibration = CalibrationForm()
         self.sigma = text_field(
@@ -56,6 +58,10 @@ class BatchWidget(Dock):
             "A constant standard deviation, or the name of its column.",
             "found in each file",
         )
+        self.mends = {
+            name: CheckBox(text=text, tooltip=declared(Settings)[name].help)
+            for name, text in (("cut_wrong_links", "cut links"), ("remove_drift", "remove drift"))
+        }
         self.jobs = SpinBox(
             value=1,
             min=1,
@@ -77,11 +83,11 @@ class BatchWidget(Dock):
                 *paths,
                 row(self.ask, add, label="Ask"),
                 self.reference,
-                self.pattern,
-                self.labels_of_files,
+                row(self.pattern, self.labels_of_files, label="Names, labels"),
                 *self.calibration.fields,
                 self.calibration.length_scale,
                 self.sigma,
+                row(*self.mends.values(), label="First"),
                 row(self.jobs, self.scheduler, label="Jobs, cluster"),
             ),
             *(row(self.run_button, save), self.job.widget, self.summary, self.plot),
@@ -97,6 +103,7 @@ class BatchWidget(Dock):
             for name in ("sigma", "pattern", "labels_of_files", "reference", "scheduler"):
                 if text := getattr(self, name).value.strip():
                     typed[name.removesuffix("_of_files")] = text
+            typed |= {name: True for name, box in self.mends.items() if box.value}
             work = partial(
                 run_batch,
                 folder,
@@ -122,7 +129,7 @@ class BatchWidget(Dock):
             self.job.say(self.plot.save(path))
 
     def _show(self, experiment: Experiment) -> None:
-        lines = [*in_words(experiment), *failures(experiment)]
+        lines = [*in_words(experiment, by_file=False), *failures(experiment)]
         set_lines(self.summary, ["Done. Start with report.pdf, among the results.", *lines])
         self.plot.display(partial(conditions.pooled_D, summary=experiment.summary))
 

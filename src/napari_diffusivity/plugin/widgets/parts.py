@@ -14,6 +14,8 @@ from ...base.wording import Caution, cautions, plain_notes
 from ..companions import is_companion
 
 MIN_WIDTH = 370
+# Of warnings, in pixels. Beyond it they scroll, or the window would outgrow the screen.
+_TALLEST = 200
 AMBER = "color: #201500; background-color: #ffd27a"
 _LINE_STYLE = "margin: 0 0 2px 0; white-space: pre-wrap"
 _WARNING_STYLE = f"{_LINE_STYLE}; {AMBER}"
@@ -195,7 +197,7 @@ def set_lines(widget: TextEdit, lines: Sequence[str], later: Sequence[str] = ())
     box.setHtml(paragraphs(first))
     measured = box.document().clone()
     measured.setTextWidth(max(box.width(), MIN_WIDTH) - 45)
-    box.setMinimumHeight(48 + round(measured.size().height()) * bool(first))
+    box.setMinimumHeight(48 + min(round(measured.size().height()), _TALLEST) * bool(first))
     box.setHtml(paragraphs([*first, *plain_notes(lines), *later]))
 
 

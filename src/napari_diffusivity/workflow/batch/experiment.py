@@ -112,7 +112,7 @@ def run_experiment(
     found = {item.name: runner.found[_part(item, main).table] for item in items}
     twins = _twins(items, found)
     items = [item for item in items if item.name not in twins]
-    skipped = inputs.skipped | {name: f"the same tracks as {to}" for name, to in twins.items()}
+    skipped = inputs.skipped | {k: Caution(f"the same tracks as {to}") for k, to in twins.items()}
     notes = [*replay.notes, *inputs.notes, *_about_skipped(skipped)]
     questions = [_agreed(asked, items, runner, notes) for asked in questions]
     parts = [_part(item, asked) for item in items for asked in questions]
@@ -140,7 +140,9 @@ def run_experiment(
         compare_conditions(summary, **testing),
         answers,
         {name: compare_quantities(t, quantities(t), **testing) for name, t in answers.items()},
-        pd.DataFrame(sorted(skipped.items()), columns=["file", "reason"]),
+        pd.DataFrame(
+            sorted((k, str(why)) for k, why in skipped.items()), columns=["file", "reason"]
+        ),
         tuple(notes),
     )
     with folder.replacing(files) as drafts:

@@ -43,8 +43,11 @@ def in_words(experiment: Experiment, *, by_file: bool = True) -> list[str]:
         lines.append(
             Caution(f"The files differ in unit ({', '.join(units.unique())}). Calibrate all.")
         )
-    for row in summary.dropna(subset="warnings").itertuples() if by_file else ():
-        lines.append(Caution(f"{row.file}: {row.warnings}"))
+    warned = summary.dropna(subset="warnings")
+    if by_file:
+        lines += [Caution(f"{row.file}: {row.warnings}") for row in warned.itertuples()]
+    elif len(warned):
+        lines.append(Caution(f"{counted(len(warned), 'file')} with warnings; report.pdf has them."))
     if 0 < (unassigned := int(summary["condition"].isna().sum())) < len(summary):
         lines.append(f"{counted(unassigned, 'file')} with no condition: not compared.")
     for row in experiment.comparison.itertuples():

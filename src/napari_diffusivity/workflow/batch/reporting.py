@@ -33,8 +33,6 @@ def write_figures(experiment: Experiment, data: dict[str, Path], png: Path, pdf:
     scales = {unit: ColourScale.around(np.array(D)) for unit, D in typical.items()}
     with pages.Report(pdf) as document:
         lines = [*in_words(experiment, by_file=False), *map(Caution, failures(experiment))]
-        if n_warned := summary["warnings"].count():
-            lines.append(Caution(f"{counted(n_warned, 'file')} with warnings; see their pages."))
         document.add("Conditions", overview, lines)
         for name, table in experiment.answers.items():
             names = [each for each in quantities(table) if table[each].notna().any()]
