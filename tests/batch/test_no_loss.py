@@ -13,7 +13,7 @@ import napari_diffusivity as nd
 from napari_diffusivity.cli import with_patterns_joined
 from napari_diffusivity.workflow.batch import one_file, reporting, resuming
 from napari_diffusivity.workflow.batch.inputs import names_below
-from support import CALIBRATION, FLAGS, SAME, clean, command, write_cells
+from support import CALIBRATION, FLAGS, SAME, clean, command, public_file, write_cells
 
 
 @pytest.fixture(autouse=True)
@@ -193,15 +193,7 @@ def test_inputs_on_two_drives(tops, expected):
     assert names_below(folders, [folder / "1.csv" for folder in folders]) == expected
 
 
-def test_trackmates_xml_and_csv_count_once():
-    table = pd.read_csv(write_cells(Path("in"), "cell.csv") / "cell.csv").round(3)
-    names = {"track_id": "TRACK_ID", "frame": "FRAME", "x": "POSITION_X", "y": "POSITION_Y"}
-    table[list(names)].rename(columns=names).to_csv("in/cell.csv", index=False)
-    spot = '<detection t="{0.frame}" x="{0.x}" y="{0.y}" z="0"/>'.format
-    tracks = [
-        f"<particle>{''.join(map(spot, rows.itertuples()))}</particle>"
-        for _, rows in table.groupby("track_id")
-    ]
-    head = '<Tracks nTracks="40" spaceUnits="micron" frameInterval="0.02" timeUnits="s">'
-    Path("in/cell.xml").write_text(f"{head}{''.join(tracks[::-1])}</Tracks>")
-    assert reasons(run(pixel_size=1)) == {"cell.xml": "the same tracks as cell.csv"}
+def test_trackmates_xml_and_a_shorter_csv_of_one_cell_count_once():
+    files = [public_file(f"trackmate_{name}") for name in ("tracks.xml", "v6_spots.csv")]
+    found = run(files, pixel_size=1, frame_interval=0.06)
+    assert reasons(found) == {files[1].name: f"the same tracks as {files[0].name}"}
