@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # numpy's error model lets divisions vectorize. Of fastmath only fused multiply-add is allowed,
 # since the rest lets the compiler drop the checks for NaN and infinity.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_NEWEST_TESTED_NUMBA = (0, 68)
 
 
 class _Announcer(event.Listener):
@@ -46,9 +47,29 @@ def kernel(function: Function) -> Function:
     # files machine code under this name, wherever its cache is.
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder can be written to, as in a read-only container.
         return numba.njit(**_OPTIONS)(function)
+    if numba.version_info.short <= _NEWEST_TESTED_NUMBA and not numba.config.DISABLE_JIT:
+        _load_without_compiler(compiled)
+    return compiled
+
+
+def _load_without_compiler(compiled: Any) -> None:
+    """Before it loads machine code, numba readies its whole compiler: a quarter of a short run.
+
+    Our kernels need only its runtime. This uses private names, so later versions load as usual.
+    """
+    from numba.core.runtime import rtsys
+
+    cache = compiled._cache  # noqa: SLF001
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():  # noqa: SLF001
+            return cache._load_overload(signature, context)  # noqa: SLF001
+
+    cache.load_overload = load
 
 
 def inlined(function: Function) -> Function:
