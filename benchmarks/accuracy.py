@@ -8,7 +8,7 @@ import pandas as pd
 
 import napari_diffusivity as nd
 from common import camera_tracks, print_table
-from napari_diffusivity.analysis.conditions import compare_conditions
+from napari_diffusivity.analysis.experiments.conditions import compare_conditions
 
 Rows = Iterator[tuple[str, str]]
 

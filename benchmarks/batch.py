@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import napari_diffusivity as nd
-from common import field_of_tracks, print_table, shared_tool
-from napari_diffusivity.analysis.conditions import compare_quantities
+from common import field_of_tracks, print_table, simulator
+from napari_diffusivity.analysis.experiments.conditions import compare_quantities
 
 # A small process starts the run, since a child's peak counts what its parent held.
 _MEASURE = """
@@ -25,7 +25,7 @@ BOUND = "molecule_fraction_0"
 
 
 def fractions(folder: Path) -> None:
-    molecules = shared_tool("molecules")
+    molecules = simulator("molecules")
     for seed, (condition, bound) in enumerate([("control", 0.5), ("drug", 0.3)] * 6):
         case = molecules.CASES["realistic"] | {"fractions": (bound, 1 - bound), "seed": seed}
         (folder / "in" / condition).mkdir(parents=True, exist_ok=True)

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 import napari_diffusivity as nd
-from napari_diffusivity.analysis.photometry import measure_brightness
+from napari_diffusivity.analysis.precision.photometry import measure_brightness
 
 # The tests' simulators serve here too.
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
 _support = import_module("support")
-CALIBRATION, dimming, shared_tool = _support.CALIBRATION, _support.dimming, _support.shared_tool
+CALIBRATION, dimming, simulator = _support.CALIBRATION, _support.dimming, _support.simulator
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
 
 
@@ -41,7 +41,7 @@ def field_of_tracks(n_tracks: int, n_points: Any = 20) -> nd.Trajectories:
 
 def located_film(D: float, seed: int) -> pd.DataFrame:
     """trackpy's spots in a rendered movie, with the brightness that we measure on it."""
-    film = shared_tool("film")
+    film = simulator("film")
     movie, truth = film.film(D, seed=seed)
     spots = film.located(movie, truth)
     return spots.assign(measured=measure_brightness(movie, spots[["frame", "y", "x"]].to_numpy()))

@@ -10,9 +10,9 @@ import pandas as pd
 
 import napari_diffusivity as nd
 from common import CALIBRATION, camera_tracks, dimming, in_turns, located_film, print_table
-from napari_diffusivity.analysis.error_check import suspicious_errors
-from napari_diffusivity.analysis.error_models import compare
-from napari_diffusivity.analysis.strides import find_trend
+from napari_diffusivity.analysis.checks.precision import suspicious_errors
+from napari_diffusivity.analysis.checks.strides import find_trend
+from napari_diffusivity.analysis.precision.error_models import compare
 
 
 def on_film() -> None:

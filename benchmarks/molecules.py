@@ -17,7 +17,7 @@ import pandas as pd
 
 import napari_diffusivity as nd
 from common import camera_tracks, peak_bytes, print_table
-from napari_diffusivity.analysis.links import wrong_link_warning
+from napari_diffusivity.analysis.checks.links import wrong_link_warning
 from napari_diffusivity.workflow import sample
 
 SIMULATOR = runpy.run_path(str(Path(__file__).resolve().parents[2] / "shared/tools/molecules.py"))

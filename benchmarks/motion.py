@@ -18,7 +18,7 @@ from scipy.optimize import curve_fit
 
 import napari_diffusivity as nd
 from common import print_table
-from napari_diffusivity.tracks.motions import moving_paths
+from napari_diffusivity.tracks.simulation.motions import moving_paths
 
 D, INTERVAL, SIZE, SPEED = 0.1, 0.02, 0.1, 2.0
 LENGTHS = (20, 50, 100, 200)

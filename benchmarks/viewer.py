@@ -17,7 +17,7 @@ from qtpy.QtWidgets import QApplication
 
 from common import field_of_tracks, print_table, seconds
 from napari_diffusivity.base.workers import thread_count
-from napari_diffusivity.plugin.picking import track_under
+from napari_diffusivity.plugin.canvas.picking import track_under
 from napari_diffusivity.workflow.settings import Filter
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import napari_diffusivity as nd
-from support import shared_tool
+from support import simulator
 
 OWN = {"directed": {"speed": 2}, "confined": {"tau": 0.1}, "anomalous": {"alpha": 0.6}}
 
@@ -12,7 +12,7 @@ def arrays(n_tracks, n_points, D=0.1, *, seed=0, sigma=0.03, **motion):
     """For anomalous motion, D is that at one frame."""
     K = D * 0.02 ** (1 - motion.get("alpha", 1))
     setting = {"dt": 0.02, "exposure": 0.02, "sigma": sigma, "gaps": 0.1, "seed": seed}
-    return shared_tool("motions").simulate(n_tracks, n_points, K, **setting, **motion)[:2]
+    return simulator("motions").simulate(n_tracks, n_points, K, **setting, **motion)[:2]
 
 
 def as_tracks(frame, position, sigma=0.03):

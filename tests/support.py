@@ -1,7 +1,7 @@
 """Data for the tests, and a dense calculation that shares nothing with the package."""
 
 import csv
-import importlib.util
+import importlib
 from pathlib import Path
 
 import numpy as np
@@ -145,14 +145,9 @@ def write_cells(root, *names, n_tracks=40):
     return root
 
 
-def shared_tool(name):
-    """One of the simulators in ../shared/tools, which share no code with the package."""
-    if not (path := ROOT.parent / "shared" / "tools" / f"{name}.py").exists():
-        pytest.skip("the simulators are not in ../shared/tools")
-    spec = importlib.util.spec_from_file_location(name, path)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def simulator(name):
+    """One of the modules in tests/simulators, which share no code with the package."""
+    return importlib.import_module(f"simulators.{name}")
 
 
 def cases():

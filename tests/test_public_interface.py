@@ -9,7 +9,7 @@ import pytest
 import typer.main
 
 import napari_diffusivity as nd
-from napari_diffusivity.analysis.conditions import COLUMNS as COMPARISON
+from napari_diffusivity.analysis.experiments.conditions import COLUMNS as COMPARISON
 from napari_diffusivity.cli import app
 from napari_diffusivity.io.formats.files import SUFFIXES
 from napari_diffusivity.questions import all_questions

@@ -6,43 +6,43 @@ contributions:
   commands:
     - id: napari-diffusivity.estimate
       title: Estimate diffusion
-      python_name: napari_diffusivity.plugin.widgets.estimate:EstimateWidget
+      python_name: napari_diffusivity.plugin.tabs.estimate:EstimateWidget
     - id: napari-diffusivity.explore
       title: Explore tracks
-      python_name: napari_diffusivity.plugin.widgets.explore:ExploreWidget
+      python_name: napari_diffusivity.plugin.tabs.explore:ExploreWidget
     - id: napari-diffusivity.noise
       title: Check the errors
-      python_name: napari_diffusivity.plugin.widgets.panel:noise
+      python_name: napari_diffusivity.plugin.tabs.panel:noise
     - id: napari-diffusivity.check
       title: Check the fit
-      python_name: napari_diffusivity.plugin.widgets.panel:check
+      python_name: napari_diffusivity.plugin.tabs.panel:check
     - id: napari-diffusivity.drift
       title: Remove drift
-      python_name: napari_diffusivity.plugin.widgets.panel:drift
+      python_name: napari_diffusivity.plugin.tabs.panel:drift
     - id: napari-diffusivity.posterior
       title: Posterior D
-      python_name: napari_diffusivity.plugin.widgets.panel:posterior
+      python_name: napari_diffusivity.plugin.tabs.panel:posterior
     - id: napari-diffusivity.populations
       title: Find populations
-      python_name: napari_diffusivity.plugin.widgets.panel:populations
+      python_name: napari_diffusivity.plugin.tabs.panel:populations
     - id: napari-diffusivity.changes
       title: Find changes
-      python_name: napari_diffusivity.plugin.widgets.panel:changes
+      python_name: napari_diffusivity.plugin.tabs.panel:changes
     - id: napari-diffusivity.map
       title: Map diffusion
-      python_name: napari_diffusivity.plugin.widgets.panel:map
+      python_name: napari_diffusivity.plugin.tabs.panel:map
     - id: napari-diffusivity.regions
       title: D by region
-      python_name: napari_diffusivity.plugin.widgets.panel:regions
+      python_name: napari_diffusivity.plugin.tabs.panel:regions
     - id: napari-diffusivity.open
       title: Open track file
-      python_name: napari_diffusivity.plugin.widgets.opening:OpenWidget
+      python_name: napari_diffusivity.plugin.tabs.opening:OpenWidget
     - id: napari-diffusivity.link
       title: Link localizations
-      python_name: napari_diffusivity.plugin.widgets.linking:LinkWidget
+      python_name: napari_diffusivity.plugin.tabs.linking:LinkWidget
     - id: napari-diffusivity.batch
       title: Run a batch
-      python_name: napari_diffusivity.plugin.widgets.batch:BatchWidget
+      python_name: napari_diffusivity.plugin.tabs.batch:BatchWidget
     - id: napari-diffusivity.read
       title: Read tracks and localizations
       python_name: napari_diffusivity.plugin.files:get_reader

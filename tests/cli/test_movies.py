@@ -5,11 +5,11 @@ import tifffile
 from scipy.spatial import cKDTree
 
 import napari_diffusivity as nd
-from support import FLAGS, command, shared_tool
+from support import FLAGS, command, simulator
 
 
 def film(photons):
-    return shared_tool("film").film(0.05, seed=1, n_tracks=25, n_frames=12, photons=photons)
+    return simulator("film").film(0.05, seed=1, n_tracks=25, n_frames=12, photons=photons)
 
 
 @pytest.mark.parametrize(("photons", "share"), [(500, 0.93), (5000, 0.99)])

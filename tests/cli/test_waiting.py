@@ -69,7 +69,13 @@ def test_csv_of_many_rows_with_gaps():
 
 def test_machine_code_never_outlives_its_source(tmp_path):
     """The outer kernel's own file stays as it is, which is all that numba looks at."""
-    for name in ("base/compiled.py", "base/workers.py", "base/errors.py", "base/wording.py"):
+    for name in (
+        "base/compiled.py",
+        "base/workers.py",
+        "base/errors.py",
+        "base/wording.py",
+        "base/notices.py",
+    ):
         (tmp_path / "package" / name).parent.mkdir(parents=True, exist_ok=True)
         source = Path(compiled.__file__).parents[1] / name
         (tmp_path / "package" / name).write_bytes(source.read_bytes())

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_diffusivity as nd
-from support import FIT, shared_tool
+from support import FIT, simulator
 
 
 def minflux(n_tracks, n_points, D, seed=0, n_dims=2):
@@ -37,7 +37,7 @@ def test_every_method_and_the_search_match_the_oracle(seed, n_points, n_dims, D)
     arrays = [
         each[n_points:] for each in (tracks.time, tracks.position, tracks.variance, tracks.exposure)
     ]
-    oracle = partial(shared_tool("motions").log_likelihood, *arrays)
+    oracle = partial(simulator("motions").log_likelihood, *arrays)
     for method in ("recursive", "laplace", "markov"):
         assert nd.log_likelihood(tracks, D, method=method)[1, 0] == pytest.approx(
             oracle(D), abs=1e-8

@@ -10,8 +10,8 @@ from scipy.linalg import expm
 from scipy.special import logsumexp
 
 import napari_diffusivity as nd
-from napari_diffusivity.analysis.molecules.model import Model
-from napari_diffusivity.analysis.molecules.observed import observe
+from napari_diffusivity.analysis.populations.molecules.model import Model
+from napari_diffusivity.analysis.populations.molecules.observed import observe
 from napari_diffusivity.likelihood.molecules import sighting
 from napari_diffusivity.likelihood.molecules.histories import Histories
 from support import camera, dense_log_likelihood, one_track

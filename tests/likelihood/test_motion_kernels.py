@@ -9,7 +9,7 @@ from napari_diffusivity.likelihood.motion import confined, directed, fractional
 from napari_diffusivity.likelihood.motion.series import Series, nodes_between
 from napari_diffusivity.likelihood.motion.vectors import WIDTH
 from napari_diffusivity.tracks.trajectories import Trajectories, points_of
-from support import camera, dense_log_likelihood, one_track, shared_tool
+from support import camera, dense_log_likelihood, one_track, simulator
 
 FACTORS = np.geomspace(0.01, 100, WIDTH)
 LANES = [0, 7, WIDTH - 1]
@@ -41,7 +41,7 @@ def whole(track):
 
 def oracle(track, D, **motion):
     arrays = track.time, track.position, track.variance, track.exposure
-    return shared_tool("motions").log_likelihood(*arrays, D, **motion)
+    return simulator("motions").log_likelihood(*arrays, D, **motion)
 
 
 @settings(max_examples=40)
@@ -74,7 +74,7 @@ def test_anomalous_matches_the_oracle_within_a_window(case, alpha):
 
 @pytest.mark.parametrize("alpha", [0.4, 1.0, 1.8])
 def test_windows_lose_little_of_a_long_track(alpha):
-    K, tool = 0.1 * 0.02 ** (1 - alpha), shared_tool("motions")
+    K, tool = 0.1 * 0.02 ** (1 - alpha), simulator("motions")
     frame, position, _ = tool.simulate(
         1, 203, K, dt=0.02, exposure=0.02, sigma=0.03, alpha=alpha, gaps=0.1, seed=0
     )

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from moving import simulated
 
 import napari_diffusivity as nd
-from napari_diffusivity.analysis.motions import predictions
-from napari_diffusivity.analysis.msd import mean_squared_displacement
+from napari_diffusivity.analysis.diffusion.msd import mean_squared_displacement
+from napari_diffusivity.analysis.motion import predictions
 from napari_diffusivity.plots import one_track
 from napari_diffusivity.plots.style import finish
 from napari_diffusivity.questions.motion import QUESTION, Options

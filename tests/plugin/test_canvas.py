@@ -4,7 +4,7 @@ import pytest
 
 import napari_diffusivity as nd
 from napari_diffusivity.plots.keys import key_image
-from napari_diffusivity.plugin.widgets import estimate
+from napari_diffusivity.plugin.tabs import estimate
 from napari_diffusivity.workflow.sample import render_movie, sample_tracks
 from napari_diffusivity.workflow.settings import Filter
 from support import CALIBRATION, as_frame, camera

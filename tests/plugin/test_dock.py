@@ -12,7 +12,7 @@ from napari_diffusivity.base.workers import COMPILING
 from napari_diffusivity.plugin.files import write_tracks
 from napari_diffusivity.questions import all_questions
 from napari_diffusivity.workflow.export import read_settings
-from support import as_frame, camera, shared_tool, write_cells
+from support import as_frame, camera, simulator, write_cells
 
 
 def lines(widget):
@@ -27,7 +27,7 @@ def drifting(seed=1):
 def test_from_a_bare_movie_to_colours(viewer, from_menu, click, finish, qtbot, tmp_path):
     import tifffile
 
-    movie, _ = shared_tool("film").film(0.05, seed=0, n_tracks=100, photons=500)
+    movie, _ = simulator("film").film(0.05, seed=0, n_tracks=100, photons=500)
     tifffile.imwrite(tmp_path / "film.tif", movie)
     viewer.open(tmp_path / "film.tif", plugin="napari")
     main = from_menu()

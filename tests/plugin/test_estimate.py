@@ -8,8 +8,8 @@ from magicgui.widgets import Container
 
 import napari_diffusivity as nd
 from napari_diffusivity.plugin.demo import open_demo
-from napari_diffusivity.plugin.widgets import estimate as module
-from napari_diffusivity.plugin.widgets.uncertainty_form import CONSTANT, EACH, FITTED, SHARED
+from napari_diffusivity.plugin.forms.precision import CONSTANT, EACH, FITTED, SHARED
+from napari_diffusivity.plugin.tabs import estimate as module
 from napari_diffusivity.workflow.main_job import analyse
 from napari_diffusivity.workflow.settings import Filter
 from support import (

@@ -5,7 +5,7 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QOpenGLWidget
 
-from napari_diffusivity.plugin.picking import camera_of
+from napari_diffusivity.plugin.canvas.picking import camera_of
 from support import as_frame, camera
 
 LEFT = Qt.MouseButton.LeftButton

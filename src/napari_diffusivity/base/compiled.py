@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,20 +33,25 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
-def _sources_digest() -> str:
-    """Of every file whose code a kernel may contain."""
-    files = sorted([Path(__file__), *(Path(__file__).parents[1] / "likelihood").rglob("*.py")])
+@cache
+def _sources_digest(folder: Path) -> str:
+    """A checksum of the files whose code a kernel in this folder may contain.
+
+    A kernel calls only kernels of its own folder, and of the folders that contain it.
+    """
+    package = Path(__file__).parents[1]
+    files = [Path(__file__), *sorted(folder.glob("*.py"))]
+    for parent in folder.parents:
+        if package in parent.parents:
+            files.extend(sorted(parent.glob("*.py")))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()[:10]
-
-
-_DIGEST = _sources_digest()
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code for later processes."""
     # numba checks only a kernel's own file, so it would miss a change to one that it calls. It
     # files machine code under this name, wherever its cache is.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += "_" + _sources_digest(Path(function.__code__.co_filename).parent)
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # No folder can be written to, as in a read-only container.

@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Literal
 
+from .notices import Level, Notice, note, warning
+
 
 class Caution(str):
     """A note that is also a warning: it says that D may be wrong, why, and what to do."""
@@ -72,6 +74,19 @@ def counted(number: int, noun: str) -> str:
 
 def cautions(notes: Iterable[str]) -> tuple[str, ...]:
     return tuple(note for note in notes if isinstance(note, Caution))
+
+
+def as_notices(notes: Iterable[Notice | str]) -> tuple[Notice, ...]:
+    """For code that still passes strings."""
+    return tuple(
+        each if isinstance(each, Notice) else (warning if isinstance(each, Caution) else note)(each)
+        for each in notes
+    )
+
+
+def as_strings(notices: Iterable[Notice]) -> tuple[str, ...]:
+    """For code that still looks for a `Caution`."""
+    return tuple(Caution(n.text) if n.level is Level.WARNING else n.text for n in notices)
 
 
 def plain_notes(notes: Iterable[str]) -> list[str]:

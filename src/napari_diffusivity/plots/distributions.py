@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from ..analysis.population_result import Populations
+from ..analysis.populations.result import Populations
 from ..base.arrays import Floats
 from .colours import ColourScale
 from .style import BLUE, ORANGE, D_label, colour_strip, name_places, plain_log_ticks, say

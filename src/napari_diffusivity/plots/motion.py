@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..analysis.motions.fits import PARAMETER_OF
+from ..analysis.motion.fits import PARAMETER_OF
 from ..base.units import pretty
 from .style import BLUE, MUTED, ORANGE, D_label, say
 

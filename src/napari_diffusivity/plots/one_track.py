@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from ..analysis.curves import log_likelihood, ratio_threshold
-from ..analysis.motions import predictions
-from ..analysis.motions.fits import PARAMETER_OF
-from ..analysis.msd import mean_squared_displacement
-from ..analysis.positions import true_positions
+from ..analysis.diffusion.msd import mean_squared_displacement
+from ..analysis.diffusion.positions import true_positions
+from ..analysis.fitting.curves import log_likelihood, ratio_threshold
+from ..analysis.motion import predictions
+from ..analysis.motion.fits import PARAMETER_OF
 from ..base.units import pretty
 from ..base.wording import spoken
 from ..tracks.trajectories import Trajectories, calibration_of

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis.maps import DiffusionMap
+from ..analysis.diffusion.maps import DiffusionMap
 from ..base.arrays import Floats
 from ..base.units import pretty
 from ..tracks.trajectories import Trajectories

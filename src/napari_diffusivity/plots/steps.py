@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from ..analysis.molecules.prediction import StepLengths
+from ..analysis.populations.molecules.prediction import StepLengths
 from ..base.arrays import Floats
 from ..base.units import pretty
 from ..base.wording import counted

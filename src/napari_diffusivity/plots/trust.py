@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..analysis.error_models import Candidate, Comparison
-from ..analysis.goodness import FLAG_LEVEL
-from ..analysis.noise import NoiseFit
+from ..analysis.checks.goodness import FLAG_LEVEL
+from ..analysis.precision.error_models import Candidate, Comparison
+from ..analysis.precision.noise import NoiseFit
 from ..base.arrays import Floats
 from ..base.units import pretty
 from ..tracks.records import Calibration

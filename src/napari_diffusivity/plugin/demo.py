@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..workflow.sample import render_movie, sample_tracks
-from .alignment import show_scale_bar
+from .canvas.alignment import show_scale_bar
 from .files import LayerData, layer_data
 
 

@@ -52,7 +52,7 @@ def read(path: str | list[str]) -> list[LayerData]:
 
 def _with_window_alive(work: Callable[[], LayerRecord]) -> LayerRecord:
     """napari calls readers on the GUI thread and needs their result, so it paints while we wait."""
-    from ..workflow.warming import warm_up
+    from ..workflow.precompile import warm_up
 
     def spoken_work() -> LayerRecord:
         with speaking(widget_face()):
@@ -95,7 +95,7 @@ def read_record(
 
 
 def layer_data(record: LayerRecord) -> LayerData:
-    from .colouring import colormaps, with_plain_categories
+    from .canvas.colouring import colormaps, with_plain_categories
 
     state, features = record.state, record.features
     texts = [
@@ -132,7 +132,7 @@ def _offer_chooser(path: Path) -> None:
     import napari
 
     from .session import session_of
-    from .widgets.steps import GET
+    from .tabs.steps import GET
 
     if (viewer := napari.current_viewer()) is None:
         return

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.doubt import Doubt
+from ..analysis.checks.doubt import Doubt
 from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
 from ..io.layers.reading import source_of_record
@@ -17,7 +17,7 @@ from ..tracks.trajectories import Trajectories, origin_of, track_of_point
 from ..workflow.checks import warned
 from ..workflow.main_job import Prepared, Result, analyse, prepare
 from ..workflow.settings import Filter, Settings
-from .colouring import per_row
+from .canvas.colouring import per_row
 
 
 @dataclass(eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.photometry import measure_brightness
+from ..analysis.precision.photometry import measure_brightness
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..io.formats.movies import as_frames

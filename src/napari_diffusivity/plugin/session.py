@@ -20,11 +20,11 @@ from ..questions.report import Features, Report
 from ..tracks.trajectories import origin_of
 from ..workflow.main_job import Result
 from ..workflow.settings import Filter
-from . import companions
-from .colouring import colour_layer, per_row, scale_of, segment_rows, set_features, state_of
+from .canvas import companions
+from .canvas.colouring import colour_layer, per_row, scale_of, segment_rows, set_features, state_of
+from .canvas.legend import CanvasLegend, keys_in_view
+from .canvas.raster import repaint
 from .findings import Findings
-from .legend import CanvasLegend, keys_in_view
-from .raster import repaint
 
 _sessions: WeakKeyDictionary[Any, "Session"] = WeakKeyDictionary()
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..base.wording import counted
 from .declaration import Question
 from .options import Intervals, Option
-from .report import Features, Report
+from .report import Features, Report, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -26,7 +26,7 @@ class Options(Intervals):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.changes import find_changes
+    from ..analysis.diffusion.changes import find_changes
     from ..plots import trust
     from ..tracks.trajectories import usable_tracks
 
@@ -36,7 +36,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         f"D changes in {n_cut:,} of the {counted(testable, 'track')} with 7 or more points. "
         f"Chance alone would give up to {options.false_alarm * testable:,.0f}."
     ]
-    return Report(
+    return untyped_report(
         table,
         summary,
         partial(trust.changes, table=table, tracks=tracks),

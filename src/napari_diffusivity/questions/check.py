@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 from ..base.wording import counted
 from .declaration import Question
 from .options import NoOptions
-from .report import Features, Report
+from .report import Features, Report, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
 
 
 def answer(tracks: Trajectories, _: NoOptions) -> Report:
-    from ..analysis.goodness import FLAG_LEVEL, HINTS, MIN_POINTS, check_fit
+    from ..analysis.checks.goodness import FLAG_LEVEL, HINTS, MIN_POINTS, check_fit
     from ..plots import trust
 
     table = check_fit(tracks)
@@ -29,7 +29,7 @@ def answer(tracks: Trajectories, _: NoOptions) -> Report:
         f"Under 20 points ({int((tested['n_points'] < 20).sum()):,} more), only gross departures "
         "show, so passing says little.",
     ]
-    return Report(
+    return untyped_report(
         table,
         summary,
         partial(trust.p_values, p=tested["p_value"].to_numpy()),

@@ -10,7 +10,7 @@ from ..base.units import pretty
 from ..base.wording import named
 from .declaration import Question
 from .options import NoOptions, Option
-from .report import Report
+from .report import Report, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -24,8 +24,8 @@ class Options(NoOptions):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.drift import fit_drift
-    from ..analysis.pooled import estimate_pooled
+    from ..analysis.checks.drift import fit_drift
+    from ..analysis.diffusion.pooled import estimate_pooled
     from ..plots import trust
 
     drift = fit_drift(tracks, min_tracks=options.min_tracks)
@@ -36,7 +36,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     ]
     if options != Options():
         summary.append(f"{named('remove_drift')} always needs {Options.min_tracks} tracks a frame.")
-    return Report(
+    return untyped_report(
         drift.table,
         summary,
         partial(trust.drift, table=drift.table, tracks=tracks),

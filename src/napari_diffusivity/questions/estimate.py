@@ -12,7 +12,7 @@ from ..base.units import pretty
 from ..base.wording import counted, named, spoken
 from .declaration import Question
 from .options import Fitting, Option
-from .report import Report, describe_D
+from .report import Report, describe_D, untyped_report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,9 +51,9 @@ class Options(Fitting):
 def answer(tracks: Trajectories, options: Options) -> Report:
     import pandas as pd
 
-    from ..analysis.curves import STATUSES
-    from ..analysis.per_track import estimate
-    from ..analysis.pooled import estimate_pooled
+    from ..analysis.diffusion.per_track import estimate
+    from ..analysis.diffusion.pooled import estimate_pooled
+    from ..analysis.fitting.curves import STATUSES
     from ..tracks.trajectories import origin_of
 
     fitting = {
@@ -85,7 +85,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     draw = _figure(tracks, table["D"].to_numpy(), options)
     numbers = {"counts": counts, "pooled": pooled.to_dict(), "n_points": len(tracks.time)}
     numbers["median_D"] = float(table["D"].median())
-    return Report(table, summary, draw, scaled=True, numbers=numbers)
+    return untyped_report(table, summary, draw, scaled=True, numbers=numbers)
 
 
 def _figure(tracks: Trajectories, D: Floats, options: Options) -> Callable[..., object]:

@@ -9,7 +9,7 @@ from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
 from .options import NoOptions
-from .report import Features, Legend, Report
+from .report import Features, Legend, Report, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -19,8 +19,8 @@ def answer(tracks: Trajectories, options: NoOptions) -> Report:
     import numpy as np
     import pandas as pd
 
-    from ..analysis.links import DOUBTFUL, cut_after, wrong_link_chances
-    from ..analysis.per_track import constant_text, estimate
+    from ..analysis.checks.links import DOUBTFUL, cut_after, wrong_link_chances
+    from ..analysis.diffusion.per_track import constant_text, estimate
     from ..plots import steps
     from ..tracks.trajectories import calibration_of, labelled, track_of_point
 
@@ -58,7 +58,7 @@ def answer(tracks: Trajectories, options: NoOptions) -> Report:
         length_unit=units.length_unit,
         doubtful=doubtful,
     )
-    return Report(
+    return untyped_report(
         labelled(table, tracks),
         summary,
         draw,

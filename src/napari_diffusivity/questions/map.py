@@ -10,7 +10,7 @@ from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
 from .options import LENGTH, Intervals, Option
-from .report import Report, overlaid_groups
+from .report import Report, overlaid_groups, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -30,7 +30,7 @@ class Options(Intervals):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.maps import map_diffusion
+    from ..analysis.diffusion.maps import map_diffusion
     from ..plots import places
     from ..tracks.trajectories import calibration_of
 
@@ -42,7 +42,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     ]
     draw = partial(places.diffusion_map, found=found, length_unit=unit)
     numbers = {"median_D": float(found.table["D"].median())}
-    return Report(
+    return untyped_report(
         found.table,
         summary + overlaid_groups(tracks),
         draw,

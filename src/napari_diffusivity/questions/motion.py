@@ -11,7 +11,7 @@ from ..base.units import pretty
 from ..base.wording import Caution, counted, named, spoken
 from .declaration import Question
 from .options import Intervals, Option
-from .report import MOST_LISTED, Features, Legend, Report
+from .report import MOST_LISTED, Features, Legend, Report, untyped_report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +48,7 @@ class Options(Intervals):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.motion import fit_motion
+    from ..analysis.motion.fit import fit_motion
 
     table = fit_motion(tracks, **asdict(options))
     pooled = options.pooled or options.by is not None
@@ -56,9 +56,9 @@ def answer(tracks: Trajectories, options: Options) -> Report:
 
 
 def _of_tracks(tracks: Trajectories, table: pd.DataFrame, options: Options) -> Report:
-    from ..analysis.motion import FEWEST_TO_TELL
-    from ..analysis.motions.doubts import warnings_of_tracks
-    from ..analysis.motions.fits import MODELS, PARAMETER_OF
+    from ..analysis.motion.diagnostics import warnings_of_tracks
+    from ..analysis.motion.fit import FEWEST_TO_TELL
+    from ..analysis.motion.fits import MODELS, PARAMETER_OF
     from ..plots import motion
 
     fitted, auto = table["D"].notna(), options.model == "auto"
@@ -97,7 +97,7 @@ def _of_tracks(tracks: Trajectories, table: pd.DataFrame, options: Options) -> R
                 f"{PARAMETER_OF[options.model]} is mostly noise. Use {named('pooled')}."
             )
         )
-    return Report(
+    return untyped_report(
         table,
         [*summary, *warnings_of_tracks(tracks)],
         partial(motion.by_track, table=table, counts=counts if auto else {}),
@@ -107,8 +107,8 @@ def _of_tracks(tracks: Trajectories, table: pd.DataFrame, options: Options) -> R
 
 
 def _of_groups(tracks: Trajectories, table: pd.DataFrame, options: Options) -> Report:
-    from ..analysis.motions.doubts import warnings_of_groups
-    from ..analysis.motions.fits import PARAMETER_OF
+    from ..analysis.motion.diagnostics import warnings_of_groups
+    from ..analysis.motion.fits import PARAMETER_OF
     from ..plots import motion
 
     summary: list[str] = []
@@ -138,7 +138,7 @@ def _of_groups(tracks: Trajectories, table: pd.DataFrame, options: Options) -> R
         "motion. D may differ between its tracks, and is given as their median."
     )
     draw = partial(motion.by_group, table=table)
-    return Report(
+    return untyped_report(
         table, [*summary, *warnings_of_groups(tracks, table, options.by)], draw, numbers=numbers
     )
 

@@ -9,7 +9,7 @@ from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
 from .options import NoOptions, Option
-from .report import Report
+from .report import Report, untyped_report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ class Options(NoOptions):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.msd import msd
+    from ..analysis.diffusion.msd import msd
     from ..tracks.trajectories import calibration_of
 
     table, units = msd(tracks, max_lag=options.max_lag), calibration_of(tracks)
@@ -45,7 +45,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         f"{units.time_unit} of up to {counted(options.max_lag, 'frame')}. It includes the "
         "localization error and the blur."
     ]
-    return Report(table, summary, draw)
+    return untyped_report(table, summary, draw)
 
 
 QUESTION = Question(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..base.units import pretty
 from .declaration import Question
 from .options import Intervals
-from .report import Report
+from .report import Report, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -24,9 +24,9 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     import numpy as np
     import pandas as pd
 
-    from ..analysis.error_check import adopting, doubt_of, rescaling
-    from ..analysis.error_models import compare, errors_by_brightness
-    from ..analysis.noise import fit_noise
+    from ..analysis.checks.precision import adopting, doubt_of, rescaling
+    from ..analysis.precision.error_models import compare, errors_by_brightness
+    from ..analysis.precision.noise import fit_noise
     from ..plots import trust
 
     fit, comparison = (
@@ -56,7 +56,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         best.model == "brightness" or (best.model == "constant" and comparison.best_of("scaled"))
     ):
         remedy = adopting(best.fit)
-    return Report(
+    return untyped_report(
         pd.DataFrame([{name: value for name, value in asdict(fit).items() if name != "notes"}]),
         [*lines, *fit.notes, *comparison.notes, *([doubt.warning] if doubt else [])],
         draw,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from .declaration import Question
 from .options import Fitting, Option
-from .report import D_by, Report, list_D
+from .report import D_by, Report, list_D, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -22,13 +22,13 @@ class Options(Fitting):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.pooled import estimate_pooled
+    from ..analysis.diffusion.pooled import estimate_pooled
     from ..plots import distributions
 
     table = estimate_pooled(tracks, **asdict(options))
     draw = partial(distributions.intervals, table=table, label="group")
     summary = list_D(table, "group", "track", options.confidence)
-    return Report(table, summary, draw, numbers=D_by(table, "group"))
+    return untyped_report(table, summary, draw, numbers=D_by(table, "group"))
 
 
 QUESTION = Question(

@@ -11,10 +11,10 @@ from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
 from .options import LENGTH, Intervals, Option
-from .report import D_by, Features, Legend, Report, describe_D
+from .report import D_by, Features, Legend, Report, describe_D, untyped_report
 
 if TYPE_CHECKING:
-    from ..analysis.population_result import Populations
+    from ..analysis.populations.result import Populations
     from ..tracks.trajectories import Trajectories
 
 FOUND = "from the tracks"
@@ -58,8 +58,8 @@ class Options(Intervals):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.population_result import step_lengths_of
-    from ..analysis.populations import fit_populations
+    from ..analysis.populations.fit import fit_populations
+    from ..analysis.populations.result import step_lengths_of
     from ..plots import distributions, steps
     from ..tracks.trajectories import calibration_of
 
@@ -75,7 +75,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         "rates": found.rates,
         "steps": found.steps,
     }
-    return Report(
+    return untyped_report(
         found.states,
         [*_summary(found, options, units.time_unit), *found.notes],
         draw,
@@ -114,7 +114,7 @@ def _summary(found: Populations, options: Options, time_unit: str) -> list[str]:
 def _features(found: Populations, tracks: Trajectories, model: str) -> Features:
     import numpy as np
 
-    from ..analysis.links import DOUBTFUL
+    from ..analysis.checks.links import DOUBTFUL
     from ..base.arrays import ranges
 
     state, D = found.tracks["state"], np.append(found.states["D"], np.nan)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..base.units import pretty
 from .declaration import Question
 from .options import NoOptions, Option
-from .report import Report
+from .report import Report, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -22,12 +22,12 @@ class Options(NoOptions):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.positions import true_positions
+    from ..analysis.diffusion.positions import true_positions
     from ..tracks.trajectories import calibration_of
 
     units = calibration_of(tracks)
     summary = [f"Lengths are in {pretty(units.length_unit)}, times in {units.time_unit}."]
-    return Report(true_positions(tracks, D=options.D), summary)
+    return untyped_report(true_positions(tracks, D=options.D), summary)
 
 
 QUESTION = Question(

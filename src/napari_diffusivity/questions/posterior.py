@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ..base.wording import counted
 from .declaration import Question
 from .options import Intervals, Option
-from .report import Features, Report
+from .report import Features, Report, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -25,7 +25,7 @@ class Options(Intervals):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.posterior import estimate_posterior
+    from ..analysis.diffusion.posterior import estimate_posterior
     from ..plots import distributions
 
     table = estimate_posterior(tracks, **asdict(options))
@@ -34,7 +34,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         f"the {options.prior} prior. It is never zero, and for a short track it leans on the prior."
     ]
     columns = {f"posterior_{name}": table[name] for name in ("D", "D_low", "D_high")}
-    return Report(
+    return untyped_report(
         table,
         summary,
         partial(distributions.histogram, D=table["D"].to_numpy(), unit=tracks.unit),

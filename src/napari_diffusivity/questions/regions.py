@@ -11,7 +11,7 @@ from ..base.errors import InputError
 from ..base.wording import counted, named
 from .declaration import Question
 from .options import LENGTH, Intervals, Option
-from .report import D_by, Report, list_D, overlaid_groups
+from .report import D_by, Report, list_D, overlaid_groups, untyped_report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,8 +56,8 @@ def estimate_regions(
     """
     import numpy as np
 
-    from ..analysis.curves import require_usable
-    from ..analysis.maps import pool_steps
+    from ..analysis.diffusion.maps import pool_steps
+    from ..analysis.fitting.curves import require_usable
     from ..io.layers.regions import find_regions
 
     require_usable(tracks, "D by region")
@@ -88,7 +88,9 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     table = estimate_regions(tracks, regions, pixel_size=size, confidence=options.confidence)
     draw = partial(distributions.intervals, table=table, label="region")
     summary = list_D(table, "region", "step", options.confidence) + overlaid_groups(tracks)
-    return Report(table, summary + table.attrs["notes"], draw, numbers=D_by(table, "region"))
+    return untyped_report(
+        table, summary + table.attrs["notes"], draw, numbers=D_by(table, "region")
+    )
 
 
 QUESTION = Question(

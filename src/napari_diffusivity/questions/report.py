@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from ..base.notices import Level, Notice, texts
+from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
-from ..base.wording import Caution, counted
+from ..base.wording import Caution, as_notices, as_strings, counted
 
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
-    from ..analysis.maps import DiffusionMap
+    from ..analysis.diffusion.maps import DiffusionMap
     from ..tracks.trajectories import Trajectories
 
 MOST_LISTED = 20
@@ -46,26 +48,72 @@ class Features:
 
 @dataclass(frozen=True)
 class Report:
-    """
+    """The answer to a question, which the dock, the command and a batch each render.
+
     Attributes
     ----------
-    summary : lines for people. Those that are a `Caution` are its warnings.
+    headline : the answer in one short sentence, with its unit and confidence interval.
+    context : further sentences. The first says what the answer rests on.
+    quantities : the numbers by which files are compared.
     draw : takes a matplotlib figure, and if ``scaled`` also the layer's colour ``scale``.
-    numbers : the few by which files are compared.
+    details : further values that an export records, but that are not compared.
     remedy : changes to the settings that put what was found to use.
     name, options : the question and its own options, which `Question.ask` fills in.
     """
 
     table: pd.DataFrame
-    summary: list[str]
+    headline: str
+    context: Sequence[str] = ()
+    quantities: Sequence[Quantity] = ()
+    notices: Sequence[Notice] = ()
     draw: Callable[..., object] | None = None
     scaled: bool = False
     more_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     on_layer: Features | DiffusionMap | None = None
-    numbers: dict[str, Any] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
     remedy: dict[str, Any] | None = None
     name: str = ""
     options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def summary(self) -> list[str]:
+        """Every sentence of the report, as an export records them."""
+        return [self.headline, *self.context, *as_strings(self.notices)]
+
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """Every value of the report by its name, as an export records them."""
+        return self.details | {each.name: each.value for each in self.quantities}
+
+
+def untyped_report(
+    table: pd.DataFrame, summary: Sequence[Any], draw: Any = None, numbers: Any = None, **rest: Any
+) -> Report:
+    """For questions that do not declare their quantities yet."""
+    notices, numbers = as_notices(summary), numbers or {}
+    lines = texts(notices, Level.NOTE) or ("",)
+    details = {name: value for name, value in numbers.items() if isinstance(value, dict)}
+    quantities = [Quantity(n, n, Kind.NUMBER, numbers[n]) for n in numbers if n not in details]
+    others = [each for each in notices if each.level is not Level.NOTE]
+    return Report(table, lines[0], lines[1:], quantities, others, draw, details=details, **rest)
+
+
+def D_quantities(table: pd.DataFrame, column: str, *, main: bool = True) -> list[Quantity]:
+    """The D of each row of a table, whose ``column`` names the group, state or region."""
+    return [
+        Quantity(
+            f"D_{row[column]}",
+            "D",
+            Kind.D,
+            row["D"],
+            row["unit"],
+            row["D_low"],
+            row["D_high"],
+            group=f"{column.capitalize()} {row[column]}" if len(table) > 1 else "",
+            main=main,
+        )
+        for row in table.to_dict("records")
+    ]
 
 
 def describe_D(row: pd.Series, confidence: float) -> str:

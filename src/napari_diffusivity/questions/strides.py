@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 
 from .declaration import Question
 from .options import Intervals
-from .report import D_by, Report, list_D
+from .report import D_by, Report, list_D, untyped_report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
 
 
 def answer(tracks: Trajectories, options: Intervals) -> Report:
-    from ..analysis.strides import find_trend, stride_table, verdict
+    from ..analysis.checks.strides import find_trend, stride_table, verdict
     from ..plots import trust
     from ..tracks.trajectories import calibration_of
 
     trend = find_trend(tracks)
     table = stride_table(tracks, trend, options.confidence)
-    return Report(
+    return untyped_report(
         table,
         [verdict(trend), *list_D(table, "stride", "track", options.confidence)],
         partial(trust.strides, table=table, calibration=calibration_of(tracks)),

@@ -77,7 +77,7 @@ def build(
         position=_gather(position, order),
         variance=_gather(variance, order),
         exposure=lit,
-        notes=tuple(reasons),
+        _notices=tuple(reasons),
         _calibration=calibration,
         _origin=Origin(
             order,
@@ -142,7 +142,7 @@ def tracks_of_arrays(
         exact=[not variances[n].any() for n in moving],
         calibration=Calibration(*units, tuple(axis for axis in columns if axis not in still)),
     )
-    return replace(tracks, notes=(*map(still_note, still), *tracks.notes))
+    return replace(tracks, _notices=(*map(still_note, still), *tracks.notes))
 
 
 def _checked_exposure(exposure: Any, n_rows: int) -> float | Floats:

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ..base.errors import InputError
-from ..base.wording import cautions, counted
+from ..base.notices import Notice
+from ..base.wording import as_notices, as_strings, cautions, counted
 from ..likelihood.points import Points
 from .records import Calibration, Origin
 
@@ -42,11 +43,12 @@ class Trajectories:
     position: Floats
     variance: Floats
     exposure: float | Floats
-    notes: tuple[str, ...]
+    _notices: tuple[Notice, ...]
     _calibration: Calibration
     _origin: Origin
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "_notices", as_notices(self._notices))
         for each in fields(self):
             if isinstance(value := getattr(self, each.name), np.ndarray):
                 value.flags.writeable = False
@@ -99,6 +101,10 @@ class Trajectories:
         return f"{self._calibration.length_unit}^2/{self._calibration.time_unit}"
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        return as_strings(self._notices)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         return cautions(self.notes)
 
@@ -129,6 +135,10 @@ class Trajectories:
 
 
 select = Trajectories._select
+
+
+def notices_of(tracks: Trajectories) -> tuple[Notice, ...]:
+    return tracks._notices
 
 
 def calibration_of(tracks: Trajectories) -> Calibration:
@@ -186,7 +196,7 @@ def labelled(table: pd.DataFrame, tracks: Trajectories) -> pd.DataFrame:
 
 def changed(
     tracks: Trajectories,
-    *notes: str,
+    *notices: Notice | str,
     calibration: Calibration | None = None,
     origin: Origin | None = None,
     **arrays: Any,
@@ -194,7 +204,7 @@ def changed(
     """A copy with further notes, and other records or arrays."""
     return replace(
         tracks,
-        notes=(*tracks.notes, *notes),
+        _notices=(*tracks._notices, *as_notices(notices)),
         _calibration=calibration or tracks._calibration,
         _origin=origin or tracks._origin,
         **arrays,

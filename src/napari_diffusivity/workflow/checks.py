@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.curves import require_usable
-from ..analysis.doubt import Doubt
-from ..analysis.mixing import sample_of
-from ..analysis.per_track import estimate
-from ..analysis.pooled import estimate_pooled
+from ..analysis.checks.doubt import Doubt
+from ..analysis.diffusion.per_track import estimate
+from ..analysis.diffusion.pooled import estimate_pooled
+from ..analysis.fitting.curves import require_usable
+from ..analysis.fitting.mixtures import sample_of
 from ..base.errors import InputError
 from ..base.units import pretty
 from ..base.wording import Caution, by_face, named
@@ -84,7 +84,7 @@ def warnings_of(verdicts: Iterable[Doubt | str]) -> list[str]:
 
 
 def _errors(tracks: Trajectories) -> Doubt | str:
-    from ..analysis.error_check import suspicious_errors
+    from ..analysis.checks.precision import suspicious_errors
 
     if fit := calibration_of(tracks).error_model:
         return f"fitted, from {fit.feature}" if fit.feature else "fitted"
@@ -94,7 +94,7 @@ def _errors(tracks: Trajectories) -> Doubt | str:
 
 
 def _links(tracks: Trajectories) -> Doubt | str:
-    from ..analysis.links import wrong_link_warning
+    from ..analysis.checks.links import wrong_link_warning
 
     if warning := wrong_link_warning(tracks):
         return Doubt(warning, "some are wrong", "Cut wrong links", {"cut_wrong_links": True})
@@ -102,7 +102,7 @@ def _links(tracks: Trajectories) -> Doubt | str:
 
 
 def _drift(tracks: Trajectories) -> Doubt | str:
-    from ..analysis.drift import remove_drift, shared_motion
+    from ..analysis.checks.drift import remove_drift, shared_motion
 
     usable = require_usable(tracks, "Checking the drift")
     # The earliest tracks, since a random few would not overlap in time.
@@ -135,7 +135,7 @@ def _drift(tracks: Trajectories) -> Doubt | str:
 
 
 def _time_scale(tracks: Trajectories) -> Doubt | str:
-    from ..analysis.strides import find_trend, verdict
+    from ..analysis.checks.strides import find_trend, verdict
 
     trend = find_trend(tracks, FALSE_ALARM, LEAST_TREND)
     if not trend.direction:
@@ -149,7 +149,7 @@ def _time_scale(tracks: Trajectories) -> Doubt | str:
 def _fit(tracks: Trajectories) -> Doubt | str:
     from scipy.special import bdtrc
 
-    from ..analysis.goodness import FLAG_LEVEL, MIN_POINTS, check_fit
+    from ..analysis.checks.goodness import FLAG_LEVEL, MIN_POINTS, check_fit
 
     tested = usable_tracks(tracks, MIN_POINTS)
     if len(tested) < 3:

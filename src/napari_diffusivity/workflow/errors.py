@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..analysis.brightness import brightness_features
-from ..analysis.pooled import estimate_pooled
+from ..analysis.diffusion.pooled import estimate_pooled
+from ..analysis.precision.brightness import brightness_features
 from ..base.arrays import Floats
 from ..base.errors import ColumnError, InputError
 from ..base.units import PIXEL, pretty, quantity
@@ -64,8 +64,8 @@ def _choose(
 ) -> tuple[ErrorModel | None, list[str]]:
     """None for the reported errors. A constant's size is left to `_one_sigma`."""
     # These are slow to import, and most tracks have errors.
-    from ..analysis.error_models import compare
-    from ..analysis.noise import fit_noise
+    from ..analysis.precision.error_models import compare
+    from ..analysis.precision.noise import fit_noise
 
     has_errors, constant = bool(tracks.variance.any()), ErrorModel("constant", 0)
     if choice == "constant" or len(usable_tracks(tracks, min_points=3)) == 0:
@@ -96,7 +96,7 @@ def _choose(
 
 
 def _one_sigma(tracks: Trajectories, source: Source, *, chosen: bool) -> tuple[ErrorModel, str]:
-    from ..analysis.noise import fit_noise
+    from ..analysis.precision.noise import fit_noise
 
     why = "One constant error is in use" if chosen else _no_column(source)
     refusal = ColumnError(

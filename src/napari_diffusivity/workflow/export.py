@@ -21,9 +21,9 @@ from ..questions import all_questions
 from ..questions.options import Option, checked, declared
 from ..questions.report import Report
 from ..tracks.trajectories import calibration_of
+from .input_paths import find_again, mark_of, whereabouts
 from .main_job import Prepared
 from .settings import Settings
-from .whereabouts import find_again, mark_of, whereabouts
 
 FORMAT = "napari-diffusivity settings"
 FORMAT_VERSION = 2

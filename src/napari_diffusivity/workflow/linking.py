@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.link_quality import link_quality
+from ..analysis.checks.link_quality import link_quality
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, import_extra
 from ..base.units import MICROMETRE, NANOMETRE, PIXEL, length_in, pretty

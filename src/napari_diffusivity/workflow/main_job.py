@@ -45,7 +45,7 @@ class Result(Prepared):
 
     @cached_property
     def fit(self) -> pd.DataFrame:
-        from ..analysis.goodness import check_fit
+        from ..analysis.checks.goodness import check_fit
 
         return check_fit(self.tracks)
 
@@ -68,11 +68,11 @@ def prepare(source: Source, settings: Settings, errors_from: Source | None = Non
     tracks = tracks_of(source, settings, errors_from)
     # Wrong links go first, since their long steps would pass for drift.
     if settings.cut_wrong_links:
-        from ..analysis.links import cut_wrong_links
+        from ..analysis.checks.links import cut_wrong_links
 
         tracks = cut_wrong_links(tracks)
     if settings.remove_drift:
-        from ..analysis.drift import remove_drift
+        from ..analysis.checks.drift import remove_drift
 
         tracks = remove_drift(tracks)
     return Prepared(tracks, settings, source.path)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from ..base.arrays import Floats
 from ..io.layers.record import LayerRecord
 from ..io.table import KEY
-from ..tracks.simulation import simulate
+from ..tracks.simulation.simulate import simulate
 from ..tracks.trajectories import track_of_point
 
 PIXEL_SIZE, FRAME_INTERVAL = 0.1, 0.02

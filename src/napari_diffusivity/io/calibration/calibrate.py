@@ -18,10 +18,10 @@ from ..columns.choosing import how_to_name
 from ..columns.groups import group_labels
 from ..columns.names import listed, split_name
 from ..columns.source import Source
-from .doubts import doubts_about
 from .exposure import settle_exposure
 from .lengths import settle_lengths
 from .matching import match_errors
+from .plausibility import doubts_about
 from .timing import settle_times
 from .uncertainty import Uncertainty, detect, settle_uncertainty
 
@@ -110,7 +110,7 @@ def calibrate(
     tracks = thinned(tracks, skip_first, stride)
     doubts = doubts_about(tracks, None if length_scale is not None else units[-1])
     return replace(
-        tracks, notes=(*dict.fromkeys(settled), *tracks.notes, *doubts)
+        tracks, _notices=(*dict.fromkeys(settled), *tracks.notes, *doubts)
     ), reported is not None
 
 

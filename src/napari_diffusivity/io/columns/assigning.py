@@ -15,8 +15,14 @@ from ..table import Table
 from .axes import drop_still_axes, sampled_points, warn_of_hidden_axis
 from .branches import cut_at_splits
 from .choosing import GROUP, Columns, choose_columns, find_column
+from .conventions import (
+    blank_invented,
+    final_rows,
+    recorded_exposure,
+    settle_habits,
+    with_photon_time,
+)
 from .groups import settle_groups, warn_of_fusing
-from .habits import blank_invented, final_rows, recorded_exposure, settle_habits, with_photon_time
 from .names import distinct, likely_role, listed, matching_tools, split_name
 from .numbers import as_numbers
 from .source import Measure, Source

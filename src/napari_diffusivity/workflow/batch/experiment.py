@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...analysis.conditions import compare_conditions, compare_quantities
-from ...analysis.curves import ratio_threshold
-from ...analysis.sameness import same_tracks
+from ...analysis.experiments.conditions import compare_conditions, compare_quantities
+from ...analysis.experiments.duplicates import same_tracks
+from ...analysis.fitting.curves import ratio_threshold
 from ...base.errors import InputError
 from ...base.wording import Caution, counted, named
 from ...io.columns.names import listed

@@ -8,7 +8,7 @@ from pathlib import Path
 from ...base.errors import InputError
 from ...io.writing import replacing
 from ..export import not_ours
-from ..whereabouts import mark_of
+from ..input_paths import mark_of
 
 MARKER = ".diffusivity-batch"
 OUTPUTS = (

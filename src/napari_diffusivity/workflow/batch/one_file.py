@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.sameness import sketch
+from ...analysis.experiments.duplicates import sketch
 from ...base.errors import InputError
 from ...base.wording import Face, speaking
 from ...base.workers import one_blas_thread, watching

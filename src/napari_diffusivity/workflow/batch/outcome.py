@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...analysis.conditions import is_share
+from ...analysis.experiments.conditions import is_share
 from ...base.units import pretty
 from ...base.wording import Caution, counted
 

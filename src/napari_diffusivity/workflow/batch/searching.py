@@ -8,7 +8,7 @@ from pathlib import Path
 from ...base.wording import Caution
 from ...io.formats.files import SUFFIXES
 from ..export import is_settings_file, read_description
-from ..whereabouts import mark_of
+from ..input_paths import mark_of
 from .folder import CACHE, MARKER, ResultFolder
 
 

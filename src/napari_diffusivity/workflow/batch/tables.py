@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...analysis.curves import STATUSES
+from ...analysis.fitting.curves import STATUSES
 from ...io.writing import guard_text
 from .inputs import Item
 from .running import Found

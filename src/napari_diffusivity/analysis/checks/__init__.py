@@ -1,0 +1,1 @@
+"""Checks for the faults that make D wrong."""

@@ -1,0 +1,259 @@
+"""Motion that all tracks share."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.linalg.lapack import dpttrf, dpttrs
+from scipy.sparse.csgraph import laplacian
+from scipy.sparse.linalg import LinearOperator, cg, splu
+
+from ...base.arrays import Bools, Floats, Ints, cumsum_within, ranges
+from ...base.errors import InputError
+from ...base.units import pretty
+from ...base.wording import named
+from ...base.workers import map_chunks
+from ...tracks.trajectories import (
+    Trajectories,
+    calibration_of,
+    changed,
+    exposures_of,
+    origin_of,
+    points_of,
+    select,
+    track_of_point,
+    usable_tracks,
+)
+from ..diffusion.per_track import estimate
+from ..fitting.curves import require_usable
+
+MIN_TRACKS = 5
+# With more of the steps than this out of reach, the tracks could not be called corrected.
+MAX_UNCORRECTED = 0.5
+# A track's weight rests on its own D and on this many steps' worth of the population's.
+PRIOR_STEPS = 6
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The corrected tracks, and a row a frame with the drift and the tracks that measured it."""
+
+    tracks: Trajectories
+    table: pd.DataFrame
+
+
+def remove_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Trajectories:
+    """The tracks less their common motion, found frame by frame from all of them.
+
+    Drift is removed only between frames that at least ``min_tracks`` tracks share, so a lone
+    track never loses its own motion. If that leaves out most steps, `InputError` is raised.
+    A flow that all molecules share is removed too.
+    """
+    return fit_drift(tracks, min_tracks=min_tracks).tracks
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """Every step, by the point at which it starts and the two frames that it joins."""
+
+    point: Ints
+    before: Ints
+    after: Ints
+    times: Floats
+
+    def sum_by_interval(self, values: Floats | None = None) -> Floats:
+        """For each interval between frames, the sum over the steps that span it."""
+        opened, closed = (
+            np.bincount(f, values, len(self.times)) for f in (self.before, self.after)
+        )
+        return np.cumsum(opened - closed, dtype=float)[:-1]
+
+    def sum_by_step(self, values: Floats) -> Floats:
+        """For each step, the sum over the intervals that it spans."""
+        total = np.r_[0, np.cumsum(values)]
+        return total[self.after] - total[self.before]
+
+
+def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
+    """Each group is a movie of its own, with a drift of its own."""
+    require_usable(tracks, "Removing drift")
+    group = origin_of(tracks).labels.get("group")
+    if group is None:
+        return _fit_one_movie(tracks, min_tracks)
+    position, tables, notes = tracks.position.copy(), [], []
+    for label, which in pd.Series(group).groupby(group).indices.items():
+        try:
+            found = _fit_one_movie(select(tracks, which), min_tracks)
+        except InputError as error:
+            raise InputError(f"In the group {str(label)!r}: {error}") from error
+        position[ranges(tracks.bounds[which], tracks.bounds[which + 1])] = found.tracks.position
+        tables.append(found.table.assign(group=label))
+        notes.append(f"{label}: {found.tracks.notes[-1]}")
+    return Drift(
+        changed(tracks, " ".join(notes), position=position), pd.concat(tables, ignore_index=True)
+    )
+
+
+def _fit_one_movie(tracks: Trajectories, min_tracks: int) -> Drift:
+    usable = require_usable(tracks, "Removing drift")
+    if not isinstance(min_tracks, Integral) or min_tracks < 3:
+        raise InputError(
+            f"{named('min_tracks')} must be a whole number from 3 up, not {min_tracks!r}."
+        )
+    frame, times = pd.factorize(tracks.time, sort=True)
+    point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
+    steps = _Steps(point, frame[point], frame[point + 1], times)
+    overlap = steps.sum_by_interval()
+    last_frames = frame[tracks.bounds[usable + 1] - 1]
+    seen = np.bincount(np.r_[steps.before, last_frames], minlength=len(times))
+    at_frame, measured = _drift_basis(times, seen >= min_tracks, overlap >= min_tracks)
+    uncorrected = np.count_nonzero(steps.sum_by_step(1.0 - measured)) / len(point)
+    if uncorrected > MAX_UNCORRECTED:
+        raise InputError(
+            f"Too few tracks overlap in time to tell drift from their own motion: "
+            f"{uncorrected:.0%} of steps lie where fewer than {min_tracks} tracks are seen "
+            "together. Correct the drift with fiducial markers or image registration."
+        )
+
+    # The weights need each track's D, which the drift inflates until it is roughly removed.
+    position, axes = tracks.position, range(len(calibration_of(tracks).axes))
+    for exact in (False, True):
+        D = _weighting_D(replace(tracks, position=position))[track_of_point(tracks)[point]]
+        solved = map_chunks(partial(_solve, tracks, steps, D, at_frame, exact), axes)
+        drift = np.column_stack([path for path, _ in solved])
+        position = tracks.position - drift.take(frame, axis=0)
+    weight = np.mean([weight for _, weight in solved], axis=0)
+    lengths = np.diff(times)
+    total_weight = steps.sum_by_interval(weight * steps.sum_by_step(lengths))
+    drift_variance = np.divide(lengths, total_weight, out=np.zeros(len(lengths)), where=measured)
+    position += _own_share(tracks, position, steps, weight * steps.sum_by_step(drift_variance))
+    # Localization errors cancel along a track, so only the diffusive part of that adds up.
+    diffusive = np.average(2 * D * steps.sum_by_step(lengths) * weight, weights=weight)
+    wander = np.sqrt(len(axes) * diffusive * drift_variance.sum())
+
+    note = (
+        f"Removed a drift of up to {np.linalg.norm(drift, axis=1).max():.3g} "
+        f"{pretty(calibration_of(tracks).length_unit)}, measured from a median of "
+        f"{np.median(overlap[measured]):.0f} tracks a frame. Their own motion alone would give "
+        f"about {wander:.2g}."
+    )
+    if uncorrected:
+        note += (
+            f" {100 * uncorrected:.2g} % of steps keep their drift, since fewer than "
+            f"{min_tracks} tracks overlap there."
+        )
+    table = pd.DataFrame(
+        {
+            "time": times,
+            **dict(zip(calibration_of(tracks).axes, drift.T, strict=True)),
+            "n_tracks": seen,
+            "measured": np.r_[measured, False] | np.r_[False, measured],
+        }
+    )
+    return Drift(changed(tracks, note, position=position), table)
+
+
+def shared_motion(tracks: Trajectories) -> float:
+    """How many standard errors the steps of different tracks in one frame agree by. It is quick."""
+    usable, group = usable_tracks(tracks), origin_of(tracks).labels.get("group")
+    point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
+    step, track = tracks.position[point + 1] - tracks.position[point], track_of_point(tracks)[point]
+    frame = pd.factorize(tracks.time[point])[0]
+    if group is not None:
+        frame = pd.factorize(frame * len(tracks) + pd.factorize(group)[0][track])[0]
+    # Each track's steps in its own size, so that slow tracks, which show drift best, count.
+    size = np.bincount(track, (step**2).sum(axis=1)) / np.maximum(np.bincount(track), 1)
+    step = step / np.sqrt(np.maximum(size[track], 1e-300))[:, None]
+    total, squares, fourths = (
+        np.array([np.bincount(frame, axis**n) for axis in step.T]) for n in (1, 2, 4)
+    )
+    spread = 2 * (squares**2 - fourths).sum()
+    return float((total**2 - squares).sum() / np.sqrt(spread)) if spread > 1e-9 else np.nan
+
+
+def _own_share(tracks: Trajectories, position: Floats, steps: _Steps, share: Floats) -> Floats:
+    """The motion to give back to each track, for having pulled the drift towards itself.
+
+    Without it, D would be too low by the track's share of the weight: a tenth with ten tracks.
+    """
+    leverage = np.zeros(len(position))
+    leverage[steps.point] = np.minimum(share, 0.9)
+    residual = np.diff(position, axis=0, append=position[-1:])
+    lost = residual * (1 / np.sqrt(1 - leverage) - 1)[:, None]
+    return cumsum_within(lost, np.unique(tracks.bounds))
+
+
+def _drift_basis(times: Floats, crowded: Bools, spanned: Bools) -> tuple[sparse.csr_array, Bools]:
+    """The drift at each frame as a linear map of the unknowns, and the intervals that it covers.
+
+    Crowded frames are knots, with straight lines between them. Across a stretch that too few
+    tracks span, two knots share one unknown, so that the drift stands still there.
+    """
+    knots = np.flatnonzero(crowded)
+    measured = np.zeros(len(times) - 1, bool)
+    if len(knots) < 2:
+        return sparse.csr_array((len(times), 0)), measured
+    sparse_so_far = np.r_[0, np.cumsum(~spanned)]
+    linked = np.diff(sparse_so_far[knots]) == 0
+    measured[knots[0] : knots[-1]] = np.repeat(linked, np.diff(knots))
+    unknown = np.r_[0, np.cumsum(linked)]
+    place = np.interp(times, times[knots], unknown)
+    left = np.floor(place).astype(np.int64)
+    rows = np.tile(np.arange(len(times)), 2)
+    shares = np.r_[1 - (place - left), place - left]
+    basis = sparse.csr_array((shares, (rows, np.r_[left, left + 1])))
+    # The first knot is the origin.
+    basis = basis[:, 1 : unknown[-1] + 1]
+    basis.eliminate_zeros()
+    return basis, measured
+
+
+def _weighting_D(tracks: Trajectories) -> Floats:
+    """Each track's D, drawn towards the median so that no short track dominates by luck."""
+    table = estimate(tracks)
+    typical = np.nanmedian(np.maximum(table["D"], table["D_se"])) or 1.0
+    n_steps = np.maximum(tracks.n_points - 1, 0)
+    return (n_steps * table["D"].to_numpy() + PRIOR_STEPS * typical) / (n_steps + PRIOR_STEPS)
+
+
+def _solve(
+    tracks: Trajectories,
+    steps: _Steps,
+    D: Floats,
+    at_frame: sparse.csr_array,
+    exact: bool,
+    axis: int,
+) -> tuple[Floats, Floats]:
+    """The drift along one axis by least squares, and each step's weight.
+
+    The ``exact`` fit uses the steps' full covariance. The rough one ignores their correlation,
+    which leaves a sparse system that also preconditions the exact fit.
+    """
+    point, before, after, n_frames = steps.point, steps.before, steps.after, len(steps.times)
+    exposure, reported = exposures_of(tracks), tracks.variance[:, axis]
+    leaving, arriving = (reported[i] - D * exposure[i] / 3 for i in (point, point + 1))
+    variance = 2 * D * np.diff(points_of(tracks).time)[point] + leaving + arriving
+    moves, weight = np.diff(tracks.position[:, axis])[point], 1 / variance
+
+    def onto_unknowns(values: Floats) -> Floats:
+        pull = np.bincount(after, values, n_frames) - np.bincount(before, values, n_frames)
+        return at_frame.T @ pull
+
+    links = sparse.csr_array((weight, (before, after)), shape=(n_frames, n_frames))
+    rough = splu((at_frame.T @ laplacian(links + links.T) @ at_frame).tocsc())
+    path = rough.solve(onto_unknowns(weight * moves))
+    if exact:
+        factors = dpttrf(variance, np.where(np.diff(point) == 1, -arriving[:-1], 0.0))[:2]
+
+        def normal(unknowns: Floats) -> Floats:
+            drift = at_frame @ unknowns
+            return onto_unknowns(dpttrs(*factors, drift[after] - drift[before])[0])
+
+        system = LinearOperator(rough.shape, normal, dtype=float)
+        left_over = onto_unknowns(dpttrs(*factors, moves)[0]) - normal(path)
+        preconditioner = LinearOperator(rough.shape, rough.solve, dtype=float)
+        path += cg(system, left_over, M=preconditioner, rtol=0.01, maxiter=30)[0]
+    return at_frame @ path, weight

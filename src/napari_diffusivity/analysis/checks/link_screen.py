@@ -1,0 +1,33 @@
+"""A quick look for steps far longer than their neighbours, which needs no fit."""
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ..populations.molecules.observed import Observed
+
+NEIGHBOURS = 4
+# Each level of surprise, and how many times its own rate of such steps is suspicious.
+LEVELS = ((1e-3, 2.0), (1e-5, 5.0))
+
+
+def has_jumps(observed: Observed) -> bool:
+    """Whether more steps stand out than free diffusion would give, whatever each track's D."""
+    cells, at, n_axes = observed.cells, observed.step_starts, observed.recording.n_axes
+    square = ((cells.position[at + 1] - cells.position[at]) ** 2).mean(axis=1)
+    noise = (cells.variance[at + 1] + cells.variance[at]).mean(axis=1)
+    time = cells.dark_time[at] + 2 / 3 * cells.exposure[at]
+    run = np.cumsum(np.diff(at, prepend=-2) > 1)
+    own, around = np.array([np.ones(len(at)), square, noise, time]), np.zeros((4, len(at)))
+    for apart in range(1, NEIGHBOURS + 1):
+        same = run[apart:] == run[:-apart]
+        around[:, apart:] += own[:, :-apart] * same
+        around[:, :-apart] += own[:, apart:] * same
+    count, squares, noises, times = around
+    expected = noise + np.maximum(squares - noises, 0) * time / np.maximum(times, 1e-300)
+    tested = (count > 0) & (expected > 0)
+    chance = fdtrc(n_axes, n_axes * count[tested], square[tested] / expected[tested])
+    for level, excess in LEVELS:
+        usual = level * len(chance)
+        if np.count_nonzero(chance < level) > excess * usual + 3 * np.sqrt(usual) + 1:
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Comparing the files and conditions of an experiment."""

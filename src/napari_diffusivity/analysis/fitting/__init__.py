@@ -1,0 +1,1 @@
+"""What the analyses share: likelihood curves, mixtures, sampling, the optimizer and intervals."""

@@ -1,0 +1,1 @@
+"""Directed, confined and anomalous motion."""

@@ -1,0 +1,147 @@
+"""Directed, confined and anomalous motion, for each track or for groups of them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...base.arrays import Floats, Ints
+from ...base.errors import InputError
+from ...base.wording import named
+from ...base.workers import one_blas_thread
+from ...likelihood.points import Spans
+from ...tracks.trajectories import (
+    Trajectories,
+    calibration_of,
+    labelled,
+    origin_of,
+    points_of,
+    require_trajectories,
+)
+from ..diffusion.per_track import constant_text, durations, text_column
+from ..diffusion.pooled import group_columns, group_of_tracks
+from ..fitting.curves import ratio_threshold
+from . import fits
+from .fits import ANOMALOUS, DIRECTED, FREE, MODELS, STATUSES, Fits, with_limits
+from .per_track import AUTO, FEWEST_POINTS, fit_each
+from .pooled import fit_groups
+from .screening import frame_of, poolable, screen_tracks
+
+# With fewer points than this, most tracks pass as free whatever their motion.
+FEWEST_TO_TELL = 50
+# For a group, which has more parameters to fit.
+FEWEST_POOLED, FEWEST_POOLED_TO_TELL = 10, 200
+
+
+@one_blas_thread()
+def fit_motion(
+    tracks: Trajectories,
+    *,
+    model: str = "auto",
+    pooled: bool = False,
+    by: Any = None,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """The speed, the size of the well or the exponent alpha, beside D, each with its interval.
+
+    ``model`` is ``"directed"``, ``"confined"``, ``"anomalous"``, or ``"auto"``, which calls the
+    motion free unless the evidence is clear. A row has the parameters of its own model, and NaN for
+    the others. ``size`` is the standard deviation of the position along one axis; a disc's radius
+    is twice that. For anomalous motion, D is the apparent one at the lag ``D_lag``, one frame.
+    A speed of zero and an infinite size are results, with a limit on one side.
+
+    Short tracks say little one by one, and the mean of their fits is biased. ``pooled`` fits all
+    tracks together, and ``by`` each group of them, named as in `estimate_pooled`. D then follows a
+    lognormal law across tracks, with the median ``D`` and the standard deviation ``D_spread`` in
+    ln D. If the tracks need several such laws, these describe the largest that moves, which holds
+    ``D_share`` of the tracks. The speed is the root mean square over tracks, and ``error_scale`` is
+    the fitted factor on the localization errors.
+
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(2, 200, 0.1, frame_interval=0.02, sigma=0.03, seed=1)
+    >>> nd.fit_motion(tracks)["model"].tolist()
+    ['free', 'free']
+    """
+    require_trajectories(tracks)
+    if not isinstance(model, str) or model not in FEWEST_POINTS:
+        raise InputError(
+            f"{named('model')} must be one of {', '.join(FEWEST_POINTS)}, not {model!r}."
+        )
+    if not isinstance(pooled, bool | np.bool_):
+        raise InputError(
+            f"{named('pooled')} must be true or false, not {pooled!r:.60}. "
+            f"To name groups, use {named('by')}."
+        )
+    threshold = ratio_threshold(confidence)
+    if pooled or by is not None:
+        return _by_group(tracks, model, by, threshold)
+    return _by_track(tracks, model, threshold)
+
+
+def _by_track(tracks: Trajectories, model: str, threshold: float) -> pd.DataFrame:
+    status, spans = screen_tracks(tracks, FEWEST_POINTS[model])
+    usable = np.flatnonzero(status == fits.OK)
+    frame = np.nan if model == DIRECTED else frame_of(tracks, usable)
+    found = fit_each(points_of(tracks), spans, usable, model, threshold, frame)
+    undecided = (model == AUTO) & (tracks.n_points < FEWEST_TO_TELL)
+    columns = {
+        "track_id": tracks.track_id.copy(),
+        "n_points": tracks.n_points,
+        "n_dropped": origin_of(tracks).n_dropped.copy(),
+        "duration": durations(tracks),
+        **_fit_columns(tracks, found, status, undecided, frame),
+    }
+    return labelled(pd.DataFrame(columns, copy=False), tracks)
+
+
+def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd.DataFrame:
+    spans, usable = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:]), poolable(tracks, 2)
+    group, labels = pd.factorize(group_of_tracks(tracks, by), sort=True)
+    used = usable[group[usable] >= 0]
+    # Lone steps cannot tell the motion from the errors, however many there are.
+    longer = used[tracks.n_points[used] > 2]
+    n_informative = np.bincount(group[longer], tracks.n_points[longer], len(labels))
+    enough = n_informative >= FEWEST_POOLED
+    members = [used[group[used] == each] if fit else used[:0] for each, fit in enumerate(enough)]
+    frame = frame_of(tracks, used)
+    found = fit_groups(points_of(tracks), spans, members, model, threshold, frame)
+    status = np.where(enough, fits.OK, fits.TOO_SHORT)
+    undecided = (model == AUTO) & (n_informative < FEWEST_POOLED_TO_TELL)
+    return pd.DataFrame(
+        {
+            **group_columns(tracks, used, group, labels),
+            **_fit_columns(tracks, found, status, undecided, frame),
+        }
+    )
+
+
+def _fit_columns(
+    tracks: Trajectories, found: Fits, status: Ints, undecided: Any, frame: float
+) -> dict[str, Any]:
+    model, units = found["model"], calibration_of(tracks)
+    failed = (status == fits.OK) & ~(np.isfinite(found["D"]) & np.isfinite(found["log_likelihood"]))
+    for values in found.values():
+        values[failed] = np.nan
+    causes = {
+        fits.FAILED: failed,
+        fits.TOO_SHORT_TO_TELL: undecided & (model == MODELS.index(FREE)),
+        fits.NO_SPEED: found["speed"] == 0,
+        fits.AT_ZERO: found["D"] == 0,
+        fits.UNBOUNDED: found["size"] == np.inf,
+        fits.TOO_FAST: found["too_fast"] == 1,
+    }
+    status = np.select(list(causes.values()), list(causes), status)
+    names = with_limits("D", "speed", "size", "alpha", "D_spread", "error_scale")
+    names.append("D_share")
+    lag: Floats = np.where(model == MODELS.index(ANOMALOUS), frame, np.nan)
+    codes = np.where(np.isnan(model), len(MODELS), model).astype(np.int64)
+    return {
+        "model": text_column((*MODELS, "none"), codes),
+        **{name: found[name] for name in names if name in found},
+        "D_lag": lag,
+        "log_likelihood": found["log_likelihood"],
+        "status": text_column(STATUSES, status),
+        "unit": constant_text(tracks.unit, len(status)),
+        "speed_unit": constant_text(f"{units.length_unit}/{units.time_unit}", len(status)),
+        "size_unit": constant_text(units.length_unit, len(status)),
+    }

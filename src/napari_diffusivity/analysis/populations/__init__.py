@@ -1,0 +1,1 @@
+"""Populations of molecules that differ in D."""

@@ -1,0 +1,108 @@
+"""Fits with more and more states, each from several starts."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import copy_context
+from dataclasses import replace
+
+import numpy as np
+
+from ....base.workers import report, watching
+from .model import Model, Values
+from .search import Fit, climb
+
+# Starts are compared on this many steps, and only roughly; the best is then refined on all.
+TRIAL_STEPS, TRIAL_TOLERANCE = 4000, 0.3
+# On the way to very many steps, a sample of this size saves passes over them all.
+CLOSER_STEPS = 30_000
+
+
+@contextmanager
+def in_stages() -> Iterator[Callable[[], None]]:
+    """One rising progress for many passes over the tracks, each of which can still be cancelled.
+
+    How many stages there will be is not known, so each takes a share of what is left.
+    """
+    outer, left = copy_context(), 1000.0
+
+    def next_stage() -> None:
+        nonlocal left
+        left *= 0.75
+
+    with watching(lambda *_: outer.run(report, 1000 - int(left), 1000)):
+        yield next_stage
+
+
+def fit_in_turn(
+    model: Model,
+    most: int,
+    *,
+    stop_by_bic: bool,
+    then: Callable[[], None],
+    known: Sequence[Fit] = (),
+    bic_to_beat: float = np.inf,
+) -> list[Fit]:
+    """With one state, then two and so on, up to ``most`` or until the BIC rises."""
+    fits = list(known)
+    for n_states in range(len(fits) + 1, most + 1):
+        dynamics = "static" if n_states == 1 else model.dynamics
+        larger = replace(model, n_states=n_states, dynamics=dynamics)
+        to_beat = fits[-1].bic if fits and stop_by_bic else bic_to_beat
+        fits.append(best_fit(larger, fits[-1] if fits else None, to_beat))
+        then()
+        if stop_by_bic and n_states > 1 and fits[-1].bic > fits[-2].bic:
+            break
+    return fits
+
+
+def best_fit(model: Model, fewer: Fit | None, bic_to_beat: float) -> Fit:
+    """With its states in ascending order of D. ``fewer`` has one state less."""
+    starts = [spread_evenly(model)]
+    if fewer and model.n_states > 2:
+        starts += _with_another_state(fewer)
+    elif fewer:
+        starts += _with_another_state(fewer)[:1]
+    trial, points = model.on_sample(TRIAL_STEPS), [model.point(each) for each in starts]
+    # One state has one start, which only needs to be near.
+    tolerance = TRIAL_TOLERANCE if fewer else 10 * TRIAL_TOLERANCE
+    start = max((climb(trial, x, tolerance) for x in points), key=lambda f: f.height).x
+    if model.observed.n_steps > 4 * CLOSER_STEPS:
+        start = climb(model.on_sample(CLOSER_STEPS), start, TRIAL_TOLERANCE).x
+    fit = climb(model, start, goal=bic_to_beat)
+    values = fit.values
+    order = np.argsort(values["D"])
+    if np.all(np.diff(order) > 0):
+        return fit
+    values |= {name: np.asarray(values[name])[order] for name in ("D", "share")}
+    if "rates" in values:
+        values["rates"] = np.asarray(values["rates"])[np.ix_(order, order)]
+    return replace(fit, x=model.point(values))
+
+
+def spread_evenly(model: Model) -> Values:
+    observed = model.observed
+    slow, typical, fast = np.quantile(observed.apparent_D, [0.15, 0.5, 0.92])
+    D = np.geomspace(slow, max(fast, 2 * slow), model.n_states) if model.n_states > 1 else typical
+    noise = observed.recording.variance * (model.error_factor or 1) ** 2 / observed.step_time
+    return {"D": np.maximum(D - noise, D / 5)}
+
+
+def _with_another_state(fewer: Fit) -> list[Values]:
+    """Starts that split each state in two, or add one above all.
+
+    Wrong links start afresh, since they stand in for any state that is missing.
+    """
+    values = fewer.values
+    D, share = np.asarray(values["D"]), np.asarray(values["share"])
+    kept = {name: values[name] for name in values.keys() & {"bleaching", "missing"}}
+    apparent = fewer.model.observed.apparent_D
+    starts = []
+    for state, split in enumerate(np.eye(len(D))):
+        faster = max(2.5 * D[state], apparent[len(apparent) // 5] / 2)
+        halved = share * (1 - split / 2)
+        starts.append(
+            {"D": np.r_[D * (1 - 0.6 * split), faster], "share": np.r_[halved, halved[state]]}
+        )
+    fastest = max(4 * D.max(), apparent[-1 - len(apparent) // 100])
+    starts.append({"D": np.r_[D, fastest], "share": np.r_[share, 0.05]})
+    return [kept | each for each in starts]

@@ -1,0 +1,1 @@
+"""What is drawn on the viewer: colours, overlays, the legend and the selection."""

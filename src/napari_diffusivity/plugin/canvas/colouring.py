@@ -1,0 +1,244 @@
+"""Put results on a Tracks layer as features, and colour it by them."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.utils import Colormap
+
+from ...base.arrays import Bools, Floats, Ints
+from ...base.errors import InputError
+from ...base.wording import spoken
+from ...io.layers.reading import source_of_record
+from ...io.layers.record import layer_kind, record_of_layer, track_ids_of
+from ...io.table import KEY
+from ...plots.colours import COLORMAPS, GREY, P_VALUE_SCALE, ColourScale, paint
+from ...questions.report import Legend
+
+_OF_ONE_FIT = ("D_low", "D_high", "D_map", "D_se", "log_likelihood", "status")
+
+
+class FeatureColormap(Colormap):
+    """Colours raw feature values, where napari's own scaling would let one NaN hide every track.
+
+    With no ``legend`` it spans the values, which may be text.
+    """
+
+    legend: Any = None
+    hidden: Any = None
+
+    def map(self, values: Any) -> Any:
+        values = np.atleast_1d(values)
+        # Most features have one value a track, which is then worked out once.
+        starts = np.flatnonzero(np.r_[len(values) > 0, _changes(values)])
+        where = shares(values[starts], self.legend or spanning(values[starts], ""))
+        once = paint(where, np.asarray(self.colors, np.float32))
+        colours = np.repeat(once, np.diff(starts, append=len(values)), axis=0)
+        if self.hidden is not None and len(self.hidden) == len(colours):
+            colours[:, 3] = ~self.hidden
+        return colours
+
+
+def _changes(values: Any) -> Bools:
+    """Text may hold pandas' NA, which cannot be compared."""
+    codes = values if values.dtype.kind in "biuf" else pd.factorize(values)[0]
+    return codes[1:] != codes[:-1]
+
+
+def spanning(values: Any, label: str) -> Legend:
+    if values.dtype.kind not in "biuf":
+        return Legend(
+            label, categories=tuple(sorted(map(str, pd.unique(values[pd.notna(values)])))) or ("",)
+        )
+    finite = values[np.isfinite(values)].astype(float)
+    low, high = (finite.min(), finite.max()) if len(finite) else (0, 1)
+    return Legend(label, (float(low), float(high if high > low else low + 1)))
+
+
+def places(values: Any, legend: Legend) -> Floats:
+    """Numbers as they are, and text as its index among the legend's categories."""
+    if values.dtype.kind in "biuf":
+        return values if values.dtype.kind == "f" else values.astype(float)
+    codes, found = pd.factorize(values)
+    index = pd.Index(legend.categories).get_indexer(list(map(str, found)))
+    return np.append(np.where(index < 0, np.nan, index), np.nan)[codes]
+
+
+def shares(values: Any, legend: Legend) -> Floats:
+    """Where values lie on a legend, from 0 to 1."""
+    numbers = places(values, legend)
+    if legend.log:
+        return ColourScale(*legend.limits).share(numbers)
+    low, high = (0, max(len(legend.categories) - 1, 1)) if legend.categories else legend.limits
+    return np.clip((numbers - low) / (high - low), 0, 1)
+
+
+def add_to_layer(
+    layer: Any,
+    table: pd.DataFrame,
+    *,
+    colormap: str = COLORMAPS[0],
+    limits: tuple[float, float] | None = None,
+) -> None:
+    """Add a table of tracks or segments to a Tracks layer as features, and colour the tracks.
+
+    The colour is D on a log scale between ``limits``, or else the table's p-value or state. Tracks
+    with no value are grey. Doing it again replaces the earlier results. A feature of your own that
+    has the name of a result is kept, with ``_original`` after its name.
+    """
+    if layer_kind(layer) != "tracks":
+        raise InputError("add_to_layer needs a Tracks layer.")
+    if "track_id" not in table or not (table["track_id"].is_unique or "segment" in table):
+        raise InputError("The table needs a track_id column, with a row a track or a segment.")
+    color_by = next((name for name in ("D", "p_value", "state") if name in table), None)
+    if color_by is None:
+        raise InputError("The table needs a column to colour by: D, p_value or state.")
+    row = (
+        _rows_by_count(layer, table) if "segment" in table else table_rows(layer, table["track_id"])
+    )
+    if not (row >= 0).any():
+        raise InputError(f"No track of the table is in the layer {layer.name!r}.")
+    scale = None
+    if color_by == "D":
+        D = table["D"].to_numpy(float)
+        scale = ColourScale(*limits, colormap) if limits else ColourScale.around(D, colormap)
+    columns = {str(name): per_row(table[name], row) for name in table if name != "track_id"}
+    if "unit" in table and color_by == "D":
+        state_of(layer)["unit"] = str(table["unit"].iloc[0])
+    set_features(layer, columns, stale=_OF_ONE_FIT if "D" in table else ())
+    colour_layer(layer, color_by, scale)
+
+
+def holds_D(feature: str) -> bool:
+    """Whether a result is a diffusion constant, and so shares the one colour scale."""
+    return feature in ("D", "D_low", "D_high", "D_map") or feature.endswith("_D")
+
+
+def state_of(layer: Any) -> dict[str, Any]:
+    """Our entry in the layer's metadata, which holds only plain data."""
+    return layer.metadata.setdefault(KEY, {})
+
+
+def table_rows(layer: Any, track_id: Any) -> Ints:
+    """For each row of the layer, the index of its track among these ids, or -1."""
+    ids = track_ids_of(layer.data, layer.features)
+    first = np.flatnonzero(np.diff(layer.data[:, 0], prepend=np.nan) != 0)
+    found = pd.Index(track_id).get_indexer(ids.iloc[first].to_numpy())
+    if (found < 0).all():
+        # Ids that start again in each group got its name before them.
+        prefixed = source_of_record(
+            record_of_layer(layer), state_of(layer).get("settings", {}).get("columns")
+        ).track
+        return pd.Index(track_id).get_indexer(prefixed)
+    return np.repeat(found, np.diff(first, append=len(ids)))
+
+
+def _rows_by_count(layer: Any, segments: pd.DataFrame) -> Ints:
+    """Each layer row's segment, which only counting can tell without the tracks that were cut."""
+    lengths = segments.groupby("track_id", sort=False)["n_points"].sum()
+    track = table_rows(layer, lengths.index)
+    rows = np.flatnonzero(track >= 0)
+    if not np.array_equal(np.bincount(track[rows], minlength=len(lengths)), lengths):
+        raise InputError(
+            'The segments leave out points of the layer. Use "Find changes" in napari instead.'
+        )
+    return segment_rows(segments, rows[np.argsort(track[rows], kind="stable")], track)
+
+
+def per_row(column: Any, row: Ints) -> Any:
+    """A per-track column spread over a layer's rows. Text is held once a value, not once a row."""
+    column = pd.Series(column)
+    if column.dtype.kind in "iuf":
+        return pd.Series(
+            pd.api.extensions.take(column.to_numpy(), row, allow_fill=True), copy=False
+        )
+    return pd.Series(with_plain_categories(column).array.take(row, allow_fill=True))
+
+
+def with_plain_categories(column: pd.Series) -> pd.Series:
+    """napari makes an array of every feature at each recolouring, which is slow for other text."""
+    text = pd.Categorical(column)
+    kind = pd.CategoricalDtype(text.categories.astype(object))
+    return pd.Series(pd.Categorical.from_codes(text.codes, dtype=kind), column.index)
+
+
+def segment_rows(segments: pd.DataFrame, source_row: Ints, track_of_row: Ints) -> Ints:
+    """Each layer row's segment. A row that was left out takes that of the row before it."""
+    row = np.full(len(track_of_row), -1)
+    row[source_row] = np.repeat(np.arange(len(segments)), segments["n_points"])
+    first_of_track = np.flatnonzero(segments["segment"] == 0)
+    starts = np.flatnonzero(np.diff(track_of_row, prepend=-2))
+    unset = starts[(row[starts] < 0) & (track_of_row[starts] >= 0)]
+    row[unset] = first_of_track[track_of_row[unset]]
+    known = (row >= 0) | (track_of_row < 0)
+    return row[np.maximum.accumulate(np.where(known, np.arange(len(row)), 0))]
+
+
+def set_features(
+    layer: Any,
+    columns: dict[str, Any],
+    stale: tuple[str, ...] | None = (),
+    legends: dict[str, Legend] | None = None,
+) -> None:
+    """Write result columns, and remove our ``stale`` ones; None means all that we wrote before."""
+    # In place: assigning to layer.features would sort the rows a second time and scramble them.
+    features, state = layer.features, state_of(layer)
+    ours = [name for name in state.get("results", []) if name in features]
+    outdated = [name for name in ours if name not in columns and (stale is None or name in stale)]
+    for name, values in columns.items():
+        if name in features and name not in ours:
+            kept = f"{name}_original"
+            while kept in features:
+                kept += "_"
+            features[kept] = features[name]
+        features[name] = pd.Series(values, copy=False).set_axis(features.index)
+    if layer.color_by in outdated:
+        layer.color_by = "track_id"
+    for name in outdated:
+        del features[name]
+    state["results"] = [name for name in dict.fromkeys([*ours, *columns]) if name not in outdated]
+    kept_legends = {
+        k: v for k, v in state.get("legends", {}).items() if k not in (*outdated, *columns)
+    }
+    state["legends"] = kept_legends | {name: asdict(each) for name, each in (legends or {}).items()}
+    layer.colormaps_dict = layer.colormaps_dict | colormaps(state)
+    layer.events.properties()
+
+
+def scale_of(state: dict[str, Any]) -> ColourScale:
+    return ColourScale(**state.get("colour_scale", {"low": 0.01, "high": 10}))
+
+
+def colormaps(state: dict[str, Any], hidden: Bools | None = None) -> dict[str, Colormap]:
+    """A colormap for each result feature, so that any of them can be picked in napari's menu."""
+    scale, found = scale_of(state), {}
+    for name in state.get("results", []):
+        own, legend = P_VALUE_SCALE if name == "p_value" else scale, None
+        if saved := state.get("legends", {}).get(name):
+            legend = Legend(
+                saved["label"], tuple(saved["limits"]), saved["log"], tuple(saved["categories"])
+            )
+        elif holds_D(name) or name == "p_value":
+            legend = Legend(
+                spoken(name).replace("p value", "p-value"), (own.low, own.high), log=True
+            )
+        found[name] = FeatureColormap(
+            own.palette(), name=own.colormap, nan_color=GREY, legend=legend, hidden=hidden
+        )
+    return found
+
+
+def colour_layer(
+    layer: Any, feature: str, scale: ColourScale | None, hidden: Bools | None = None
+) -> None:
+    """``scale`` replaces the layer's scale for D, and ``hidden`` rows become transparent."""
+    state = state_of(layer)
+    if scale is not None:
+        state["colour_scale"] = asdict(scale)
+    state["color_by"] = feature
+    layer.colormaps_dict = layer.colormaps_dict | colormaps(state, hidden)
+    # Additive blending would show false colours where tracks cross.
+    if layer.blending == "additive":
+        layer.blending = "translucent"
+    layer.color_by = feature

@@ -1,0 +1,52 @@
+"""All frames of a large layer as one image, where its lines would be slow and hide each other."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Image
+
+from ...base.arrays import Floats
+from ...io.table import KEY
+from .colouring import shares
+from .legend import key_of, legend_of
+
+POINTS_PER_PIXEL, LONGEST_SIDE = 4, 1024
+
+
+class _Pixels:
+    """Keeps each row's pixel out of the plain data that napari may copy or print."""
+
+    def __init__(self, of_row: Any) -> None:
+        self.of_row = of_row
+
+
+def raster_layer(data: Floats) -> Image:
+    """Empty until `repaint`. Safe to build off the GUI thread."""
+    yx = data[:, -2:].T
+    corner, extent = np.array([each.min() for each in yx]), np.array([np.ptp(each) for each in yx])
+    size = (
+        max(np.sqrt(POINTS_PER_PIXEL * extent.prod() / len(data)), extent.max() / LONGEST_SIDE) or 1
+    )
+    shape = (extent / size).astype(int) + 1
+    y, x = (((each - low) / size).astype(np.int32) for each, low in zip(yx, corner, strict=True))
+    to_data = np.diag([size, size, 1.0])
+    to_data[:2, 2] = corner + size / 2
+    state = {"to_data": to_data, "pixels": _Pixels(y * shape[1] + x)}
+    return Image(np.zeros((*shape, 4), np.uint8), rgb=True, metadata={KEY: state})
+
+
+def repaint(owner: Any, image: Any) -> None:
+    """A pixel takes the mean place of its points on the legend; with categories, one point's."""
+    if "pixels" not in image.metadata[KEY]:
+        return
+    pixel, legend = image.metadata[KEY]["pixels"].of_row, legend_of(owner)
+    place = shares(owner.features[owner.color_by].to_numpy(), legend)
+    shown = (owner.track_colors[:, 3] > 0) & ~np.isnan(place)
+    pixel, place, n_pixels = pixel[shown], place[shown], image.data.size // 4
+    count = np.bincount(pixel, minlength=n_pixels)
+    mean = np.bincount(pixel, place, n_pixels) / np.maximum(count, 1)
+    if legend.categories:
+        mean[pixel] = place
+    palette = np.rint(255 * np.array([*key_of(owner).colours, (0, 0, 0, 0)])).astype(np.uint8)
+    index = np.where(count > 0, np.rint(mean * (len(palette) - 2)), -1).astype(int)
+    image.data = palette[index].reshape(image.data.shape)

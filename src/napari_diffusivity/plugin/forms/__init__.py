@@ -1,0 +1,1 @@
+"""Groups of fields, and the small parts that they are built from."""

@@ -1,0 +1,171 @@
+"""A table of tracks linked with the canvas, plots for the selected one, and a filter."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView, QTabWidget
+
+from ...base.wording import counted
+from ...plots import one_track
+from ...tracks.trajectories import select
+from ..canvas.picking import track_under
+from ..canvas.selection import clear_highlight, go_to, highlight
+from ..forms.filter import FilterForm
+from ..forms.job import Job
+from ..forms.parts import Dock, button, group, listen, notice, row, set_notice, tracks_menu
+from ..forms.plot import Plot
+from ..forms.saving import export_tracks, keep_button, suggested_path
+from ..forms.track_table import TrackTable
+from ..session import session_of
+
+_TRACK_PLOTS = {"Likelihood": one_track.likelihood, "Path": one_track.path, "MSD": one_track.msd}
+# The mouse may slip this many pixels in a click.
+_SLIP = 4
+
+
+class ExploreWidget(Dock):
+    def __init__(self, viewer: "napari.viewer.Viewer", *, embedded: bool = False) -> None:
+        self.session = session = session_of(viewer)
+        self.job, self.count, self.model = Job(), notice(), TrackTable()
+        self.selected: int | None = None
+        self.view = _table_view(self.model)
+        self.filter = FilterForm(session, self.job)
+        self.plots = {name: Plot(session.viewer, fixed_margins=True) for name in _TRACK_PLOTS}
+        self.tabs = QTabWidget()
+        for name, plot in (self.plots | {"Filter by D": self.filter.plot}).items():
+            self.tabs.addTab(plot.native, name)
+        outputs = row(
+            button("Export…", "Save the tracks that the filter keeps.", self.export),
+            keep_button(session),
+            button("Save figure…", "Save the plot in view as PNG, SVG or PDF.", self.save_figure),
+        )
+        super().__init__(
+            self.count, self.filter.widget, self.job.widget, outputs, stretch=[(outputs, 0)]
+        )
+        self.native.layout().insertWidget(1, self.view, 1)
+        self.native.layout().insertWidget(2, self.tabs, 1)
+        if not embedded:
+            self.insert(0, group(tracks_menu(session)))
+
+        self.view.selectionModel().selectionChanged.connect(self._on_row_selected)
+        self.model.modelReset.connect(self._select_row)
+        self.tabs.currentChanged.connect(self._plot_selected)
+        self._syncing, self._shown_kept = False, session.kept
+        callbacks, on_mouse = session.viewer.mouse_drag_callbacks, self._on_mouse
+        callbacks.append(on_mouse)
+        self.native.destroyed.connect(lambda: on_mouse in callbacks and callbacks.remove(on_mouse))
+        listen(self, [session.result_changed], self._on_result)
+        listen(self, [session.view_changed], self._on_filtered)
+        self._on_result()
+
+    def select(self, track: int | None, *, move_view: bool = False) -> None:
+        """Select the track at this index of the result's table."""
+        self.selected = track
+        self._select_row()
+        if track is None:
+            clear_highlight(self.session)
+        else:
+            highlight(self.session, track)
+            if move_view:
+                go_to(self.session, track)
+        self._plot_selected()
+
+    def export(self, path: Path | None = None) -> None:
+        with self.job.reporting():
+            self.job.say(export_tracks(self, self.session, path))
+
+    def save_figure(self, path: Path | None = None) -> None:
+        with self.job.reporting():
+            plot = [*self.plots.values(), self.filter.plot][self.tabs.currentIndex()]
+            self.job.say(plot.save(path, suggested_path(self.session, "track.png")))
+
+    def _on_mouse(self, _: Any, event: Any) -> Iterator[None]:
+        pressed_at, position, sight = np.array(event.pos), event.position, event.view_direction
+        is_click = event.button == 1
+        yield
+        while event.type == "mouse_move":
+            is_click &= bool(np.abs(event.pos - pressed_at).max() <= _SLIP)
+            yield
+        active = self.session.viewer.layers.selection.active
+        drawing = active is not None and active.mode != "pan_zoom"
+        if is_click and self.session.result and not drawing and self.native.parent() is not None:
+            self.select(track_under(self.session, position, sight))
+
+    def _on_row_selected(self) -> None:
+        rows = self.view.selectionModel().selectedRows()
+        if rows and not self._syncing:
+            self.select(int(self.model.tracks[rows[0].row()]), move_view=True)
+
+    def _select_row(self) -> None:
+        row_index = None if self.selected is None else self.model.row_of(self.selected)
+        self._syncing = True
+        if row_index is None:
+            self.view.clearSelection()
+        else:
+            self.view.selectRow(row_index)
+            self.view.scrollTo(self.model.index(row_index, 0))
+        self._syncing = False
+
+    def _plot_selected(self) -> None:
+        """Only the plot in view is drawn."""
+        name, result = self.tabs.tabText(self.tabs.currentIndex()), self.session.result
+        if name in self.plots and result and self.selected is not None:
+            track, settings = select(result.tracks, np.array([self.selected])), result.settings
+            row = result.table.iloc[self.selected]
+            fitted = one_track.FittedTrack(
+                track, row, settings.method, settings.confidence, self._motion_of(self.selected)
+            )
+            self.plots[name].display(partial(_TRACK_PLOTS[name], fitted=fitted))
+        elif name in self.plots:
+            self.plots[name].display(None)
+
+    def _motion_of(self, track: int) -> Any:
+        report = self.session.require_findings().reports.get("motion")
+        return report.table.iloc[track] if report and "track_id" in report.table else None
+
+    def _on_result(self) -> None:
+        result, self.selected, self._shown_kept = self.session.result, None, self.session.kept
+        table, unit = (result.table, result.tracks.unit) if result else (None, "")
+        self.model.set_table(table, self.session.kept, unit)
+        self._plot_selected()
+        self._show_count()
+
+    def _on_filtered(self) -> None:
+        kept = self.session.kept
+        self._plot_selected()
+        if kept is not self._shown_kept and len(kept) == len(self._shown_kept):
+            self._shown_kept = kept
+            if self.selected is not None and not kept[self.selected]:
+                self.select(None)
+            self.model.set_kept(kept)
+            self._show_count()
+
+    def _show_count(self) -> None:
+        text = "These tracks have no estimate yet."
+        if self.session.result:
+            total = counted(len(self.session.kept), "track")
+            shown = f"{len(self.model.tracks):,} of {total}" if self.session.filter else total
+            text = f"{shown}. Click one here or on the canvas."
+        set_notice(self.count, text)
+
+
+def _table_view(model: TrackTable) -> QTableView:
+    view = QTableView()
+    view.setModel(model)
+    view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+    view.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+    view.verticalHeader().hide()
+    view.verticalHeader().setDefaultSectionSize(20)
+    view.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+    view.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Interactive)
+    view.setColumnWidth(2, 95)
+    view.sortByColumn(0, Qt.SortOrder.AscendingOrder)
+    view.setSortingEnabled(True)
+    view.setMinimumHeight(110)
+    view.setToolTip("Click a heading to sort.")
+    return view

@@ -1,1 +1,0 @@
-"""The dock widgets. They gather options and show results, and hold no statistics."""
