@@ -1,11 +1,14 @@
 """What a file reader returns, and the limits that all of them keep."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from ..base.errors import InputError
+from ..base.notices import Level, Notice, texts, warning
+from ..base.wording import as_notices
 
 # The most that a file may hold, on disk or unpacked: over 50 million localizations.
 MAX_BYTES = 8 * 2**30
@@ -41,7 +44,34 @@ class Table:
     unitless_note: str = ""
     irregular: bool = False
     graph: dict[int, list[int]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
+
+
+def table_of_dataframe(rows: pd.DataFrame) -> Table:
+    """A user's DataFrame, with what our own functions recorded in its ``attrs``."""
+    recorded = rows.attrs.get(KEY, {})
+    stated = {name: value for name, value in recorded.items() if name not in ("notes", "warnings")}
+    return Table(with_index_as_columns(rows), **stated, notes=stored_notices(recorded))
+
+
+def with_index_as_columns(rows: pd.DataFrame) -> pd.DataFrame:
+    """trackpy indexes its tables by frame, sometimes without keeping the column."""
+    levels = [name for name in rows.index.names if name is not None and name not in rows]
+    if levels:
+        rows = rows.reset_index(levels)
+    return rows.reset_index(drop=True)
+
+
+def notices_to_store(notices: Iterable[Notice]) -> dict[str, list[str]]:
+    """Notices as plain data, for a layer's metadata or a DataFrame's ``attrs``."""
+    notices = as_notices(notices)
+    return {"notes": list(texts(notices)), "warnings": list(texts(notices, Level.WARNING))}
+
+
+def stored_notices(stored: Mapping[str, Any]) -> list[Notice]:
+    """The reverse of `notices_to_store`."""
+    warnings = stored.get("warnings", ())
+    return list(as_notices(warning(t) if t in warnings else t for t in stored.get("notes", ())))
 
 
 def check_size(n_bytes: float, limit: int | None = None) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...base.errors import ColumnError, InputError
 from ...base.units import parse_unit
-from ...base.wording import counted
+from ...base.wording import as_notices, counted
 from ...tracks.records import AXES
 from ..table import Table
 from .axes import drop_still_axes, sampled_points, warn_of_hidden_axis
@@ -117,6 +117,7 @@ def settle_rows(source: Source, given: Columns, *, forks: bool = False) -> None:
     if forks:
         cut_at_splits(source)
     drop_still_axes(source, sample)
+    source.notes = list(as_notices(source.notes))
 
 
 def _by_axis(stated: Any, position: dict[str, Measure]) -> dict[str, float]:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...base.arrays import Floats
+from ...base.notices import Notice
 from ...base.units import Unit
 from ...tracks.placement import Placement
 from ...tracks.records import AXES
@@ -63,7 +64,7 @@ class Source:
     graph: dict[int, list[int]] = field(default_factory=dict)
     unplaced: list[Any] = field(default_factory=list)
     remembered: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
     path: Path | None = None
 
     def unit_text(self, column: str) -> str | None:

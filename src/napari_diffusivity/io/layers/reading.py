@@ -8,14 +8,16 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
+from ...base.notices import warning
 from ...base.units import Unit, physical_unit
-from ...base.wording import Caution, named
+from ...base.wording import named
 from ...tracks.records import AXES
 from ..columns.assigning import settle_rows
 from ..columns.choosing import GROUP, Columns, find_column
 from ..columns.names import candidates, distinct
 from ..columns.numbers import as_numbers
 from ..columns.source import Measure, Source
+from ..table import stored_notices
 from .record import ORIGINAL_ID, LayerRecord, own_geometry, record_of_layer, track_ids_of
 
 _GLANCE = 5000
@@ -51,7 +53,7 @@ def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Sou
         graph=options.get("graph", {}),
         unplaced=state.get("unplaced", []),
         remembered=state.get("settings", {}),
-        notes=[Caution(n) if n in state.get("warnings", ()) else n for n in state.get("notes", [])],
+        notes=stored_notices(state),
         path=Path(state["path"]) if state.get("path") else None,
     )
     _read_time(source, data[:, 0], scale[0], units[0], state.get("counts_frames"))
@@ -90,7 +92,7 @@ def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Sou
     source.features = whole
     if _is_distorted(options, len(axes)):
         source.notes.append(
-            Caution(
+            warning(
                 "The layer's affine transform and shear are not applied to D. If they calibrate "
                 "it, put that in its scale."
             )

@@ -9,13 +9,13 @@ import pandas as pd
 from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.units import NANOMETRE
-from ...base.wording import cautions, counted
+from ...base.wording import counted
 from ...tracks.ids import number_tracks
 from ...tracks.records import AXES
 from ..calibration.timing import settle_times
 from ..columns.names import distinct
 from ..columns.source import Source
-from ..table import KEY
+from ..table import KEY, notices_to_store
 
 ORIGINAL_ID = "original_track_id"
 # napari indexes a sparse matrix by id, which costs memory for every id below the largest.
@@ -111,8 +111,7 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
     features = source.features.rename(columns={"track_id": "track_id in file"})
     notes = [*source.notes, *(n for n in timing.notes if not n.startswith("There is no frame"))]
     state: dict[str, Any] = {
-        "notes": [*map(str, notes)],
-        "warnings": [*map(str, cautions(notes))],
+        **notices_to_store(notes),
         "feature_units": source.feature_units,
         "unitless_note": source.unitless_note,
         "counts_frames": counts_frames,
