@@ -5,60 +5,39 @@ from numbers import Integral
 
 import numpy as np
 
-from ..base.arrays import Ints, bounds_of
 from ..base.errors import InputError
+from ..base.notices import note
 from ..base.wording import counted, named
-from .trajectories import (
-    Trajectories,
-    calibration_of,
-    changed,
-    origin_of,
-    points_at,
-    track_of_point,
-)
+from .frames import frame_grid
+from .trajectories import Trajectories, calibration_of, changed, keep_points, track_of_point
 
 
 def thinned(tracks: Trajectories, skip_first: int = 0, stride: int = 1) -> Trajectories:
-    """Less each track's first points, at every nth frame, or point if times are irregular."""
+    """Leave out each track's first points, and keep every nth frame.
+
+    Where times are irregular there are no frames, so every nth point is kept.
+    """
     for name, value, least in (("skip_first", skip_first, 0), ("stride", stride, 1)):
         if not isinstance(value, Integral) or value < least:
             raise InputError(
                 f"{named(name)} must be a whole number from {least} up, not {value!r}."
             )
-    if (skip_first, stride) == (0, 1):
+    if skip_first == 0 and stride == 1:
         return tracks
-    calibration, origin, track = calibration_of(tracks), origin_of(tracks), track_of_point(tracks)
-    rank = np.arange(len(track)) - tracks.bounds[track] - skip_first
-    kept = np.flatnonzero(
-        (rank >= 0) & ((frames_of(tracks) if calibration.frame_interval else rank) % stride == 0)
-    )
-    if len(kept) == 0:
+    calibration = calibration_of(tracks)
+    rank = np.arange(len(tracks.time)) - tracks.bounds[track_of_point(tracks)] - skip_first
+    number, unit = rank, "point"
+    if calibration.frame_interval:
+        number, unit = frame_grid(tracks).numbers(tracks), "frame"
+        calibration = replace(calibration, frame_interval=calibration.frame_interval * stride)
+    kept = (rank >= 0) & (number % stride == 0)
+    if not kept.any():
         raise InputError(f"No point is left. Lower {named('skip_first')} or {named('stride')}.")
-    counts = np.bincount(track[kept], minlength=len(tracks))
-    notes = [f"The first {counted(skip_first, 'point')} of each track are left out."] * bool(
-        skip_first
-    )
-    notes += [f"One {'frame' if calibration.frame_interval else 'point'} in {stride} is used."] * (
-        stride > 1
-    )
-    return changed(
-        tracks,
-        *notes,
-        calibration=replace(
-            calibration,
-            frame_interval=calibration.frame_interval and calibration.frame_interval * stride,
-        ),
-        origin=replace(
-            origin, row=origin.row[kept], n_dropped=origin.n_dropped + tracks.n_points - counts
-        ),
-        bounds=bounds_of(counts),
-        **points_at(tracks, kept),
-    )
-
-
-def frames_of(tracks: Trajectories) -> Ints:
-    """For tracks that have a frame interval. Their clock need not start on a multiple of it."""
-    frames = tracks.time / (calibration_of(tracks).frame_interval or 1)
-    # The phase of each track's own clock, rounded down so that a half cannot go either way.
-    first = frames[np.repeat(tracks.bounds[:-1], tracks.n_points)]
-    return (np.rint(frames - first) + np.floor(first + 0.37)).astype(np.int64)
+    notices = []
+    if skip_first:
+        notices.append(
+            note(f"The first {counted(skip_first, 'point')} of each track are left out.")
+        )
+    if stride > 1:
+        notices.append(note(f"One {unit} in {stride} is used."))
+    return changed(keep_points(tracks, kept), *notices, calibration=calibration)

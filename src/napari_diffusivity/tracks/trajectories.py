@@ -163,6 +163,19 @@ def points_at(tracks: Trajectories, rows: Ints | Bools) -> dict[str, Any]:
     return {name: getattr(tracks, name)[rows] for name in names}
 
 
+def keep_points(tracks: Trajectories, kept: Bools) -> Trajectories:
+    """Only these points. Every track stays, and counts its other points as left out."""
+    origin = tracks._origin
+    counts = np.bincount(track_of_point(tracks)[kept], minlength=len(tracks))
+    n_dropped = origin.n_dropped + tracks.n_points - counts
+    return changed(
+        tracks,
+        origin=replace(origin, row=origin.row[kept], n_dropped=n_dropped),
+        bounds=bounds_of(counts),
+        **points_at(tracks, kept),
+    )
+
+
 def exposures_of(tracks: Trajectories) -> Floats:
     """One for each point, whether or not they differ."""
     return np.broadcast_to(tracks.exposure, tracks.time.shape)
