@@ -5,11 +5,23 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """The input cannot give a trustworthy result. The message names the cause and the remedy."""
+    """The input cannot give a trustworthy result.
+
+    The message names the cause and the remedy. It is a kind of ``ValueError``.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> try:
+    ...     nd.estimate([1, 2, 3])
+    ... except nd.InputError as error:
+    ...     print(error)
+    Expected Trajectories, not list. Pass your data to load() first.
+    """
 
 
 class ColumnError(InputError):
-    """A column is missing or ambiguous, which naming the columns would mend."""
+    """A column is missing or ambiguous, which naming the columns would fix."""
 
 
 class TableError(ColumnError):
@@ -19,10 +31,11 @@ class TableError(ColumnError):
 
 
 def raise_together(errors: list[InputError]) -> None:
-    """So that the user learns of all that is missing at once."""
+    """Raise these errors as one, so that the user learns at once of all that is missing."""
     if errors:
         kind = ColumnError if any(isinstance(each, ColumnError) for each in errors) else InputError
-        raise kind(" ".join(dict.fromkeys(map(str, errors)))) from errors[0]
+        distinct_messages = dict.fromkeys(str(each) for each in errors)
+        raise kind(" ".join(distinct_messages)) from errors[0]
 
 
 def import_extra(module: str, package: str, purpose: str) -> ModuleType:

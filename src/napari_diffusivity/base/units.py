@@ -79,8 +79,9 @@ def split_quantity(text: str) -> tuple[float, str] | None:
     match = _QUANTITY.fullmatch(text)
     if match is None:
         return None
-    top, bottom = (float(part.replace(",", ".")) for part in (match[1], match[2] or "1"))
-    return (top / bottom if bottom else math.inf), match[3] or ""
+    numerator = float(match[1].replace(",", "."))
+    denominator = float((match[2] or "1").replace(",", "."))
+    return (numerator / denominator if denominator else math.inf), match[3] or ""
 
 
 def quantity(value: Any, default: Unit, name: str, *, zero: bool = False) -> tuple[float, Unit]:
@@ -90,7 +91,7 @@ def quantity(value: Any, default: Unit, name: str, *, zero: bool = False) -> tup
         parts = float(value), ""
     elif hasattr(value, "magnitude"):
         parts = float(value.magnitude), str(value.units)
-    unit = None if parts is None else parse_unit(parts[1]) if parts[1] else default
+    unit = parse_unit(parts[1]) if parts and parts[1] else default
     if parts is None or unit is None:
         example = "20 ms" if default.kind in ("time", "frame") else "160 nm"
         raise InputError(

@@ -1,4 +1,4 @@
-"""How messages speak: of options, in the words of the face that shows them; and of warnings."""
+"""Helpers for messages, which name each option as the interface that shows them does."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,42 +14,46 @@ class Caution(str):
 
 
 @dataclass(frozen=True)
-class Face:
-    """``names`` holds what it calls each option."""
+class Interface:
+    """Where a message will be shown. ``names`` holds what each option is called there."""
 
     kind: Literal["python", "command", "widget"]
     names: Mapping[str, str] = field(default_factory=dict)
 
 
-_face: ContextVar[Face | None] = ContextVar("face", default=None)
+_interface: ContextVar[Interface | None] = ContextVar("interface", default=None)
 
 
-def current_face() -> Face:
-    return _face.get() or Face("python")
+def current_interface() -> Interface:
+    return _interface.get() or Interface("python")
 
 
 @contextmanager
-def speaking(face: Face) -> Iterator[None]:
-    """Word the messages that this thread makes for this face."""
-    token = _face.set(face)
+def worded_for(interface: Interface) -> Iterator[None]:
+    """Word the messages that this thread makes for this interface."""
+    token = _interface.set(interface)
     try:
         yield
     finally:
-        _face.reset(token)
+        _interface.reset(token)
 
 
-def by_face(*, python: str, command: str, widget: str) -> str:
-    return {"python": python, "command": command, "widget": widget}[current_face().kind]
+def by_interface(*, python: str, command: str, widget: str) -> str:
+    """The one of these texts that suits the current interface."""
+    return {"python": python, "command": command, "widget": widget}[current_interface().kind]
+
+
+Face, current_face, speaking, by_face = Interface, current_interface, worded_for, by_interface
 
 
 def named(option: str) -> str:
-    """What to call an option.
+    """What the current interface calls an option.
 
-    >>> with speaking(Face("command")):
+    >>> with worded_for(Interface("command")):
     ...     named("pixel_size")
     '--pixel-size'
     """
-    return current_face().names.get(option) or by_face(
+    return current_interface().names.get(option) or by_interface(
         python=option,
         command=f"--{option.replace('_', '-')}",
         widget=f'"{spoken(option).capitalize()}"',
@@ -57,10 +61,9 @@ def named(option: str) -> str:
 
 
 def spoken(code: str) -> str:
-    """A status or another code name, for use outside tables."""
-    return {"repeated_time": "with a repeated time", "uneven_spacing": "unevenly spaced"}.get(
-        code, code.replace("_", " ")
-    )
+    """A status or another code name, in words for use outside tables."""
+    special = {"repeated_time": "with a repeated time", "uneven_spacing": "unevenly spaced"}
+    return special.get(code, code.replace("_", " "))
 
 
 def counted(number: int, noun: str) -> str:

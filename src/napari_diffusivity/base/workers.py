@@ -30,7 +30,7 @@ class Cancelled(Exception):
 
 
 class _Compiling:
-    """Whether numba is at work in any thread, so that each face can say so."""
+    """Whether one of our kernels is compiling in any thread, so that each interface can say so."""
 
     NOTICE = "Compiling, which takes some seconds and happens once after installing."
     depth = 0
@@ -51,11 +51,13 @@ def watching(watcher: Watcher) -> Iterator[None]:
 
 
 def report(done: int, total: int) -> None:
+    """Tell the watcher, if there is one, how far the work has come. It may cancel the work."""
     if watcher := _watcher.get():
         watcher(done, total)
 
 
 def thread_count(threads: int | None) -> int:
+    """The number of threads to use. None means one for each core that this process may use."""
     if threads is None:
         usable = getattr(os, "sched_getaffinity", None)
         return len(usable(0)) if usable else os.cpu_count() or 1
@@ -72,7 +74,7 @@ def map_chunks(
     pool = ThreadPoolExecutor(n_threads) if n_threads > 1 else None
     results = []
     try:
-        for result in (pool.map if pool else map)(work, chunks):
+        for result in pool.map(work, chunks) if pool else map(work, chunks):
             results.append(result)
             report(len(results), len(chunks))
     finally:
@@ -87,13 +89,17 @@ _blas_lock = threading.Lock()
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Our matrices are small, and on a busy machine BLAS's threads wait for each other.
+    """Limit BLAS to one thread.
 
-    The limit holds for the whole process, so the last of our threads to leave lifts it.
+    Our matrices are small, and on a busy machine BLAS's threads only wait for each other. The limit
+    holds for the whole process, so the last of our threads to leave lifts it.
     """
     with _blas_lock:
-        held = _blas_users[0] if _blas_users else None
-        _blas_users.append(held or _blas(len(sys.modules)).limit(limits=1, user_api="blas"))
+        if _blas_users:
+            limit = _blas_users[0]
+        else:
+            limit = _blas_controller(len(sys.modules)).limit(limits=1, user_api="blas")
+        _blas_users.append(limit)
     try:
         yield
     finally:
@@ -104,8 +110,8 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @lru_cache(maxsize=1)
-def _blas(n_modules: int) -> Any:
-    """Finding the libraries is slow, and only an import can bring another."""
+def _blas_controller(n_modules: int) -> Any:
+    """Finding the BLAS libraries is slow, so it is repeated only after a further import."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
