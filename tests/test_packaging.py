@@ -1,7 +1,9 @@
+import configparser
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
 
 from support import ROOT
 
@@ -35,3 +37,15 @@ def test_a_wheel_installed_elsewhere_has_the_plugin_and_runs_the_demo(tmp_path):
     assert python("-c", find + "print(m._source_file)").startswith(str(site))
     python("-m", "napari_diffusivity", "demo")
     assert (tmp_path / "diffusivity_demo.png").exists()
+
+
+def test_the_oldest_environment_pins_every_floor():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    requirements = list(project["dependencies"])
+    for extra, needed in project["optional-dependencies"].items():
+        if extra not in ("test", "lint", "docs", "peers"):
+            requirements += [each for each in needed if not each.startswith(("napari[", "napari-"))]
+    tox = configparser.ConfigParser()
+    tox.read(ROOT / "tox.ini")
+    pinned = set(tox["testenv:oldest"]["deps"].split()) - {"PySide6-Essentials"}
+    assert {each.replace(">=", "==") for each in requirements} == pinned
