@@ -47,7 +47,9 @@ def cell(
     substeps=8,
     z_start=1.0,
 ):
-    """Molecules in a nucleus (a sphere) or, with `length`, a rod-shaped bacterium; axes are z, y, x.
+    """Molecules in a nucleus (a sphere) or, with `length`, a rod-shaped bacterium.
+
+    The axes are z, y, x.
 
     depth : of the slab; with `soft`, the FWHM of a Gaussian chance of detection. None sees all.
     bleach, sigma, spread : one value, or one a state. `spread` is the sd of ln D over molecules.

@@ -18,16 +18,32 @@ Options = TypeVar("Options", bound=NoOptions)
 
 
 @dataclass(frozen=True)
-class Question(Generic[Options]):
+class ComparisonFigure:
+    """A figure that a batch draws from one table of each file's report.
+
+    Attributes
+    ----------
+    table : the key of that table in the report's ``more_tables``.
+    draw : takes a matplotlib figure, each condition's list of tables, and the question's options.
     """
+
+    table: str
+    draw: Callable[..., object]
+
+
+@dataclass(frozen=True)
+class Question(Generic[Options]):
+    """One analysis, from which its command, its panel and its place in a batch all follow.
+
     Attributes
     ----------
     name, title : of its command, and of its panel.
     action, remedy : the text of the panel's button, and of one that applies the report's remedy.
-    without : the settings that would defeat it.
+    without : the settings that it ignores, since they would remove what it measures.
     draws : whether its report has a figure.
-    checked : whether its answer rests on free diffusion and honest errors, which are then checked.
-    rank : its place in lists.
+    checked : whether its answer rests on free diffusion and correct precisions.
+    rank : its place in lists. Questions from 100 up are listed as detailed checks.
+    comparison : a figure of its own by which a batch compares conditions.
     """
 
     name: str
@@ -41,6 +57,7 @@ class Question(Generic[Options]):
     draws: bool = True
     checked: bool = True
     rank: int = 100
+    comparison: ComparisonFigure | None = None
 
     @property
     def own_options(self) -> dict[str, Option]:

@@ -9,6 +9,8 @@ from ..base.errors import InputError
 
 # A unit that stands for the tracks' unit of length.
 LENGTH = "length"
+# JSON may hold a float as a whole number, and holds a tuple as a list.
+_JSON_TYPES: dict[type, type] = {float: int, tuple: list}
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,13 @@ class Option:
     flags : its flags, unless its name gives the only one.
     repeated : whether its flag may be given several times.
     file : whether it names a file. In napari, a layer of one of the kinds in ``layers`` stands in.
+    advanced : whether a panel folds it away, since it is usually found from the data.
+    feature : whether it names a column that groups tracks, which a panel offers as a menu.
     saved : False if it cannot change a result.
     in_napari : False if a layer makes it needless.
     start : the choice that a panel or a batch starts on, if it is not the default.
-    agreed : whether a batch's files must share it. Left empty, the report's numbers give it.
+    agreed : whether a batch's files must share it. If it is left empty, each file's report
+        proposes a value, as the quantity of the same name.
     """
 
     label: str
@@ -39,6 +44,8 @@ class Option:
     repeated: bool = False
     file: bool = False
     layers: tuple[str, ...] = ()
+    advanced: bool = False
+    feature: bool = False
     saved: bool = True
     in_napari: bool = True
     start: object = None
@@ -49,6 +56,13 @@ class Option:
 
     def field(self, default: object = None) -> Any:
         return dataclasses.field(default=default, metadata={"option": self})
+
+    def accepts(self, value: object) -> bool:
+        """Whether a value read from JSON has a type that this option allows."""
+        if value is None:
+            return self.default is None
+        in_json = [_JSON_TYPES.get(kind, kind) for kind in self.types]
+        return isinstance(value, (*self.types, *in_json))
 
     @property
     def required(self) -> bool:
@@ -62,7 +76,8 @@ class Option:
 
 def declared(options: type) -> dict[str, Option]:
     """The fields of this dataclass that are declared as options."""
-    hints, found = get_type_hints(options), {}
+    hints = get_type_hints(options)
+    found = {}
     for each in fields(options):
         if "option" in each.metadata:
             hint = hints[each.name]
@@ -78,18 +93,18 @@ def checked(options: dict[str, Option], saved: object) -> dict[str, Any]:
         raise InputError(f"The settings must be names with values, not {saved!r}.")
     if unknown := sorted(set(saved) - set(options)):
         raise InputError(f"The settings hold names that mean nothing here: {', '.join(unknown)}.")
-    stands_for: dict[type, tuple[type, ...]] = {float: (int,), tuple: (list,)}
     for name, value in saved.items():
-        option = options[name]
-        allowed = (*option.types, *(t for kind in option.types for t in stands_for.get(kind, ())))
-        if not (isinstance(value, allowed) or (value is None and option.default is None)):
+        if not options[name].accepts(value):
             raise InputError(f"In the settings, {name} cannot be {value!r}.")
-    return {k: tuple(v) if options[k].types == (tuple,) else v for k, v in saved.items()}
+    return {
+        name: tuple(value) if options[name].types == (tuple,) else value
+        for name, value in saved.items()
+    }
 
 
 @dataclass(frozen=True, kw_only=True)
 class NoOptions:
-    """Options derive from this. A field that is no `Option` takes the setting of its name."""
+    """The base of all options. A field that is not an `Option` takes the setting of its name."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from ..base.notices import Level, Notice, texts
@@ -23,12 +23,17 @@ MOST_LISTED = 20
 
 @dataclass(frozen=True)
 class Legend:
-    """How a feature is coloured: by ``categories`` in their order, or else between ``limits``."""
+    """How a feature is coloured: by ``categories`` in their order, or else between ``limits``.
+
+    ``colours``, one for each category, or ``colormap`` replace the usual ones.
+    """
 
     label: str
     limits: tuple[float, float] = (0, 1)
     log: bool = False
     categories: tuple[str, ...] = ()
+    colours: tuple[str, ...] = ()
+    colormap: str = ""
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,22 @@ class Features:
     # Columns with a value for each point of the tracks; it colours the step that leaves the point.
     by_point: dict[str, ArrayLike] = field(default_factory=dict)
     legends: dict[str, Legend] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Adjustable:
+    """An option that can change without a new fit, so that the user may drag it in the figure.
+
+    The report's ``draw`` returns the axes on whose x axis the value lies.
+
+    Attributes
+    ----------
+    at : gives the report for another value.
+    """
+
+    option: str
+    value: float
+    at: Callable[[float], Report]
 
 
 @dataclass(frozen=True)
@@ -72,8 +93,15 @@ class Report:
     on_layer: Features | DiffusionMap | None = None
     details: dict[str, Any] = field(default_factory=dict)
     remedy: dict[str, Any] | None = None
+    adjustable: Adjustable | None = None
     name: str = ""
     options: dict[str, Any] = field(default_factory=dict)
+
+    def adjusted(self, value: float) -> Report:
+        """This report with its adjustable option at another value."""
+        assert self.adjustable is not None
+        options = self.options | {self.adjustable.option: value}
+        return replace(self.adjustable.at(value), name=self.name, options=options)
 
     @property
     def summary(self) -> list[str]:
