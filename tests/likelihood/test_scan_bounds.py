@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_diffusivity.likelihood.lanes.scan import falls_for, rises_for_good
+from napari_diffusivity.likelihood.lanes.scan import only_rises_beyond, safe_skip_factor
 
 
 def spectra(count=3000):
@@ -22,7 +22,9 @@ def test_the_cost_falls_over_every_skip():
     skips = 0
     for shifted, squares in spectra():
         near = shifted.min()
-        factor = falls_for(np.sum(1 / shifted), np.sum(squares / shifted**2), near, len(shifted))
+        factor = safe_skip_factor(
+            np.sum(1 / shifted), np.sum(squares / shifted**2), near, len(shifted)
+        )
         if factor > 1:
             skips += 1
             assert np.all(slopes(shifted, squares, near * np.linspace(0, factor - 1, 200)) < 1e-12)
@@ -34,7 +36,7 @@ def test_the_cost_never_falls_after_the_scan_stops():
     for shifted, squares in spectra():
         ahead = slopes(shifted, squares, np.r_[0, np.geomspace(1e-3, 1e12, 400)])
         sums = np.sum(1 / shifted), np.sum(squares / shifted**2), np.sum(squares / shifted)
-        if rises_for_good(*sums, shifted.min()):
+        if only_rises_beyond(*sums, shifted.min()):
             stops += 1
             assert np.all(ahead > 0)
         else:

@@ -12,16 +12,19 @@ from ..base.compiled import kernel
 from .logarithms import LN_2PI, log_scaled, split
 from .points import Points, Spans, exposure_at
 
+# Intervals that differ by less than this fraction count as equal, to allow for rounded times.
 SPACING_TOLERANCE = 1e-4
 
 
 @kernel
 def evenly_spaced(time: Floats, start: Ints, stop: Ints) -> Bools:
+    """Whether all the intervals of each track are equal."""
     even = np.ones(len(start), np.bool_)
     for k in range(len(start)):
         for i in range(start[k] + 2, stop[k]):
             first = time[start[k] + 1] - time[start[k]]
-            even[k] &= abs(time[i] - time[i - 1] - first) <= SPACING_TOLERANCE * first
+            if abs(time[i] - time[i - 1] - first) > SPACING_TOLERANCE * first:
+                even[k] = False
     return even
 
 
@@ -72,24 +75,25 @@ def _sum_modes(
     D: Floats,
     row: Ints,
 ) -> Floats:
+    """ln L from the power in each sine mode, which are independent."""
     n_tracks, n_modes, n_axes = power.shape
-    width = D.shape[1]
-    out = np.empty((n_tracks, width))
-    misfit, product, exponent = np.empty(width), np.empty(width), np.empty(width)
+    n_values = D.shape[1]
+    out = np.empty((n_tracks, n_values))
+    misfit, product, exponent = np.empty(n_values), np.empty(n_values), np.empty(n_values)
     for k in range(n_tracks):
         values = D[row[k]]
-        for j in range(width):
+        for j in range(n_values):
             misfit[j], product[j], exponent[j] = 0.0, 1.0, 0.0
         for mode in range(n_modes):
             per_D = 2 * elapsed[k] - noise_gain[mode] * exposure / 3
             for axis in range(n_axes):
                 noise, observed = noise_gain[mode] * variance[k, axis], power[k, mode, axis]
-                for j in range(width):
+                for j in range(n_values):
                     expected = noise + values[j] * per_D
                     misfit[j] += observed / expected
                     product[j], gained = split(product[j] * expected)
                     exponent[j] += gained
-        for j in range(width):
+        for j in range(n_values):
             total = misfit[j] + log_scaled(product[j], exponent[j])
             out[k, j] = -0.5 * (n_modes * n_axes * LN_2PI + total)
     return out

@@ -19,34 +19,37 @@ from .points import Points, Spans, exposure_at
 
 
 @inlined
-def _frame(points: Points, i: int, stop: int) -> tuple[float, float, float]:
-    """The time to the next unknown, that unknown's share in point i, and q's part per unit D."""
+def _frame_terms(points: Points, i: int, stop: int) -> tuple[float, float, float]:
+    """The time to the next unknown, its weight a in point i, and the blur part of q per unit D."""
     elapsed = exposure = exposure_at(points.exposure, i)
     if i + 1 < stop:
         longer = exposure_at(points.exposure, i + 1) - exposure
         elapsed = points.time[i + 1] - points.time[i] - longer / 2
-    share = exposure / (2 * elapsed) if exposure > 0 else 0.0
-    return elapsed, share, 2 * exposure * (1 / 3 - share / 2)
+    weight = exposure / (2 * elapsed) if exposure > 0 else 0.0
+    return elapsed, weight, 2 * exposure * (1 / 3 - weight / 2)
 
 
 @inlined
-def _first_unknown(share: float, own: float, diffusion: float) -> float:
+def _first_unknown(weight: float, noise: float, diffusion: float) -> float:
     """The variance of x[1] about the first point, once x[0] is eliminated."""
-    return own + (1 - share) ** 2 * diffusion
+    return noise + (1 - weight) ** 2 * diffusion
 
 
 @inlined
 def _eliminate(
-    centre: float, width: float, share: float, own: float, diffusion: float
+    x_mean: float, x_variance: float, weight: float, noise: float, diffusion: float
 ) -> tuple[float, float, float]:
-    """Eliminate x[i], on which earlier points put a well of this centre and variance.
+    """Eliminate x[i], for which the earlier points predict a normal distribution.
 
-    Centres are relative to point i. Returns the scaled pivot, and the well on x[i + 1].
+    Means are relative to point i. Returns the scaled pivot, and the mean and variance that are then
+    predicted for x[i + 1].
     """
-    pivot = width + own + share * share * diffusion
-    centre_after = centre * (own - share * (1 - share) * diffusion) / pivot
-    width_after = (own * (width + diffusion) + (1 - share) ** 2 * diffusion * width) / pivot
-    return pivot, centre_after, width_after
+    pivot = x_variance + noise + weight * weight * diffusion
+    next_mean = x_mean * (noise - weight * (1 - weight) * diffusion) / pivot
+    next_variance = (
+        noise * (x_variance + diffusion) + (1 - weight) ** 2 * diffusion * x_variance
+    ) / pivot
+    return pivot, next_mean, next_variance
 
 
 @kernel
@@ -55,31 +58,32 @@ def log_likelihood(points: Points, spans: Spans, D: Floats, row: Ints) -> Floats
     _, position, variance, _ = points
     n_values = D.shape[1]
     out = np.empty((len(row), n_values))
-    centre, width, depth = np.empty(n_values), np.empty(n_values), np.empty(n_values)
+    x_mean, x_variance, misfit = np.empty(n_values), np.empty(n_values), np.empty(n_values)
     determinant, power = np.empty(n_values), np.empty(n_values)
     for k in range(len(row)):
         start, stop, values = spans.start[k], spans.stop[k], D[row[k]]
         for j in range(n_values):
-            depth[j], determinant[j], power[j] = 0.0, 1.0, 0.0
+            misfit[j], determinant[j], power[j] = 0.0, 1.0, 0.0
         for axis in range(position.shape[1]):
-            elapsed, share, blur = _frame(points, start, stop)
+            elapsed, weight, blur = _frame_terms(points, start, stop)
             for j in range(n_values):
-                own = variance[start, axis] + values[j] * blur
-                centre[j], width[j] = 0.0, _first_unknown(share, own, 2 * values[j] * elapsed)
+                noise = variance[start, axis] + values[j] * blur
+                x_mean[j] = 0.0
+                x_variance[j] = _first_unknown(weight, noise, 2 * values[j] * elapsed)
             for i in range(start + 1, stop):
-                elapsed, share, blur = _frame(points, i, stop)
+                elapsed, weight, blur = _frame_terms(points, i, stop)
                 step, reported = position[i, axis] - position[i - 1, axis], variance[i, axis]
                 for j in range(n_values):
-                    miss, own = centre[j] - step, reported + values[j] * blur
-                    pivot, centre[j], width[j] = _eliminate(
-                        miss, width[j], share, own, 2 * values[j] * elapsed
+                    innovation, noise = x_mean[j] - step, reported + values[j] * blur
+                    pivot, x_mean[j], x_variance[j] = _eliminate(
+                        innovation, x_variance[j], weight, noise, 2 * values[j] * elapsed
                     )
-                    depth[j] += miss * miss / pivot
+                    misfit[j] += innovation * innovation / pivot
                     determinant[j], gained = split(determinant[j] * pivot)
                     power[j] += gained
         constant = position.shape[1] * (stop - start - 1) * LN_2PI
         for j in range(n_values):
-            out[k, j] = -0.5 * (constant + depth[j] + log_scaled(determinant[j], power[j]))
+            out[k, j] = -0.5 * (constant + misfit[j] + log_scaled(determinant[j], power[j]))
     return out
 
 
@@ -92,29 +96,33 @@ def most_likely_positions(
     for k in range(len(D)):
         first, end = start[k], stop[k]
         for axis in range(position.shape[1]):
-            # Going forward, the outputs hold the well that earlier points put on each unknown.
-            elapsed, share, blur = _frame(points, first, end)
-            own = variance[first, axis] + D[k] * blur
-            centre, width = 0.0, _first_unknown(share, own, 2 * D[k] * elapsed)
+            # Going forward, the outputs hold the mean and variance predicted for each unknown.
+            elapsed, weight, blur = _frame_terms(points, first, end)
+            noise = variance[first, axis] + D[k] * blur
+            x_mean, x_variance = 0.0, _first_unknown(weight, noise, 2 * D[k] * elapsed)
             for i in range(first + 1, end):
-                elapsed, share, blur = _frame(points, i, end)
-                centre -= position[i, axis] - position[i - 1, axis]
-                mean[i, axis], error[i, axis] = centre, width
-                own = variance[i, axis] + D[k] * blur
-                if width + own > 0:
-                    _, centre, width = _eliminate(centre, width, share, own, 2 * D[k] * elapsed)
+                elapsed, weight, blur = _frame_terms(points, i, end)
+                x_mean -= position[i, axis] - position[i - 1, axis]
+                mean[i, axis], error[i, axis] = x_mean, x_variance
+                noise = variance[i, axis] + D[k] * blur
+                if x_variance + noise > 0:
+                    _, x_mean, x_variance = _eliminate(
+                        x_mean, x_variance, weight, noise, 2 * D[k] * elapsed
+                    )
             for i in range(end - 1, first - 1, -1):
-                elapsed, share, blur = _frame(points, i, end)
-                own, diffusion = variance[i, axis] + D[k] * blur, 2 * D[k] * elapsed
-                # Point i and x[i + 1] put their own well on x[i], linear in x[i + 1].
-                total = _first_unknown(share, own, diffusion)
-                pull = (own - share * (1 - share) * diffusion) / total if total > 0 else 0.0
-                near = own * diffusion / total if total > 0 else 0.0
-                earlier = 0.0
-                if i > first and near > 0:
-                    earlier = near / (near + error[i, axis])
-                centre = (1 - earlier) * pull * centre + (earlier * mean[i, axis] if earlier else 0)
-                width = (1 - earlier) * near + ((1 - earlier) * pull) ** 2 * width
-                mean[i, axis], error[i, axis] = position[i, axis] + centre, np.sqrt(width)
+                elapsed, weight, blur = _frame_terms(points, i, end)
+                noise, diffusion = variance[i, axis] + D[k] * blur, 2 * D[k] * elapsed
+                # Given point i and x[i + 1], x[i] is normal, with a mean linear in x[i + 1].
+                total = _first_unknown(weight, noise, diffusion)
+                slope = (noise - weight * (1 - weight) * diffusion) / total if total > 0 else 0.0
+                local_variance = noise * diffusion / total if total > 0 else 0.0
+                # That is averaged with the forward prediction, by their inverse variances.
+                forward_weight = 0.0
+                if i > first and local_variance > 0:
+                    forward_weight = local_variance / (local_variance + error[i, axis])
+                gain = (1 - forward_weight) * slope
+                x_mean = gain * x_mean + (forward_weight * mean[i, axis] if forward_weight else 0)
+                x_variance = (1 - forward_weight) * local_variance + gain**2 * x_variance
+                mean[i, axis], error[i, axis] = position[i, axis] + x_mean, np.sqrt(x_variance)
                 if i > first:
-                    centre += position[i, axis] - position[i - 1, axis]
+                    x_mean += position[i, axis] - position[i - 1, axis]

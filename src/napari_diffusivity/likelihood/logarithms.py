@@ -16,6 +16,7 @@ SQRT_HALF = math.sqrt(0.5)
 # Factors between 1e-75 and 1e75 are safe for this many multiplications.
 FACTORS_PER_SPLIT = 4
 
+# A float64 has 52 bits of fraction, below an exponent that is biased by 1023.
 _FRACTION_BITS = (1 << 52) - 1
 _BITS_OF_ONE = 1023 << 52
 _BITS_OF_2_TO_52 = (1023 + 52) << 52
@@ -38,6 +39,7 @@ def log_scaled(value: float, power: float) -> float:
     centred = mantissa * SQRT_HALF
     ratio = (centred - 1) / (centred + 1)
     square = ratio * ratio
+    # Horner's rule for 1/3 + s/5 + s^2/7 + ..., which reaches double precision by 1/19.
     series = 1 / 13 + square * (1 / 15 + square * (1 / 17 + square * (1 / 19)))
     series = 1 / 7 + square * (1 / 9 + square * (1 / 11 + square * series))
     series = 1 / 3 + square * (1 / 5 + square * series)

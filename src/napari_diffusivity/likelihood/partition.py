@@ -13,7 +13,9 @@ from .logarithms import log_scaled
 from .points import Points, exposure_at
 from .recursive import advance
 
+# The size of the grid of D. It only proposes cuts, which are then checked with exact likelihoods.
 N_VALUES = 64
+# The fewest steps in a segment. A design choice: fewer would say almost nothing about D.
 MIN_STEPS = 3
 
 
@@ -23,32 +25,33 @@ def propose_cuts(
 ) -> None:
     """Mark the points at which a new segment lowers -2 ln L by more than ``penalty``."""
     shape = (points.position.shape[1], N_VALUES)
-    spread, offset, cost = np.empty(shape), np.empty(shape), np.empty(N_VALUES)
-    new_spread, new_offset, new_cost = np.empty(shape), np.empty(shape), np.empty(N_VALUES)
-    D, began = np.empty(N_VALUES), np.zeros(N_VALUES, np.int64)
+    state_variance, residual, cost = np.empty(shape), np.empty(shape), np.empty(N_VALUES)
+    new_variance, new_residual, new_cost = np.empty(shape), np.empty(shape), np.empty(N_VALUES)
+    D, segment_start = np.empty(N_VALUES), np.zeros(N_VALUES, np.int64)
     for k in range(len(start)):
         first, n_steps = start[k], stop[k] - start[k] - 1
         _fill_grid(points, first, stop[k], onset[k], D)
-        best, last_cut = np.full(n_steps + 1, np.inf), np.zeros(n_steps + 1, np.int64)
-        _restart(points, first, D, 0.0, spread, offset, cost)
-        began[:] = 0
+        best_cost, last_cut = np.full(n_steps + 1, np.inf), np.zeros(n_steps + 1, np.int64)
+        _restart(points, first, D, 0.0, state_variance, residual, cost)
+        segment_start[:] = 0
         for n in range(1, n_steps + 1):
-            _extend(points, first + n, D, spread, offset, cost)
+            _extend(points, first + n, D, state_variance, residual, cost)
+            # For each D, continue the last segment or start a shortest one, whichever costs less.
             cut = n - MIN_STEPS
             if cut >= MIN_STEPS:
-                opening = best[cut] + penalty[k]
-                _restart(points, first + cut, D, opening, new_spread, new_offset, new_cost)
+                initial_cost = best_cost[cut] + penalty[k]
+                _restart(points, first + cut, D, initial_cost, new_variance, new_residual, new_cost)
                 for i in range(first + cut + 1, first + n + 1):
-                    _extend(points, i, D, new_spread, new_offset, new_cost)
+                    _extend(points, i, D, new_variance, new_residual, new_cost)
                 for j in range(N_VALUES):
                     if new_cost[j] < cost[j]:
-                        cost[j], began[j] = new_cost[j], cut
+                        cost[j], segment_start[j] = new_cost[j], cut
                         for axis in range(shape[0]):
-                            spread[axis, j] = new_spread[axis, j]
-                            offset[axis, j] = new_offset[axis, j]
+                            state_variance[axis, j] = new_variance[axis, j]
+                            residual[axis, j] = new_residual[axis, j]
             for j in range(N_VALUES):
-                if cost[j] < best[n]:
-                    best[n], last_cut[n] = cost[j], began[j]
+                if cost[j] < best_cost[n]:
+                    best_cost[n], last_cut[n] = cost[j], segment_start[j]
         n = last_cut[n_steps]
         while n > 0:
             is_cut[first + n] = True
@@ -58,41 +61,61 @@ def propose_cuts(
 @kernel
 def _fill_grid(points: Points, start: int, stop: int, onset: float, D: Floats) -> None:
     """Values from nearly zero up to what the track's largest step implies."""
-    top = onset
+    largest_D = onset
     for i in range(start + 1, stop):
         for axis in range(points.position.shape[1]):
             step = points.position[i, axis] - points.position[i - 1, axis]
-            top = max(top, step * step / (points.time[i] - points.time[i - 1]))
-    cell = np.log1p(top / onset) / (N_VALUES - 1)
+            largest_D = max(largest_D, step * step / (points.time[i] - points.time[i - 1]))
+    spacing = np.log1p(largest_D / onset) / (N_VALUES - 1)
     for j in range(N_VALUES):
-        D[j] = onset * np.expm1(cell * (j + 0.01))
+        # The grid starts just above zero, where exact positions would be singular.
+        D[j] = onset * np.expm1(spacing * (j + 0.01))
 
 
 @kernel
 def _restart(
-    points: Points, i: int, D: Floats, opening: float, spread: Floats, offset: Floats, cost: Floats
+    points: Points,
+    i: int,
+    D: Floats,
+    initial_cost: float,
+    state_variance: Floats,
+    residual: Floats,
+    cost: Floats,
 ) -> None:
-    for axis in range(len(spread)):
-        own, own_spread, own_offset = points.variance[i, axis], spread[axis], offset[axis]
+    """Start a segment at point ``i``, for each D."""
+    for axis in range(len(state_variance)):
+        reported, axis_variance, axis_residual = (
+            points.variance[i, axis],
+            state_variance[axis],
+            residual[axis],
+        )
         for j in range(len(D)):
-            own_spread[j], own_offset[j] = own - D[j] * (exposure_at(points.exposure, i) / 3), 0.0
+            axis_variance[j] = reported - D[j] * (exposure_at(points.exposure, i) / 3)
+            axis_residual[j] = 0.0
     for j in range(len(D)):
-        cost[j] = opening
+        cost[j] = initial_cost
 
 
 @kernel
 def _extend(
-    points: Points, i: int, D: Floats, spread: Floats, offset: Floats, cost: Floats
+    points: Points, i: int, D: Floats, state_variance: Floats, residual: Floats, cost: Floats
 ) -> None:
-    twice_elapsed, blur = (
-        2 * (points.time[i] - points.time[i - 1]),
-        exposure_at(points.exposure, i) / 3,
-    )
-    for axis in range(len(spread)):
+    """Add the step that ends at point ``i`` to the segment, for each D."""
+    twice_elapsed = 2 * (points.time[i] - points.time[i - 1])
+    blur = exposure_at(points.exposure, i) / 3
+    for axis in range(len(state_variance)):
         step = points.position[i, axis] - points.position[i - 1, axis]
-        own, own_spread, own_offset = points.variance[i, axis], spread[axis], offset[axis]
+        reported, axis_variance, axis_residual = (
+            points.variance[i, axis],
+            state_variance[axis],
+            residual[axis],
+        )
         for j in range(len(D)):
-            own_spread[j], own_offset[j], alpha, _, square = advance(
-                own_spread[j], own_offset[j], D[j] * twice_elapsed, own - D[j] * blur, step
+            axis_variance[j], axis_residual[j], innovation_variance, _, square = advance(
+                axis_variance[j],
+                axis_residual[j],
+                D[j] * twice_elapsed,
+                reported - D[j] * blur,
+                step,
             )
-            cost[j] += square + log_scaled(alpha, 0.0)
+            cost[j] += square + log_scaled(innovation_variance, 0.0)

@@ -12,8 +12,8 @@ from ..base.arrays import Floats, Ints
 class Points(NamedTuple):
     """Localizations, in time order within each track.
 
-    ``exposure`` is one value or one a point; kernels read it with `exposure_at`, and compile apart
-    for the two. Differences of ``time`` are those between the middles of the exposures.
+    ``exposure`` is one value or one a point; kernels read it with `exposure_at`, and are compiled
+    separately for each case. Differences of ``time`` are between the middles of the exposures.
     """
 
     time: Floats
@@ -22,7 +22,7 @@ class Points(NamedTuple):
     exposure: float | Floats
 
     def take(self, rows: Ints) -> "Points":
-        """Read-only like the original, so that the same compiled kernels serve."""
+        """Some of the points, read-only like the original so that no kernel is recompiled."""
         parts: list[Any] = [each[rows] if isinstance(each, np.ndarray) else each for each in self]
         for part in parts:
             if isinstance(part, np.ndarray):
@@ -31,6 +31,7 @@ class Points(NamedTuple):
 
 
 def exposure_at(exposure: float | Floats, i: int) -> float:
+    """The exposure of point ``i``."""
     return exposure[i] if isinstance(exposure, np.ndarray) else exposure
 
 

@@ -10,9 +10,12 @@ from ..io.table import KEY
 from ..tracks.simulation.simulate import simulate
 from ..tracks.trajectories import track_of_point
 
+# In µm and s.
 PIXEL_SIZE, FRAME_INTERVAL = 0.1, 0.02
 N_PIXELS, N_FRAMES, N_TRACKS = 160, 200, 420
+# In µm²/s and µm.
 SLOW_D, FAST_D, DISC_RADIUS = 0.04, 0.8, 4.0
+# The spots' standard deviation in pixels, and the photons in a pixel of background.
 SPOT_WIDTH, BACKGROUND = 1.2, 8
 
 
@@ -23,20 +26,19 @@ def sample_tracks() -> LayerRecord:
     origin = rng.uniform(1.2, width - 1.2, (4 * N_TRACKS, 2))
     radius = np.linalg.norm(origin - width / 2, axis=1)
     # A margin keeps most fast tracks out of the disc.
-    inside, outside = origin[radius < DISC_RADIUS], origin[radius > DISC_RADIUS + 0.9]
-    n_slow = N_TRACKS * 3 // 5
-    origin = np.vstack([inside[:n_slow], outside[: N_TRACKS - len(inside[:n_slow])]])
+    slow = origin[radius < DISC_RADIUS][: N_TRACKS * 3 // 5]
+    fast = origin[radius > DISC_RADIUS + 0.9][: N_TRACKS - len(slow)]
     tracks = simulate(
         N_TRACKS,
         np.minimum(3 + rng.geometric(1 / 16, N_TRACKS), 45),
-        np.where(np.arange(N_TRACKS) < len(inside[:n_slow]), SLOW_D, FAST_D),
+        np.where(np.arange(N_TRACKS) < len(slow), SLOW_D, FAST_D),
         frame_interval=FRAME_INTERVAL,
         sigma=0.022,
         errors="gamma",
         k=12,
         blinking=0.12,
         bleaching=1.5,
-        origin=origin,
+        origin=np.vstack([slow, fast]),
         first_frame=rng.integers(0, N_FRAMES - 20, N_TRACKS),
         seed=2016,
     )
@@ -57,7 +59,7 @@ def sample_tracks() -> LayerRecord:
 
 
 def render_movie(tracks: LayerRecord) -> NDArray[np.uint16]:
-    """A spot for each point, as bright as its error implies, with shot noise."""
+    """A spot for each point, as bright as its localization precision implies, with shot noise."""
     photons = 3 * (SPOT_WIDTH / tracks.features["x_err"].to_numpy()) ** 2 + 100
     expected = np.full((N_FRAMES, N_PIXELS, N_PIXELS), float(BACKGROUND))
 
@@ -66,8 +68,7 @@ def render_movie(tracks: LayerRecord) -> NDArray[np.uint16]:
         return np.exp(-0.5 * np.minimum(distance**2, 100)) / (np.sqrt(2 * np.pi) * SPOT_WIDTH)
 
     for frame, image in enumerate(expected):
-        lit = tracks.data[:, 1] == frame
-        image += (photons[lit, None] * profile(tracks.data[lit, 2])).T @ profile(
-            tracks.data[lit, 3]
-        )
+        shown = tracks.data[:, 1] == frame
+        y, x = tracks.data[shown, 2:].T
+        image += (photons[shown, None] * profile(y)).T @ profile(x)
     return np.random.default_rng(0).poisson(expected).astype(np.uint16)

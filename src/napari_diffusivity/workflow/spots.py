@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..base.errors import InputError, import_extra
 from ..base.wording import counted, named
@@ -16,61 +17,106 @@ from ..io.formats.movies import as_frames, open_movie
 from ..io.layers.record import layer_kind
 from ..io.table import KEY
 
-# trackpy's own error is left out: one learnt from these brightnesses is nearer the truth.
+# trackpy's own precision is left out, since one estimated from the brightness is nearer the truth.
 COLUMNS = ["frame", "y", "x", "mass", "signal", "size", "ecc", "raw_mass"]
 # Compiling trackpy's refinement takes as long as this many pixels do without it.
 _WORTH_COMPILING = 3e7
+# The noise is measured in this many frames, in tiles of this many pixels on a side.
 _FRAMES_FOR_THRESHOLD, _TILE = 5, 16
-# Photons and camera gain give longer tails than a Gaussian's.
+# The threshold is this far above Gaussian noise, since shot noise and gain have longer tails.
 NOISE_MARGIN = 1.15
 
 
-def find_spots(movie: Any, *, diameter: int, threshold: float | None = None) -> pd.DataFrame:
-    """Bright spots in each frame, in pixels, as a table for `link`.
+def find_spots(
+    movie: str | os.PathLike[str] | ArrayLike, *, diameter: int, threshold: float | None = None
+) -> pd.DataFrame:
+    """Find the bright spots in each frame of a movie, by trackpy's centroid.
 
-    ``movie`` is a TIFF or .npy file, an Image layer, or an array that may be lazy, with the axes
-    (time, y, x). ``diameter`` is an odd number of pixels that covers a spot. ``threshold`` is the
-    least ``mass``, which is a spot's light above the background. By default it is just above what
-    noise reaches. `load` learns the errors from the brightness.
+    Parameters
+    ----------
+    movie : path, array or napari Image layer
+        A TIFF or .npy file, or an array that may be lazy, with the axes (time, y, x).
+    diameter : int
+        An odd number of pixels that covers a spot.
+    threshold : float, optional
+        The smallest ``mass`` to keep. By default it is just above what noise reaches.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each spot, ready for `link`: ``frame``; ``y`` and ``x`` in pixels; and trackpy's
+        ``mass`` (the light above the background), ``signal``, ``size``, ``ecc`` and ``raw_mass``.
+
+    Raises
+    ------
+    InputError
+        If the movie cannot be read, an option is invalid, or no spot is found.
+
+    See Also
+    --------
+    link : Join the spots into tracks.
+
+    Notes
+    -----
+    A centroid suits separate spots on an even background. It gives no localization precision, so
+    `load` estimates that from the brightness.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_diffusivity as nd
+    >>> y, x = np.mgrid[:32, :32]
+    >>> spot = 200 * np.exp(-((y - 12) ** 2 + (x - 20) ** 2) / 3)
+    >>> movie = np.random.default_rng(0).poisson(10 + spot, (2, 32, 32))
+    >>> nd.find_spots(movie, diameter=7)[["frame", "y", "x"]].round().to_numpy().tolist()
+    [[0.0, 12.0, 20.0], [1.0, 12.0, 20.0]]
     """
-    if isinstance(movie, str | os.PathLike):
-        movie = open_movie(Path(movie))
-    elif layer_kind(movie):
-        movie = movie.data[0] if getattr(movie, "multiscale", False) else movie.data
-    frames = as_frames(movie)
-    least = noise_threshold(frames, diameter) if threshold is None else threshold
+    frames = _frames_of(movie)
+    min_mass = noise_threshold(frames, diameter) if threshold is None else threshold
     engine = "auto" if np.prod(frames.shape, dtype=float) > _WORTH_COMPILING else "python"
     tables = []
     for index in range(frames.shape[0]):
         report(index, frames.shape[0])
-        tables.append(spots_in(frames[index], diameter, least, engine).assign(frame=index))
-    if not (found := [table for table in tables if len(table)]):
+        tables.append(spots_in(frames[index], diameter, min_mass, engine).assign(frame=index))
+    found = [table for table in tables if len(table)]
+    if not found:
         raise InputError(
-            f"No spot was found. Lower {named('threshold')} from {least:g}, or check "
+            f"No spot was found. Lower {named('threshold')} from {min_mass:g}, or check "
             f"{named('diameter')}."
         )
     spots = pd.concat(found, ignore_index=True)[COLUMNS]
-    note = f"Found {counted(len(spots), 'spot')} of {diameter} pixels, of mass {least:g} or more."
+    note = (
+        f"Found {counted(len(spots), 'spot')} of {diameter} pixels, of mass {min_mass:g} or more."
+    )
     spots.attrs[KEY] = {"notes": [note]}
     return spots
 
 
+def _frames_of(movie: Any) -> Any:
+    if isinstance(movie, str | os.PathLike):
+        movie = open_movie(Path(movie))
+    elif layer_kind(movie):
+        movie = movie.data[0] if getattr(movie, "multiscale", False) else movie.data
+    return as_frames(movie)
+
+
 def noise_threshold(frames: Any, diameter: int) -> float:
     """The mass that pure noise reaches, where the movie is noisier than in most places."""
-    spreads = []
+    noise_levels = []
     for index in np.unique(np.linspace(0, frames.shape[0] - 1, _FRAMES_FOR_THRESHOLD).astype(int)):
         image = np.asarray(frames[int(index)], float)
         # Differences along both axes take out the background, and most of the spots.
-        rough = np.abs(np.diff(np.diff(image, axis=0), axis=1)) / 2
-        side = min(_TILE, *rough.shape)
-        tiles = np.lib.stride_tricks.sliding_window_view(rough, (side, side))[::side, ::side]
-        spreads += (np.quantile(tiles, 0.6827, axis=(2, 3))).ravel().tolist()
-    noise = np.random.default_rng(0).normal(0, np.nanquantile(spreads, 0.8), (320, 320))
+        differences = np.abs(np.diff(np.diff(image, axis=0), axis=1)) / 2
+        side = min(_TILE, *differences.shape)
+        tiles = np.lib.stride_tricks.sliding_window_view(differences, (side, side))[::side, ::side]
+        noise_levels += (np.quantile(tiles, 0.6827, axis=(2, 3))).ravel().tolist()
+    noise = np.random.default_rng(0).normal(0, np.nanquantile(noise_levels, 0.8), (320, 320))
     masses = spots_in(noise, diameter, 0)["mass"]
     return float(f"{NOISE_MARGIN * masses.quantile(0.999):.3g}") if len(masses) else 0.0
 
 
 def spots_in(image: Any, diameter: int, threshold: float, engine: str = "python") -> pd.DataFrame:
+    """trackpy's table of the spots in one frame."""
     trackpy = import_extra("trackpy", "trackpy", "Finding spots")
     if not isinstance(diameter, Integral) or diameter < 3 or diameter % 2 == 0:
         raise InputError(

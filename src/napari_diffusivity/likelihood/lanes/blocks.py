@@ -3,6 +3,9 @@
 A lone recursion waits on one division a step. With independent tracks in the innermost loop, the
 processor works on many at a time. Records with array fields give the compiler fixed offsets, which
 it needs to vectorize that loop. `recursive` explains the recursion itself.
+
+A branch would stop a loop over lanes from vectorizing. So throughout this folder such loops use
+conditional expressions, ``&`` and ``|`` in place of ``if``, and flags are stored as 0.0 or 1.0.
 """
 
 from typing import Any
@@ -16,20 +19,22 @@ from ...base.compiled import inlined, kernel
 from ..logarithms import log_scaled, split
 from ..points import Points
 
+# Tracks in a block: several vectors' worth, so that their divisions overlap.
 LANES = 32
 # Stands in for a variance of zero, relative to the track's own mean squared step.
-EXACT = 1e-14
+ZERO_VARIANCE = 1e-14
 # In those units, a product of this many variances from this range cannot overflow.
 STEPS_PER_SPLIT, TINY, HUGE = 8, 1e-30, 1e30
 
 
 def lane_fields(*names: str) -> np.dtype[Any]:
+    """A record whose every field has one number for each lane."""
     return np.dtype([(name, np.float64, (LANES,)) for name in names])
 
 
 POINT = lane_fields("step", "variance", "twice_elapsed")
-# With one exposure a point, the blur is the point's and not the block's.
-# It comes first, or numba would take this record for a kind of the other.
+# Where each point has its own exposure, the blur is stored with the point and not with the block.
+# That field comes first, or numba would treat this record as a subtype of POINT.
 EXPOSED_POINT = lane_fields("blur", *POINT.names or ())
 BLOCK = lane_fields(
     # The track, in units of its own mean squared step and mean interval.
@@ -38,10 +43,19 @@ BLOCK = lane_fields(
     # The argument. Names that end in _rate are derivatives with respect to it.
     "D",
     # The state of the recursion.
-    *("spread", "spread_rate", "spread_curvature", "offset", "offset_rate", "product", "power"),
-    *("inverse", "carried"),
-    # The results. cost is -2 ln L less its constant; its slope is growth - relief.
-    *("cost", "misfit", "growth", "relief", "information"),
+    *(
+        "state_variance",
+        "state_variance_rate",
+        "state_variance_curvature",
+        "residual",
+        "residual_rate",
+        "product",
+        "power",
+    ),
+    *("inverse", "retained"),
+    # The results. The cost is -2 ln L without its constant: the log-determinant plus the misfit.
+    # Its slope in D is log_det_slope - misfit_drop.
+    *("cost", "misfit", "log_det_slope", "misfit_drop", "information"),
 )
 
 
@@ -53,6 +67,7 @@ def allocate(dtype: np.dtype[Any], count: int) -> NDArray[Any]:
 
 
 def _blur(point: Any, block: Any, lane: int) -> float:
+    """A third of the exposure, from whichever record holds it."""
     return (point if "blur" in point.dtype.names else block).blur[lane]
 
 
@@ -117,7 +132,7 @@ def pack(points: Points, start: Ints, stop: Ints, packed: Any, block: Any) -> in
                 row[i].variance[lane] = variance[0, axis]
                 row[i].twice_elapsed[lane] = 2 * (time[1] - time[0])
         block.n_points[lane], block.n_steps[lane] = n_points, n_axes * (n_points - 1)
-        scale = squares / block.n_steps[lane] + variance[0, 0] * EXACT
+        scale = squares / block.n_steps[lane] + variance[0, 0] * ZERO_VARIANCE
         block.length_scale[lane] = np.sqrt(scale) if scale > 0 else 1.0
         block.time_scale[lane] = (time[-1] - time[0]) / (n_points - 1)
         _pack_blur(points.exposure, start[k], longest, packed, block, lane)
@@ -137,7 +152,7 @@ def _rescale(packed: Any, longest: int, block: Any) -> None:
             for lane in range(LANES):
                 per_length, per_time = block.per_length[lane], block.per_time[lane]
                 variance = point.variance[lane] * per_length * per_length
-                point.variance[lane] = variance if variance > TINY else EXACT
+                point.variance[lane] = variance if variance > TINY else ZERO_VARIANCE
                 block.largest_variance[lane] = max(block.largest_variance[lane], variance)
                 point.step[lane] *= per_length if i else 0.0
                 point.twice_elapsed[lane] *= per_time if i else 0.0
@@ -147,35 +162,36 @@ def _rescale(packed: Any, longest: int, block: Any) -> None:
 def _begin_pass(block: Any) -> None:
     for lane in range(LANES):
         block.product[lane], block.power[lane] = 1.0, 0.0
-        block.misfit[lane] = block.growth[lane] = block.relief[lane] = 0.0
+        block.misfit[lane] = block.log_det_slope[lane] = block.misfit_drop[lane] = 0.0
 
 
 @inlined
 def _begin_axis(first: Any, block: Any) -> None:
     for lane in range(LANES):
         blur = _blur(first, block, lane)
-        block.spread[lane] = first.variance[lane] - block.D[lane] * blur
-        block.spread_rate[lane] = -blur
-        block.spread_curvature[lane] = 0.0
-        block.offset[lane] = 0.0
-        block.offset_rate[lane] = 0.0
+        block.state_variance[lane] = first.variance[lane] - block.D[lane] * blur
+        block.state_variance_rate[lane] = -blur
+        block.state_variance_curvature[lane] = 0.0
+        block.residual[lane] = 0.0
+        block.residual_rate[lane] = 0.0
 
 
 @inlined
-def _advance_spread(point: Any, i: int, longest: int, block: Any) -> None:
+def _advance_variance(point: Any, i: int, longest: int, block: Any) -> None:
     """The part of a step that divides, in a loop of its own so that the divisions overlap.
 
-    Past a track's end the inverse of alpha is zero, so nothing more is added to its sums.
+    Past a track's end ``inverse`` is zero, so nothing more is added to its sums.
     """
     for lane in range(LANES):
-        D, live = block.D[lane], i < block.n_points[lane]
+        D, in_track = block.D[lane], i < block.n_points[lane]
         measurement_variance = point.variance[lane] - D * _blur(point, block, lane)
-        spread = block.spread[lane] + D * point.twice_elapsed[lane]
-        alpha = spread + measurement_variance
-        inverse = block.inverse[lane] = (1.0 if live else 0.0) / alpha
-        carried = block.carried[lane] = measurement_variance * inverse
-        block.spread[lane] = spread * carried
-        block.product[lane] *= alpha if live else 1.0
+        state_variance = block.state_variance[lane] + D * point.twice_elapsed[lane]
+        innovation_variance = state_variance + measurement_variance
+        inverse = (1.0 if in_track else 0.0) / innovation_variance
+        retained = measurement_variance * inverse
+        block.inverse[lane], block.retained[lane] = inverse, retained
+        block.state_variance[lane] = state_variance * retained
+        block.product[lane] *= innovation_variance if in_track else 1.0
     if i % STEPS_PER_SPLIT == 0 or i == longest - 1:
         for lane in range(LANES):
             block.product[lane], power = split(block.product[lane])
@@ -184,21 +200,22 @@ def _advance_spread(point: Any, i: int, longest: int, block: Any) -> None:
 
 @inlined
 def _advance_lane(point: Any, block: Any, lane: int) -> tuple[float, float, float]:
-    """The rest: alpha's rate, carried's rate times -alpha, and the innovation over alpha."""
-    inverse, carried, blur = (
-        block.inverse[lane],
-        block.carried[lane],
-        _blur(point, block, lane),
-    )
-    alpha_rate = block.spread_rate[lane] + point.twice_elapsed[lane] - blur
-    carried_fall = blur + carried * alpha_rate
-    block.spread_rate[lane] = carried * (carried_fall + blur) - blur
-    innovation = point.step[lane] + block.offset[lane]
+    """The rest of a step.
+
+    With S for the innovation's variance, it returns the rate of S, -S times the rate of
+    ``retained``, and the innovation over S.
+    """
+    inverse, retained = block.inverse[lane], block.retained[lane]
+    blur = _blur(point, block, lane)
+    innovation_variance_rate = block.state_variance_rate[lane] + point.twice_elapsed[lane] - blur
+    retained_drop = blur + retained * innovation_variance_rate
+    block.state_variance_rate[lane] = retained * (retained_drop + blur) - blur
+    innovation = point.step[lane] + block.residual[lane]
     weighted = innovation * inverse
-    block.offset[lane] = carried * innovation
+    block.residual[lane] = retained * innovation
     block.misfit[lane] += innovation * weighted
-    block.growth[lane] += alpha_rate * inverse
-    return alpha_rate, carried_fall, weighted
+    block.log_det_slope[lane] += innovation_variance_rate * inverse
+    return innovation_variance_rate, retained_drop, weighted
 
 
 @inlined
@@ -215,18 +232,22 @@ def evaluate(packed: Any, longest: int, block: Any) -> None:
         _begin_axis(packed[axis, 0], block)
         for i in range(1, longest):
             point = packed[axis, i]
-            _advance_spread(point, i, longest, block)
+            _advance_variance(point, i, longest, block)
             for lane in range(LANES):
-                alpha_rate, carried_fall, weighted = _advance_lane(point, block, lane)
-                rate = block.offset_rate[lane]
-                block.offset_rate[lane] = block.carried[lane] * rate - carried_fall * weighted
-                block.relief[lane] += weighted * (alpha_rate * weighted - 2 * rate)
+                innovation_variance_rate, retained_drop, weighted = _advance_lane(
+                    point, block, lane
+                )
+                rate = block.residual_rate[lane]
+                block.residual_rate[lane] = block.retained[lane] * rate - retained_drop * weighted
+                block.misfit_drop[lane] += weighted * (
+                    innovation_variance_rate * weighted - 2 * rate
+                )
     _end_pass(block)
 
 
 @kernel
 def evaluate_information(packed: Any, longest: int, block: Any) -> None:
-    """As `evaluate`, but with the Fisher information in place of the relief.
+    """As `evaluate`, but with the Fisher information in place of ``misfit_drop``.
 
     The information is minus half the curvature of the log-determinant.
     """
@@ -237,12 +258,14 @@ def evaluate_information(packed: Any, longest: int, block: Any) -> None:
         _begin_axis(packed[axis, 0], block)
         for i in range(1, longest):
             point = packed[axis, i]
-            _advance_spread(point, i, longest, block)
+            _advance_variance(point, i, longest, block)
             for lane in range(LANES):
-                alpha_rate, carried_fall, _ = _advance_lane(point, block, lane)
-                inverse, curvature = block.inverse[lane], block.spread_curvature[lane]
-                block.spread_curvature[lane] = (
-                    block.carried[lane] ** 2 * curvature - 2 * inverse * carried_fall**2
+                innovation_variance_rate, retained_drop, _ = _advance_lane(point, block, lane)
+                inverse, curvature = block.inverse[lane], block.state_variance_curvature[lane]
+                block.state_variance_curvature[lane] = (
+                    block.retained[lane] ** 2 * curvature - 2 * inverse * retained_drop**2
                 )
-                block.information[lane] += 0.5 * inverse * (alpha_rate**2 * inverse - curvature)
+                block.information[lane] += (
+                    0.5 * inverse * (innovation_variance_rate**2 * inverse - curvature)
+                )
     _end_pass(block)

@@ -1,7 +1,7 @@
 """The maximum and the interval for a block of tracks, from few passes of `blocks.evaluate`.
 
 Each lane's trial values depend on its own track alone, so that no track's result changes, even in
-the last digit, with the company it keeps.
+the last digit, with the other tracks in its block.
 """
 
 from typing import Any
@@ -12,11 +12,12 @@ from ...base.arrays import Floats, Ints
 from ...base.compiled import inlined, kernel
 from ..logarithms import LN_2PI, log_scaled
 from ..points import Points
-from .blocks import EXACT, LANES, evaluate, evaluate_information, pack
+from .blocks import LANES, ZERO_VARIANCE, evaluate, evaluate_information, pack
 from .scan import scan
-from .state import MAX_PASSES, any_active, give_up_on_active, rise_of
+from .state import MAX_PASSES, any_active, fall_back_where_active, scaled_slope
 
-# A search takes its last step unchecked, once that step and its second-order part are this small.
+# A search takes its last step without evaluating the result, once that step and its second-order
+# correction are these fractions of D. That leaves an error of about one part in a million.
 PEAK_STEP, PEAK_CORRECTION = 1e-4, 3e-7
 LIMIT_STEP, LIMIT_CORRECTION = 5e-3, 2e-6
 
@@ -52,7 +53,7 @@ def search(
             constant = block.n_steps[lane] * (
                 LN_2PI + 2 * log_scaled(block.length_scale[lane], 0.0)
             )
-            out[0, k] = np.nan if state.doubtful[lane] else state.best[lane] * unit
+            out[0, k] = np.nan if state.needs_fallback[lane] else state.best[lane] * unit
             out[3, k] = unit / np.sqrt(block.information[lane])
             out[4, k] = -0.5 * (state.best_cost[lane] + constant)
 
@@ -67,41 +68,47 @@ def _find_peak(packed: Any, longest: int, block: Any, state: Any) -> None:
     """Inverse quadratic interpolation of the slope, kept inside its bracket."""
     for lane in range(LANES):
         low, high = state.low[lane], state.high[lane]
-        state.active[lane] = 1.0 if (high > 0) & (state.doubtful[lane] == 0) else 0.0
-        share = state.rise_low[lane] / (state.rise_low[lane] - state.rise_high[lane])
-        block.D[lane] = low + share * (high - low) if state.active[lane] else 0.0
-        state.last[lane] = low if share < 0.5 else high
-        state.last_value[lane] = state.rise_low[lane] if share < 0.5 else state.rise_high[lane]
-        state.older_value[lane] = state.rise_high[lane] if share < 0.5 else state.rise_low[lane]
-        state.secant[lane] = (high - low) / (state.rise_high[lane] - state.rise_low[lane])
+        state.active[lane] = 1.0 if (high > 0) & (state.needs_fallback[lane] == 0) else 0.0
+        fraction = state.slope_low[lane] / (state.slope_low[lane] - state.slope_high[lane])
+        block.D[lane] = low + fraction * (high - low) if state.active[lane] else 0.0
+        state.last[lane] = low if fraction < 0.5 else high
+        state.last_value[lane] = state.slope_low[lane] if fraction < 0.5 else state.slope_high[lane]
+        state.older_value[lane] = (
+            state.slope_high[lane] if fraction < 0.5 else state.slope_low[lane]
+        )
+        state.secant[lane] = (high - low) / (state.slope_high[lane] - state.slope_low[lane])
     for _ in range(MAX_PASSES):
         evaluate(packed, longest, block)
         for lane in range(LANES):
-            D, rise, active = block.D[lane], rise_of(block, lane), state.active[lane] > 0
-            low = state.low[lane] = D if rise < 0 else state.low[lane]
-            high = state.high[lane] = state.high[lane] if rise < 0 else D
-            secant = (D - state.last[lane]) / (rise - state.last_value[lane])
-            bend = (secant - state.secant[lane]) / (rise - state.older_value[lane])
-            correction = rise * state.last_value[lane] * bend
-            trial = D - rise * secant + correction
+            D, slope, active = block.D[lane], scaled_slope(block, lane), state.active[lane] > 0
+            low = D if slope < 0 else state.low[lane]
+            high = state.high[lane] if slope < 0 else D
+            state.low[lane], state.high[lane] = low, high
+            secant = (D - state.last[lane]) / (slope - state.last_value[lane])
+            curvature = (secant - state.secant[lane]) / (slope - state.older_value[lane])
+            correction = slope * state.last_value[lane] * curvature
+            trial = D - slope * secant + correction
             inside = (trial >= low) & (trial <= high)
-            settled = inside & (abs(trial - D) <= PEAK_STEP * D)
-            settled &= abs(correction) <= PEAK_CORRECTION * D
-            settled |= (rise == 0) | (high - low <= 1e-10 * low + EXACT * state.onset[lane])
+            converged = inside & (abs(trial - D) <= PEAK_STEP * D)
+            converged &= abs(correction) <= PEAK_CORRECTION * D
+            converged |= (slope == 0) | (
+                high - low <= 1e-10 * low + ZERO_VARIANCE * state.onset[lane]
+            )
             trial = trial if inside else 0.5 * (low + high)
             state.older_value[lane], state.secant[lane] = state.last_value[lane], secant
-            state.last[lane], state.last_value[lane] = D, rise
-            block.D[lane] = trial if active & (rise != 0) else D
-            state.active[lane] = 1.0 if active & ~settled else 0.0
+            state.last[lane], state.last_value[lane] = D, slope
+            block.D[lane] = trial if active & (slope != 0) else D
+            state.active[lane] = 1.0 if active & ~converged else 0.0
         if not any_active(state):
             break
-    give_up_on_active(state)
+    fall_back_where_active(state)
     evaluate_information(packed, longest, block)
     for lane in range(LANES):
         state.best[lane], state.best_cost[lane] = block.D[lane], block.cost[lane]
-        # Match the cost to one of n_informative equal terms, each with l + D = width.
-        state.width[lane] = block.growth[lane] / (2 * block.information[lane])
-        state.n_informative[lane] = block.growth[lane] * state.width[lane]
+        # For a first guess at the limits, treat the cost as a sum of n_informative equal terms,
+        # each with l + D = width.
+        state.width[lane] = block.log_det_slope[lane] / (2 * block.information[lane])
+        state.n_informative[lane] = block.log_det_slope[lane] * state.width[lane]
 
 
 @kernel
@@ -110,22 +117,24 @@ def _find_limit(
 ) -> None:
     """Move ``block.D`` to where the cost has risen by ``threshold``, on one side of the peak.
 
-    Newton's method runs on the square root of the rise against the inverse cube root of
+    Newton's method runs on the square root of the cost's rise against the inverse cube root of
     l + D, between which the relation is nearly linear (Wilson and Hilferty's transform).
     """
     target = np.sqrt(threshold)
     for lane in range(LANES):
         best, width = state.best[lane], state.width[lane]
         reaches_zero = state.cost_at_zero[lane] - state.best_cost[lane] <= threshold
-        skipped = (state.doubtful[lane] > 0) | ((side < 0) & reaches_zero)
+        skipped = (state.needs_fallback[lane] > 0) | ((side < 0) & reaches_zero)
         state.active[lane] = 0.0 if skipped else 1.0
         state.low[lane] = 0.0 if side < 0 else best
         state.high[lane] = best if side < 0 else np.inf
         # A peak on the boundary has a slope, which brings its limit nearer.
         slope = state.slope_at_zero[lane] if best == 0 else 0.0
-        lean = slope * width / np.sqrt(2 * state.n_informative[lane])
-        reach = (np.sqrt(lean * lean + threshold) - lean) * np.sqrt(2 / state.n_informative[lane])
-        trial = best + width * (_stretch(side * reach) - 1)
+        shift = slope * width / np.sqrt(2 * state.n_informative[lane])
+        log_step = (np.sqrt(shift * shift + threshold) - shift) * np.sqrt(
+            2 / state.n_informative[lane]
+        )
+        trial = best + width * (_step_factor(side * log_step) - 1)
         trial = trial if trial > 0 else 0.25 * best
         block.D[lane] = 0.0 if skipped else trial
         state.last[lane], state.last_value[lane] = best, 0.0
@@ -137,31 +146,38 @@ def _find_limit(
             D, best, active = block.D[lane], state.best[lane], state.active[lane] > 0
             root = np.sqrt(max(block.cost[lane] - state.best_cost[lane], 0.0))
             too_small = (root < target) == (side > 0)
-            low = state.low[lane] = D if too_small else state.low[lane]
-            high = state.high[lane] = state.high[lane] if too_small else D
+            low = D if too_small else state.low[lane]
+            high = state.high[lane] if too_small else D
+            state.low[lane], state.high[lane] = low, high
             shifted = D + max(state.width[lane] - best, 0.0)
-            pace = 2 * root / ((block.growth[lane] - block.relief[lane]) * shifted)
+            log_per_root = (
+                2 * root / ((block.log_det_slope[lane] - block.misfit_drop[lane]) * shifted)
+            )
             # How far Newton's line misses the previous point gives the second-order correction.
-            ahead, behind = target - root, state.last_value[lane] - root
-            missed = state.last[lane] - D - shifted * (_stretch(pace * behind) - 1)
-            correction = missed * (ahead / behind) ** 2 if abs(ahead) < abs(behind) else 0.0
-            trial = D + shifted * (_stretch(pace * ahead) - 1) + correction
+            to_target, to_last = target - root, state.last_value[lane] - root
+            missed = state.last[lane] - D - shifted * (_step_factor(log_per_root * to_last) - 1)
+            correction = (
+                missed * (to_target / to_last) ** 2 if abs(to_target) < abs(to_last) else 0.0
+            )
+            trial = D + shifted * (_step_factor(log_per_root * to_target) - 1) + correction
             state.last[lane], state.last_value[lane] = D, root
+            # Where Newton's step leaves the bracket, bisect it, or widen it if it is still open.
             middle = np.sqrt((low + state.onset[lane]) * (high + state.onset[lane]))
-            fallback = middle - state.onset[lane] if high < np.inf else 4 * (D + shifted)
-            newton = (trial >= low) & (trial <= high) & (root > 0)
+            safe_trial = middle - state.onset[lane] if high < np.inf else 4 * (D + shifted)
+            newton_is_usable = (trial >= low) & (trial <= high) & (root > 0)
             scale = min(D, abs(D - best))
-            closing_in = (abs(ahead) <= abs(behind)) & (abs(behind) < 0.2 * target)
-            settled = newton & closing_in & (abs(trial - D) <= LIMIT_STEP * scale)
-            settled &= abs(correction) <= LIMIT_CORRECTION * scale
-            settled |= high - low <= 1e-10 * low
-            block.D[lane] = (trial if newton else fallback) if active else D
-            state.active[lane] = 1.0 if active & ~settled else 0.0
-    give_up_on_active(state)
+            closing_in = (abs(to_target) <= abs(to_last)) & (abs(to_last) < 0.2 * target)
+            converged = newton_is_usable & closing_in & (abs(trial - D) <= LIMIT_STEP * scale)
+            converged &= abs(correction) <= LIMIT_CORRECTION * scale
+            converged |= high - low <= 1e-10 * low
+            block.D[lane] = (trial if newton_is_usable else safe_trial) if active else D
+            state.active[lane] = 1.0 if active & ~converged else 0.0
+    fall_back_where_active(state)
 
 
 @inlined
-def _stretch(log_step: float) -> float:
+def _step_factor(log_step: float) -> float:
     """The factor in x for a step that is straight in x ** (-1 / 3); exp(log_step) when small."""
+    # The floor keeps a long step finite: it limits the factor to about 300.
     shrink = max(1 - log_step / 3, 0.15)
     return 1 / (shrink * shrink * shrink)
