@@ -27,7 +27,7 @@ class Options(Intervals):
 
 def answer(tracks: Trajectories, options: Options) -> Report:
     from ..analysis.diffusion.changes import find_changes
-    from ..plots import trust
+    from ..plots import changes
     from ..tracks.trajectories import usable_tracks
 
     table = find_changes(tracks, **asdict(options))
@@ -39,7 +39,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     return untyped_report(
         table,
         summary,
-        partial(trust.changes, table=table, tracks=tracks),
+        partial(changes.segments, table=table, tracks=tracks),
         scaled=True,
         on_layer=Features(
             {"segment": table["segment"], "segment_D": table["D"]}, "segment_D", table

@@ -1,6 +1,6 @@
 """The likelihood of a group of tracks that share a motion, and whose D follow a lognormal law.
 
-Its parameters, each on a scale that suits `climbing`, are:
+Its parameters, each on a scale that suits the optimizer, are:
 
     SHAPE    alpha, ln(1 + (speed / unit)²) or ln(1 + (unit / size)²)
     LEVEL    ln of the median D
@@ -23,7 +23,7 @@ from ...likelihood.motion import confined, directed, fractional
 from ...likelihood.motion.vectors import WIDTH
 from ...likelihood.points import Points, Spans
 from ...likelihood.recursive import search_range
-from ..fitting.optimizer import Hill
+from ..fitting.optimizer import Problem
 from .fits import ANOMALOUS, CONFINED, DIRECTED
 
 SHAPE, LEVEL, SPREAD, ERRORS = range(4)
@@ -36,12 +36,17 @@ POINTS_PER_CHUNK = 1 << 13
 
 
 class Group:
-    """``pulse`` is called all along, to report progress and to be cancelled."""
+    """``report_progress`` is called at every evaluation, which also lets the fit be cancelled."""
 
     def __init__(
-        self, points: Points, spans: Spans, frame: float, pulse: Callable[[], None]
+        self, points: Points, spans: Spans, frame: float, report_progress: Callable[[], None]
     ) -> None:
-        self._points, self._spans, self._pulse, self.frame = points, spans, pulse, frame
+        self._points, self._spans, self._report_progress, self.frame = (
+            points,
+            spans,
+            report_progress,
+            frame,
+        )
         lengths, self.n_axes = spans.stop - spans.start, points.position.shape[1]
         self.has_errors = bool(points.variance[spans.start].any())
         self.has_blur = bool(np.broadcast_to(points.exposure, points.time.shape)[spans.start].any())
@@ -84,10 +89,10 @@ class Group:
     def size(self, shape: Floats) -> Floats:
         return self._size_unit / np.sqrt(np.expm1(shape))
 
-    def spread(self, place: Floats) -> Floats:
-        return self._spread_unit * np.sqrt(np.expm1(place))
+    def spread(self, x: Floats) -> Floats:
+        return self._spread_unit * np.sqrt(np.expm1(x))
 
-    def hill(self, model: str, n_states: int) -> Hill:
+    def problem(self, model: str, n_states: int) -> Problem:
         shapes = (fractional.LOWEST_ALPHA, fractional.HIGHEST_ALPHA)
         errors = (0, np.log1p(LARGEST_ERROR_SCALE**2))
         levels = self._grid[0] + 1, self._grid[-1] - 1
@@ -100,11 +105,12 @@ class Group:
         ]
 
         @lru_cache(64)
-        def height(*place: float) -> float:
-            total = float(self.by_track(model, np.array(place)).sum())
+        def log_likelihood(*x: float) -> float:
+            total = float(self.by_track(model, np.array(x)).sum())
             return total if np.isfinite(total) else -np.inf
 
-        return Hill(lambda place: height(*place), *np.array(bounds, float).T)
+        lower, upper = np.array(bounds, float).T
+        return Problem(lambda x: log_likelihood(*x), lower, upper)
 
     def favoured(self, model: str, shape: float) -> Floats:
         """For each track, the highest ln D that nearly fits: far below, ln L has no slope."""
@@ -112,17 +118,17 @@ class Group:
         fitting = np.where(table.max(axis=1) - 0.5 < table.T, self._grid[:, None], self._grid[0])
         return fitting.max(axis=0)
 
-    def place(self, shape: float, levels: Floats, weights: Floats, spread: float) -> Floats:
+    def parameters(self, shape: float, levels: Floats, weights: Floats, spread: float) -> Floats:
         """With the errors as reported."""
         first = shape, levels[0], np.log1p((spread / self._spread_unit) ** 2), np.log(2)
         return np.r_[first, np.column_stack([levels, np.log(weights / weights[0])])[1:].ravel()]
 
-    def by_track(self, model: str, place: Floats) -> Floats:
+    def by_track(self, model: str, x: Floats) -> Floats:
         """Each track's ln L, with its own D integrated out."""
-        self._pulse()
+        self._report_progress()
         total = self._as_strays
-        for level, weight in zip(*states_of(place), strict=True):
-            own = self._of_state(model, place[SHAPE], level, place[SPREAD], place[ERRORS])
+        for level, weight in zip(*states_of(x), strict=True):
+            own = self._of_state(model, x[SHAPE], level, x[SPREAD], x[ERRORS])
             total = np.logaddexp(total, own + np.log(weight * (1 - STRAY_SHARE)))
         return total
 
@@ -149,7 +155,7 @@ class Group:
             found = self._curves(model, start, stop, D, shape, float(np.expm1(errors)))
             return np.hstack(np.split(found, len(blocks)))
 
-        with watching(lambda *_: self._pulse()):
+        with watching(lambda *_: self._report_progress()):
             return np.vstack(map_chunks(work, self._chunks))
 
     def _curves(
@@ -167,10 +173,10 @@ class Group:
         return directed.log_likelihood(points, start, stop, D, prior, factor)[0]
 
 
-def states_of(place: Floats) -> tuple[Floats, Floats]:
+def states_of(x: Floats) -> tuple[Floats, Floats]:
     """Each state's level, and its share of the tracks."""
-    odds = np.exp(np.r_[0, place[ERRORS + 2 :: 2]])
-    return np.r_[place[LEVEL], place[ERRORS + 1 :: 2]], odds / odds.sum()
+    odds = np.exp(np.r_[0, x[ERRORS + 2 :: 2]])
+    return np.r_[x[LEVEL], x[ERRORS + 1 :: 2]], odds / odds.sum()
 
 
 def _log_of_sums(logarithms: Floats) -> Floats:
