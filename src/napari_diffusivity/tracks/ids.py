@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..base.arrays import Ints
 from ..base.errors import InputError
 
+# What trackers and spreadsheets write for a point that belongs to no track.
 NO_TRACK = frozenset(
     {"", "-1", "-1.0", "none", "nan", "na", "n/a", "#n/a", "null", "<na>"}
     # TrackMate's ø, and what the wrong encoding makes of it.
@@ -31,6 +32,7 @@ def number_tracks(track_id: ArrayLike) -> tuple[Ints, NDArray[Any]]:
         raise InputError(f"track_id must have one value a row, not the shape {values.shape}.")
     if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
         numbers = np.asarray(values)
+        # Ids up to a few times the number of rows keep the look-up table small.
         if numbers.min() >= -1 and numbers.max() < 4 * len(numbers):
             return _number_small(numbers)
     codes, found = pd.factorize(values)
@@ -57,8 +59,8 @@ def _clean(found: pd.Series) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         numbers = found.to_numpy()
         is_track = (numbers != -1) & np.isfinite(numbers)
         ids = numbers[is_track]
-        fits = np.all((ids == np.round(ids)) & (np.abs(ids) < 2.0**63))
-        return (ids.astype(np.int64) if fits else ids), is_track
+        all_whole = np.all((ids == np.round(ids)) & (np.abs(ids) < 2.0**63))
+        return (ids.astype(np.int64) if all_whole else ids), is_track
     text = found.astype(str).str.strip()
     is_track = ~text.str.lower().isin(NO_TRACK).to_numpy()
     text = text[is_track]

@@ -11,15 +11,24 @@ from ..base.arrays import Bools, Floats, Ints
 from .placement import Placement
 
 AXES = ("z", "y", "x")
+# Brightness is held within this factor of its median, so that a value near zero cannot give an
+# infinite variance. It is a safety limit, not a measured value.
+BRIGHTNESS_RANGE = 20
 
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """Errors that were fitted: ``model`` is "scaled", "constant" or "brightness".
+    """A model of the localization precision that was fitted to the tracks.
 
-    ``size`` is the factor on the reported errors, or the error at the ``median`` of the
-    ``feature``. The variance goes as that feature to the power of minus ``exponent``. ``mark``
-    tells which data and options it was fitted for.
+    Its field names are keys of the settings file.
+
+    Attributes
+    ----------
+    model : "scaled", "constant" or "brightness".
+    size : the factor on the reported precisions, or the precision at the ``median`` brightness.
+    feature : the column that holds the brightness.
+    exponent : the variance is proportional to the brightness to the power of minus this.
+    mark : a checksum of the data and options that it was fitted for.
     """
 
     model: str
@@ -30,21 +39,24 @@ class ErrorModel:
     mark: str = ""
 
     def variance(self, brightness: Floats) -> Floats:
-        """A point with no brightness gets the typical error."""
-        relative = np.nan_to_num(brightness / self.median, nan=1.0).clip(0.05, 20)
+        """Each point's variance. One with no brightness is taken to have the median."""
+        relative = np.nan_to_num(brightness / self.median, nan=1.0)
+        relative = relative.clip(1 / BRIGHTNESS_RANGE, BRIGHTNESS_RANGE)
         return self.size**2 * relative**-self.exponent
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """
+    """The units of the tracks, and how the source's numbers were brought into them.
+
     Attributes
     ----------
     frame_interval : None for irregular times.
     scale : result units per unit of the source's coordinates, by axis.
     first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
-    error_scale : the factor that has been applied to the errors.
-    error_model : None if the errors are the source's or the user's.
+    error_scale : the factor that has been applied to the precisions.
+    error_model : None if the precisions are the source's or the user's.
+    exposure_assumed : whether nobody stated the exposure, so that it is the frame interval.
     """
 
     length_unit: str
@@ -56,6 +68,7 @@ class Calibration:
     first_pixel: float = 0.0
     error_scale: float = 1.0
     error_model: ErrorModel | None = None
+    exposure_assumed: bool = False
 
     @property
     def source_scale(self) -> Floats:

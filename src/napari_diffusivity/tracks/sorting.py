@@ -25,6 +25,7 @@ def sort_rows(track: Ints, time: Floats, keep: Bools, n_tracks: int) -> tuple[In
 def _group_and_sort(
     track: Ints, time: Floats, keep: Bools, n_tracks: int
 ) -> tuple[Ints, Ints, Bools]:
+    """The order and the bounds, and which tracks are still unsorted because they are long."""
     unsorted = np.zeros(n_tracks, np.bool_)
     bounds = np.zeros(n_tracks + 1, np.int64)
     for row in range(len(track)):
@@ -33,16 +34,17 @@ def _group_and_sort(
     for k in range(n_tracks):
         bounds[k + 1] += bounds[k]
     order = np.empty(bounds[-1], np.int64)
-    free = bounds[:-1].copy()
+    next_place = bounds[:-1].copy()
     for row in range(len(track)):
         if keep[row]:
-            order[free[track[row]]] = row
-            free[track[row]] += 1
+            order[next_place[track[row]]] = row
+            next_place[track[row]] += 1
     for k in range(n_tracks):
         for i in range(bounds[k] + 1, bounds[k + 1]):
             if time[order[i]] < time[order[i - 1]]:
-                unsorted[k] = bounds[k + 1] - bounds[k] > LONGEST_SHELL_SORT
-                if not unsorted[k]:
+                if bounds[k + 1] - bounds[k] > LONGEST_SHELL_SORT:
+                    unsorted[k] = True
+                else:
                     _sort_by_time(order[bounds[k] : bounds[k + 1]], time)
                 break
     return order, bounds, unsorted
@@ -53,6 +55,7 @@ def _sort_by_time(rows: Ints, time: Floats) -> None:
     """Shell sort, which allocates nothing and compiles in a fraction of argsort's time."""
     gap = len(rows)
     while gap > 1:
+        # Odd gaps that shrink by a factor of 2.25, and end with an insertion sort.
         gap = 1 if gap < 12 else (gap * 4 // 9) | 1
         for i in range(gap, len(rows)):
             row, j = rows[i], i
@@ -75,13 +78,13 @@ def scan_steps(bounds: Ints, time: Floats) -> tuple[Bools, float]:
     repeats = np.zeros(len(bounds) - 1, np.bool_)
     shortest = np.inf
     for k in range(len(repeats)):
-        own = np.inf
+        shortest_in_track = np.inf
         for i in range(bounds[k] + 1, bounds[k + 1]):
-            own = min(own, time[i] - time[i - 1])
-        if own == 0:
+            shortest_in_track = min(shortest_in_track, time[i] - time[i - 1])
+        if shortest_in_track == 0:
             repeats[k] = True
         else:
-            shortest = min(shortest, own)
+            shortest = min(shortest, shortest_in_track)
     return repeats, shortest
 
 

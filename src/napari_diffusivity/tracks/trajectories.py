@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ..base.errors import InputError
-from ..base.notices import Notice
-from ..base.wording import as_notices, as_strings, cautions, counted
+from ..base.notices import Level, Notice
+from ..base.wording import as_notices, as_strings, counted
 from ..likelihood.points import Points
+from .building import fields_of_arrays
 from .records import Calibration, Origin
 
 
@@ -23,18 +24,45 @@ from .records import Calibration, Origin
 class Trajectories:
     """Tracks as flat, read-only arrays, sorted by track and then by time.
 
-    Make one with `load`, `simulate` or `Trajectories.from_arrays`, not with the constructor.
+    Every analysis takes this type. Make one with `load`, `simulate` or
+    `Trajectories.from_arrays`, not with the constructor. ``len(tracks)`` is the number of tracks.
 
     Attributes
     ----------
-    track_id : (n_tracks,) the user's own ids, ascending.
-    bounds : (n_tracks + 1,) track ``k`` is the points ``bounds[k]:bounds[k + 1]``.
-    time : (n,) the start of each exposure.
-    position, variance : (n, 1 to 3) in the order (z, y, x).
-    exposure : the exposure time in use, or (n,) if each point has its own.
-    unit : the unit of D.
-    notes : every assumption made, and every row left out.
-    warnings : those of the notes that say D may be wrong.
+    track_id : ndarray of shape (n_tracks,)
+        Your own track ids, ascending.
+    bounds : ndarray of shape (n_tracks + 1,)
+        Track ``k`` is the points ``bounds[k]:bounds[k + 1]``.
+    time : ndarray of shape (n,)
+        The start of each exposure, in seconds, or in frames if there is no frame interval.
+    position : ndarray of shape (n, 1 to 3)
+        In the order (z, y, x). It is in µm, or in pixels if there is no pixel size.
+    variance : ndarray of shape (n, 1 to 3)
+        The square of each point's localization precision, in the square of that unit.
+    exposure : float or ndarray of shape (n,)
+        The exposure time in use, in the unit of ``time``; an array if each point has its own.
+    n_points : ndarray of shape (n_tracks,)
+        The number of points in use in each track.
+    unit : str
+        The unit of D, such as ``"um^2/s"``.
+    features : DataFrame
+        The source's other columns, with a row for each point in use.
+    notes : tuple of str
+        Every assumption that was made, and a count of the rows left out.
+    warnings : tuple of str
+        Those of the notes that say that D may be wrong.
+
+    See Also
+    --------
+    load : Read tracks from a file, a table or a layer.
+    simulate : Make tracks with a known D.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(3, 5, 0.1, frame_interval=0.02, sigma=0.03, seed=0)
+    >>> tracks.position[tracks.bounds[1] : tracks.bounds[2]].shape
+    (5, 2)
     """
 
     track_id: NDArray[Any]
@@ -65,22 +93,48 @@ class Trajectories:
         length_unit: str = "px",
         time_unit: str = "frame",
     ) -> "Trajectories":
-        """Validate and sort rows given in any order and any consistent units.
+        """Make tracks from arrays whose rows are in any order, in any consistent units.
 
-        ``position`` has shape (n, 1 to 3). ``variance`` has that shape, or is one value a point
-        or a constant. ``exposure`` is one value or one a point. Rows with no track, time, position
-        or positive variance are left out and counted, but a variance of zero throughout means exact
-        positions. The two units only label the results.
+        Parameters
+        ----------
+        track_id : array_like of shape (n,)
+            Whole numbers or text. A row with -1, None or NaN belongs to no track.
+        time : array_like of shape (n,)
+            The start of each exposure, in ``time_unit``.
+        position : array_like of shape (n,) or (n, 1 to 3)
+            In ``length_unit``, in the order (z, y, x).
+        variance : array_like
+            The square of the localization precision, in the square of ``length_unit``: with the
+            shape of ``position``, one value a point, or a constant. Zero throughout means that
+            the positions are exact.
+        exposure : float or array_like of shape (n,)
+            How long light was collected for each point, in ``time_unit``.
+        length_unit, time_unit : str
+            The names of the units. They only label the results, and convert nothing.
 
+        Returns
+        -------
+        Trajectories
+            The rows, sorted. Those with no track, time, position or positive variance are left
+            out, and counted in ``notes``.
+
+        Raises
+        ------
+        InputError
+            If the shapes disagree, no row is usable, or an exposure is longer than its step.
+
+        See Also
+        --------
+        load : Read a file, a table or a layer, and convert its units.
+
+        Examples
+        --------
         >>> tracks = Trajectories.from_arrays([7, 7], [1, 0], [0.5, 0.1], 0.01, exposure=1)
         >>> tracks.position.ravel().tolist()
         [0.1, 0.5]
         """
-        from .building import tracks_of_arrays
-
-        return tracks_of_arrays(
-            track_id, time, position, variance, exposure, (length_unit, time_unit)
-        )
+        units = (length_unit, time_unit)
+        return cls(**fields_of_arrays(track_id, time, position, variance, exposure, units))
 
     def __len__(self) -> int:
         return len(self.track_id)
@@ -98,15 +152,18 @@ class Trajectories:
 
     @property
     def unit(self) -> str:
+        """The unit of D."""
         return f"{self._calibration.length_unit}^2/{self._calibration.time_unit}"
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """Every assumption that was made, and a count of the rows left out."""
         return as_strings(self._notices)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return cautions(self.notes)
+        """Those of the notes that say that D may be wrong."""
+        return as_strings(each for each in self._notices if each.level is Level.WARNING)
 
     @property
     def features(self) -> pd.DataFrame:
@@ -150,6 +207,7 @@ def origin_of(tracks: Trajectories) -> Origin:
 
 
 def points_of(tracks: Trajectories) -> Points:
+    """The arrays as the kernels take them. Exposures that differ are timed by their middles."""
     time = tracks.time
     if np.ndim(tracks.exposure):
         time = time + tracks.exposure / 2
@@ -159,7 +217,9 @@ def points_of(tracks: Trajectories) -> Points:
 
 def points_at(tracks: Trajectories, rows: Ints | Bools) -> dict[str, Any]:
     """The fields that have a value a point, for these rows."""
-    names = ("time", "position", "variance", *["exposure"] * np.ndim(tracks.exposure))
+    names = ["time", "position", "variance"]
+    if np.ndim(tracks.exposure):
+        names.append("exposure")
     return {name: getattr(tracks, name)[rows] for name in names}
 
 
@@ -177,16 +237,17 @@ def keep_points(tracks: Trajectories, kept: Bools) -> Trajectories:
 
 
 def exposures_of(tracks: Trajectories) -> Floats:
-    """One for each point, whether or not they differ."""
+    """The exposure of each point, whether or not they differ."""
     return np.broadcast_to(tracks.exposure, tracks.time.shape)
 
 
 def track_of_point(tracks: Trajectories) -> Ints:
+    """For each point, the index of its track."""
     return np.repeat(np.arange(len(tracks)), tracks.n_points)
 
 
 def usable_tracks(tracks: Trajectories, min_points: int = 2) -> Ints:
-    """The tracks that have a likelihood."""
+    """The indices of the tracks that have enough points, and no two at one time."""
     return np.flatnonzero((tracks.n_points >= min_points) & ~tracks._origin.repeats_time)
 
 
@@ -214,7 +275,7 @@ def changed(
     origin: Origin | None = None,
     **arrays: Any,
 ) -> Trajectories:
-    """A copy with further notes, and other records or arrays."""
+    """A copy with further notices, and other records or arrays."""
     return replace(
         tracks,
         _notices=(*tracks._notices, *as_notices(notices)),

@@ -1,22 +1,31 @@
-"""Paths of directed, confined and fractional motion, with exact motion blur and any gaps.
+"""Paths of free, directed, confined and fractional motion, with exact motion blur and any gaps.
 
 Each generator returns two arrays with a row a point: the position at the start of the exposure,
 and the mean position during it. Every path starts at the origin, or has its well there.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.arrays import Floats, Ints, bounds_of, ranges
-from ...base.errors import InputError
+from ...base.arrays import Floats, Ints, bounds_of, cumsum_within, ranges
 from ...likelihood.motion.fractional import mean_powers
+from .checking import per_track, require
 
 Paths = tuple[Floats, Floats]
-# A shorter circle may leave the embedded covariance with negative eigenvalues.
+# A circulant embedding of fewer frames may have negative eigenvalues.
 FEWEST_EMBEDDED = 128
+# This bounds the memory that one batch of Fourier transforms takes.
 NUMBERS_PER_BATCH = 1 << 20
+
+
+def free_paths(
+    rng: np.random.Generator, D: Floats, exposure: float, dark_time: Floats, bounds: Ints, dims: int
+) -> Paths:
+    """Brownian motion. ``D`` and ``dark_time``, until the next exposure, have a value a point."""
+    while_exposed = _normal(rng, 2 * D * exposure, dims)
+    start = cumsum_within(while_exposed + _normal(rng, 2 * D * dark_time, dims), bounds)
+    # Given its ends, the path is a Brownian bridge, whose mean has the variance 2 D t / 12.
+    return start, start + while_exposed / 2 + _normal(rng, D * exposure / 6, dims)
 
 
 def moving_paths(
@@ -38,34 +47,41 @@ def moving_paths(
     ``free`` paths, and take no random numbers.
     """
     lengths = np.diff(bounds)
-    speeds = _per_track("speed", speed, len(lengths), "zero or more", lambda x: 0 <= x < np.inf)
-    sizes = _per_track("size", size, len(lengths), "positive", lambda x: x > 0)
-    alphas = _per_track("alpha", alpha, len(lengths), "between 0 and 2", lambda x: 0 < x < 2)
-    if np.any(np.isfinite(sizes) & (alphas != 1)):
-        raise InputError("A track cannot be both confined and anomalous. Give size or alpha.")
+    speeds = per_track("speed", speed, len(lengths), finite=False)
+    sizes = per_track("size", size, len(lengths), finite=False)
+    alphas = per_track("alpha", alpha, len(lengths), finite=False)
+    require((speeds >= 0) & (speeds < np.inf), "speed must be zero or more")
+    require(sizes > 0, "size must be positive")
+    require((alphas > 0) & (alphas < 2), "alpha must be between 0 and 2")
+    confined, anomalous = np.isfinite(sizes), alphas != 1
+    require(
+        ~(confined & anomalous), "A track cannot be both confined and anomalous. Give size or alpha"
+    )
     track, time = np.repeat(np.arange(len(lengths)), lengths), frame * frame_interval
-    if np.any((D[bounds[track]] != D) & (np.isfinite(sizes) | (alphas != 1))[track]):
-        raise InputError("D cannot change along a track that is confined or anomalous.")
+    require(
+        (D[bounds[track]] == D)[(confined | anomalous)[track]],
+        "D cannot change along a track that is confined or anomalous",
+    )
 
-    def part(chosen: ArrayLike) -> tuple[Ints, Ints]:
+    def rows_and_bounds(chosen: ArrayLike) -> tuple[Ints, Ints]:
         which = np.flatnonzero(chosen)
         return ranges(bounds[which], bounds[which + 1]), bounds_of(lengths[which])
 
     paths, n_dims = np.array(free), free[0].shape[1]
-    if np.isfinite(sizes).any():
-        rows, own = part(np.isfinite(sizes))
+    if confined.any():
+        rows, own_bounds = rows_and_bounds(confined)
         paths[:, rows] = confined_paths(
-            rng, D[rows], sizes[track[rows]], time[rows], exposure, own, n_dims
+            rng, D[rows], sizes[track[rows]], time[rows], exposure, own_bounds, n_dims
         )
-    for value in np.unique(alphas[alphas != 1]):
-        rows, own = part(alphas == value)
+    for value in np.unique(alphas[anomalous]):
+        rows, own_bounds = rows_and_bounds(alphas == value)
         paths[:, rows] = fractional_paths(
             rng,
             D[rows] * frame_interval,
             value,
             frame[rows],
             exposure / frame_interval,
-            own,
+            own_bounds,
             n_dims,
         )
     if speeds.any():
@@ -93,27 +109,28 @@ def confined_paths(
     dims: int,
 ) -> Paths:
     """A harmonic well, entered at equilibrium. ``D`` and ``size`` have a value a point."""
-
-    def normal(variance: Floats) -> Floats:
-        return np.sqrt(variance)[:, None] * rng.normal(size=(len(D), dims))
-
     rate = D / size**2
-    dark = np.maximum(np.diff(time, append=0) - exposure, 0)
-    lit = normal(-(size**2) * np.expm1(-2 * rate * exposure))
-    kick = np.exp(-rate * dark)[:, None] * lit + normal(-(size**2) * np.expm1(-2 * rate * dark))
-    # Each position is ``kept`` times the one before plus its own kick; doubling sums that up.
-    start, kept = np.roll(kick, 1, axis=0), np.roll(np.exp(-rate * (dark + exposure)), 1)
-    start[bounds[:-1]], kept[bounds[:-1]] = normal(size**2)[bounds[:-1]], 0
+    dark_time = np.maximum(np.diff(time, append=0) - exposure, 0)
+    kick_exposed = _normal(rng, -(size**2) * np.expm1(-2 * rate * exposure), dims)
+    kick_dark = _normal(rng, -(size**2) * np.expm1(-2 * rate * dark_time), dims)
+    kick = np.exp(-rate * dark_time)[:, None] * kick_exposed + kick_dark
+    # Each position is ``decay`` times the one before, plus its own kick. A prefix scan solves that
+    # recurrence in log n passes, doubling the distance each time.
+    start, decay = np.roll(kick, 1, axis=0), np.roll(np.exp(-rate * (dark_time + exposure)), 1)
+    start[bounds[:-1]] = _normal(rng, size**2, dims)[bounds[:-1]]
+    decay[bounds[:-1]] = 0
     for apart in 2 ** np.arange(int(np.diff(bounds).max()).bit_length()):
-        start[apart:] += kept[apart:, None] * start[:-apart]
-        kept[apart:] = kept[apart:] * kept[:-apart]
+        start[apart:] += decay[apart:, None] * start[:-apart]
+        decay[apart:] = decay[apart:] * decay[:-apart]
 
     # Given both ends of an exposure, the mean between them is normal, as for a Brownian bridge.
     half = np.maximum(rate * exposure / 2, 1e-100)
-    share = np.tanh(half) / half
-    unexplained = np.where(half < 1e-2, 1 / 3 - 2 * half**2 / 15, (1 - share) / half**2)
-    end = np.exp(-2 * half)[:, None] * start + lit
-    return start, share[:, None] * (start + end) / 2 + normal(D * exposure * unexplained / 2)
+    weight = np.tanh(half) / half
+    # The exact form loses its digits for a short exposure, where its series takes over.
+    unexplained = np.where(half < 1e-2, 1 / 3 - 2 * half**2 / 15, (1 - weight) / half**2)
+    end = np.exp(-2 * half)[:, None] * start + kick_exposed
+    scatter = _normal(rng, D * exposure * unexplained / 2, dims)
+    return start, weight[:, None] * (start + end) / 2 + scatter
 
 
 def fractional_paths(
@@ -141,8 +158,8 @@ def fractional_paths(
             step, blur = np.fft.irfft(np.einsum("fab,btdf->atdf", root, white))[..., :half]
             start = np.cumsum(step, axis=-1) - step
             rows = ranges(bounds[batch], bounds[batch + 1])
-            own = np.repeat(np.arange(len(batch)), np.diff(bounds)[batch])
-            paths[:, rows] = [each[own, :, whole[rows]] for each in (start, start + blur)]
+            track = np.repeat(np.arange(len(batch)), np.diff(bounds)[batch])
+            paths[:, rows] = [each[track, :, whole[rows]] for each in (start, start + blur)]
     paths *= np.sqrt(D)[:, None]
     return paths[0], paths[1]
 
@@ -152,7 +169,7 @@ def _spectral_root(alpha: float, exposure: float, half: int) -> Floats:
     lag = np.r_[: half + 1, 1 - half : 0].astype(float)
 
     def power(one: tuple[float, float], other: tuple[float, float]) -> Floats:
-        """Between two stretches, each a middle and a length, of frames ``lag`` apart."""
+        """The mean of |t - s|^alpha between two time windows, each a (middle, length)."""
         settings = (np.full(len(lag), float(x)) for x in (one[1], other[1], alpha))
         return mean_powers(lag + one[0] - other[0], *settings)
 
@@ -167,13 +184,6 @@ def _spectral_root(alpha: float, exposure: float, half: int) -> Floats:
     return axes * np.sqrt(np.maximum(powers, 0))[:, None] @ axes.conj().transpose(0, 2, 1)
 
 
-def _per_track(
-    name: str, value: ArrayLike, n_tracks: int, rule: str, holds: Callable[[float], bool]
-) -> Floats:
-    try:
-        values = np.broadcast_to(np.asarray(value, float), (n_tracks,))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be one value, or one for each track.") from error
-    if not all(map(holds, np.unique(values))):
-        raise InputError(f"{name} must be {rule}.")
-    return values
+def _normal(rng: np.random.Generator, variance: Floats, dims: int) -> Floats:
+    """A row of independent normal numbers for each variance."""
+    return np.sqrt(variance)[:, None] * rng.normal(size=(len(variance), dims))

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...base.arrays import Floats, Ints, cumsum_within
 from ...base.errors import InputError
+from .checking import require
 
 
 def checked_rates(D: ArrayLike, rates: ArrayLike) -> tuple[Floats, Floats]:
@@ -13,11 +14,13 @@ def checked_rates(D: ArrayLike, rates: ArrayLike) -> tuple[Floats, Floats]:
         values, matrix = np.array(D, float), np.array(rates, float)
     except (TypeError, ValueError) as error:
         raise InputError("D and rates must hold numbers, and rates must be square.") from error
-    if values.ndim != 1 or len(values) == 0 or matrix.shape != values.shape * 2:
-        raise InputError("With rates, D has a value a state, and rates a row and a column a state.")
+    require(
+        values.ndim == 1 and len(values) > 0 and matrix.shape == (len(values), len(values)),
+        "With rates, D has a value a state, and rates a row and a column a state",
+    )
     np.fill_diagonal(matrix, 0)
-    if not all(np.all((each >= 0) & (each < np.inf)) for each in (values, matrix)):
-        raise InputError("D and rates must be finite, and zero or more.")
+    numbers = np.r_[values, matrix.ravel()]
+    require((numbers >= 0) & (numbers < np.inf), "D and rates must be finite, and zero or more")
     return values, matrix
 
 
@@ -34,27 +37,31 @@ def switching_paths(
 
     The tracks follow each other on one clock, which is cut wherever the light or a state changes.
     """
-    opens = np.r_[0, np.cumsum(exposure + dark_time)]
-    switches, states = _switches(rng, rates, opens[bounds])
-    edges = np.unique(np.r_[opens, np.minimum(opens[:-1] + exposure, opens[1:]), switches])
+    frame_starts = np.r_[0, np.cumsum(exposure + dark_time)]
+    exposure_ends = np.minimum(frame_starts[:-1] + exposure, frame_starts[1:])
+    switches, states = _switches(rng, rates, frame_starts[bounds])
+    edges = np.unique(np.r_[frame_starts, exposure_ends, switches])
     begins, span = edges[:-1], np.diff(edges)
     state = states[np.searchsorted(switches, begins, side="right") - 1]
     spread = np.sqrt(2 * D[state] * span)[:, None]
     move = spread * rng.normal(size=(len(span), dims))
-    first = np.asarray(np.searchsorted(edges, opens))
-    position = cumsum_within(move, first[bounds])
-    start = position[first[:-1]]
+    frame_bounds = np.asarray(np.searchsorted(edges, frame_starts))
+    first = frame_bounds[:-1]
+    position = cumsum_within(move, frame_bounds[bounds])
     if exposure == 0:
-        return start, start.copy(), state[first[:-1]]
+        return position[first], position[first], state[first]
+    # The mean over each span is that of a Brownian bridge between its ends.
     mean = position + move / 2 + spread * rng.normal(size=move.shape) / np.sqrt(12)
-    lit = span * (begins < np.repeat(opens[:-1], np.diff(first)) + exposure)
-    blurred = np.add.reduceat(lit[:, None] * mean, first[:-1])
-    return start, blurred / np.add.reduceat(lit, first[:-1])[:, None], state[first[:-1]]
+    is_exposed = begins < np.repeat(frame_starts[:-1], np.diff(frame_bounds)) + exposure
+    weight = np.where(is_exposed, span, 0)[:, None]
+    blurred = np.add.reduceat(weight * mean, first) / np.add.reduceat(weight, first)
+    return position[first], blurred, state[first]
 
 
 def _switches(rng: np.random.Generator, rates: Floats, edges: Floats) -> tuple[Floats, Ints]:
     """When a state is entered, and which, for tracks that last from one edge to the next."""
     leaving, n = rates.sum(axis=1), len(rates)
+    # In the steady state the flows balance, and the fractions add up to 1.
     balance = np.vstack([(rates - np.diag(leaving)).T, np.ones(n)])
     steady = np.maximum(np.linalg.lstsq(balance, np.eye(n + 1)[n], rcond=None)[0], 0)
     time, end = edges[:-1], edges[1:]
