@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from ..base.notices import Level, Notice, texts
+from ..base.notices import Level, Notice, texts, warning
 from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
-from ..base.wording import Caution, as_notices, as_strings, counted
+from ..base.wording import as_notices, as_strings, counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -162,16 +162,18 @@ def list_D(table: pd.DataFrame, label: str, noun: str, confidence: float) -> lis
     return [*lines, f"The table has {more:,} more."] if more > 0 else lines
 
 
-def overlaid_groups(tracks: Trajectories) -> list[str]:
-    """For questions about place, to which several movies look like one."""
+def overlaid_groups(tracks: Trajectories) -> list[Notice]:
+    """A warning if the tracks come from several groups, which a question about place would mix."""
     from ..tracks.trajectories import origin_of
 
     n_groups = len(set(origin_of(tracks).labels.get("group", ())))
-    warning = (
+    if n_groups < 2:
+        return []
+    text = (
         f"The tracks' {n_groups:,} groups are laid over each other. If they are different movies "
         "or channels, each place mixes them; analyse them apart."
     )
-    return [Caution(warning)] * (n_groups > 1)
+    return [warning(text)]
 
 
 def D_by(table: pd.DataFrame, label: str) -> dict[str, float]:
