@@ -28,15 +28,17 @@ def against_model(figure: FigureBase, lags: Sequence[StepLengths], length_unit: 
     fine = np.geomspace(low, high, n_bars * PLACES_PER_BAR + 1)
     edges, axes = fine[::PLACES_PER_BAR], figure.add_subplot()
     for row, each in enumerate(lags):
-        floor = len(lags) - 1 - row
+        baseline = len(lags) - 1 - row
         bars = np.histogram(each.seen, edges)[0] / len(each.seen)
         counts = np.histogram(each.expected, fine)[0] / len(each.expected)
         curve = np.convolve(counts, np.ones(PLACES_PER_BAR), "valid")
         scale = 0.9 / max(bars.max(), curve.max(), 1e-9)
         middles = np.sqrt(fine[:-PLACES_PER_BAR] * fine[PLACES_PER_BAR:])
-        tops, name = floor + scale * bars, None if row else "seen"
-        axes.stairs(tops, edges, baseline=floor, fill=True, color=BLUE, alpha=0.6, label=name)
-        axes.plot(middles, floor + scale * curve, color=ORANGE, label=None if row else "model")
+        tops, name = baseline + scale * bars, "seen" if row == 0 else None
+        axes.stairs(tops, edges, baseline=baseline, fill=True, color=BLUE, alpha=0.6, label=name)
+        axes.plot(
+            middles, baseline + scale * curve, color=ORANGE, label="model" if row == 0 else None
+        )
     axes.set_yticks(np.arange(len(lags))[::-1] + 0.4, [counted(x.lag, x.unit) for x in lags])
     axes.tick_params(left=False)
     axes.set(xscale="log", xlim=(low, high), ylim=(0, len(lags) + 0.45))

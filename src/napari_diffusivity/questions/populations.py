@@ -7,11 +7,12 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
 from .options import LENGTH, Intervals, Option
-from .report import D_by, Features, Legend, Report, describe_D, untyped_report
+from .report import D_quantities, Features, Legend, Report, describe_D
 
 if TYPE_CHECKING:
     from ..analysis.populations.result import Populations
@@ -59,7 +60,7 @@ class Options(Intervals):
 
 def answer(tracks: Trajectories, options: Options) -> Report:
     from ..analysis.populations.fit import fit_populations
-    from ..analysis.populations.result import step_lengths_of
+    from ..analysis.populations.result import notices_about, step_lengths_of
     from ..plots import distributions, steps
     from ..tracks.trajectories import calibration_of
 
@@ -75,21 +76,23 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         "rates": found.rates,
         "steps": found.steps,
     }
-    return untyped_report(
+    return Report(
         found.states,
-        [*_summary(found, options, units.time_unit), *found.notes],
+        f"{counted(found.n_states, 'state')}, {'as given' if options.n_states else 'by BIC'}:",
+        _context(found, options, units.time_unit),
+        _quantities(found, units.time_unit),
+        notices_about(found),
         draw,
         more_tables={name: table for name, table in tables.items() if table is not None},
         on_layer=_features(found, tracks, options.model),
-        numbers=_numbers(found),
     )
 
 
-def _summary(found: Populations, options: Options, time_unit: str) -> list[str]:
+def _context(found: Populations, options: Options, time_unit: str) -> list[str]:
     share = "fraction" if options.model == "tracks" else "molecule_fraction"
     noun = "tracks" if options.model == "tracks" else "molecules"
     times = "frames" if time_unit == "frame" else time_unit
-    lines = [f"{counted(found.n_states, 'state')}, {'as given' if options.n_states else 'by BIC'}:"]
+    lines = []
     for _, row in found.states.iterrows():
         lines.append(
             f"{100 * row[share]:.1f} % of {noun} ({100 * row[f'{share}_low']:.1f} to "
@@ -125,6 +128,7 @@ def _features(found: Populations, tracks: Trajectories, model: str) -> Features:
     }
     if found.steps is None:
         return Features(columns, "state_D")
+    # A step is coloured through the point that it leaves, and wrong links are one more category.
     fitted = np.flatnonzero(state >= 0)
     leaving = ranges(tracks.bounds[fitted], tracks.bounds[fitted + 1] - 1)
     wrong = found.steps["wrong_link_probability"] > DOUBTFUL
@@ -143,17 +147,39 @@ def _features(found: Populations, tracks: Trajectories, model: str) -> Features:
     )
 
 
-def _numbers(found: Populations) -> dict[str, float]:
-    numbers = {"n_states": found.n_states} | D_by(found.states, "state")
-    for name in ("fraction", "molecule_fraction", "dwell_time"):
-        numbers |= {f"{name}_{n}": x for n, x in enumerate(found.states.get(name, ()))}
+def _quantities(found: Populations, time_unit: str) -> list[Quantity]:
+    quantities = [
+        Quantity("n_states", "Number of states", Kind.COUNT, found.n_states),
+        *D_quantities(found.states, "state"),
+    ]
+    counts_molecules = "molecule_fraction" in found.states
+    for column, label, kind, unit, main in (
+        ("fraction", "Fraction of tracks", Kind.FRACTION, "", not counts_molecules),
+        ("molecule_fraction", "Fraction of molecules", Kind.FRACTION, "", True),
+        ("dwell_time", "Dwell time", Kind.TIME, time_unit, True),
+    ):
+        if column in found.states:
+            rows = found.states[[column, f"{column}_low", f"{column}_high"]].to_numpy()
+            quantities += [
+                Quantity(f"{column}_{n}", label, kind, value, unit, low, high, f"State {n}", main)
+                for n, (value, low, high) in enumerate(rows)
+            ]
     if found.rates is not None:
-        numbers |= {
-            f"rate_{r.from_state}_to_{r.to_state}": r.rate for r in found.rates.itertuples()
-        }
-    if found.wrong_link_share is not None:
-        numbers["wrong_link_share"] = found.wrong_link_share
-    return numbers
+        quantities += [
+            Quantity(
+                f"rate_{row.from_state}_to_{row.to_state}",
+                f"Rate from state {row.from_state} to {row.to_state}",
+                Kind.RATE,
+                row.rate,
+                row.unit,
+                row.rate_low,
+                row.rate_high,
+            )
+            for row in found.rates.itertuples()
+        ]
+    if (wrong := found.wrong_link_share) is not None:
+        quantities.append(Quantity("wrong_link_share", "Wrong links", Kind.FRACTION, wrong))
+    return quantities
 
 
 QUESTION = Question(

@@ -10,7 +10,6 @@ from scipy.stats import ks_2samp
 import napari_diffusivity as nd
 from napari_diffusivity.analysis.populations.molecules.observed import observe
 from napari_diffusivity.analysis.populations.result import step_lengths_of
-from napari_diffusivity.base.wording import cautions
 from napari_diffusivity.base.workers import Cancelled, watching
 from napari_diffusivity.questions.populations import QUESTION, Options
 from napari_diffusivity.tracks.trajectories import changed, origin_of, select, track_of_point
@@ -49,7 +48,7 @@ def said(found):
 def test_realistic_tracks_with_errors_that_are_too_small():
     tracks, state = case("realistic", error_factor=1.3)
     found = nd.fit_populations(tracks, model="molecules")
-    assert (found.n_states, cautions(found.notes), found.rates) == (2, (), None)
+    assert (found.n_states, found.warnings, found.rates) == (2, (), None)
     assert_states(found, [0.01, 4])
     assert found.wrong_link_share == pytest.approx(np.mean(state == -2), abs=0.005)
     assert found.focal_depth == pytest.approx(0.7, rel=0.15)
@@ -85,9 +84,9 @@ def test_switching():
     np.testing.assert_allclose(found.rates["rate"], [8, 16], rtol=0.15)
     np.testing.assert_allclose(found.states["dwell_time_low"], 1 / found.rates["rate_high"])
     assert np.mean((found.steps["state"] == state)[state >= 0]) > 0.95
-    assert cautions(found.notes) == ()
+    assert found.warnings == ()
     static = nd.fit_populations(tracks, model="molecules", n_states=2)
-    assert 'model="switching"' in cautions(static.notes)[0]
+    assert 'model="switching"' in static.warnings[0]
     misfit = [ks_2samp(*step_lengths_of(each)[-1][2:]).statistic for each in (found, static)]
     assert misfit[0] < 0.025 < misfit[1]
 

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...base.arrays import Floats
-from ...base.wording import Caution, by_face, named
+from ...base.notices import Level, Notice, texts, warning
+from ...base.wording import by_interface, named
 from .molecules.prediction import StepLengths
 
+# BIC chooses among at most this many states.
 MAX_STATES = 6
 
 
@@ -19,16 +21,36 @@ class Populations:
 
     Attributes
     ----------
-    states : a row a state, D ascending, with D, the fraction of tracks, and their intervals. The
-        other models add the ``molecule_fraction``, and switching adds the ``dwell_time``.
-    tracks : a row a track, with its likeliest ``state`` (-1 for none) and that ``probability``.
-    distribution : the smooth ``density`` of tracks per decade of ``D``, whatever the states.
-    selection : ``log_likelihood`` and ``bic`` for each ``n_states`` that was tried.
-    wrong_link_share : of all links.
-    focal_depth : in the tracks' unit of length; infinite if no molecule leaves the focus.
-    rates : the ``rate`` of switching ``from_state`` ``to_state``, with its interval.
-    steps : a row a step, at the ``time`` of the point that it leaves, with its likeliest ``state``
-        and that ``probability`` if the link is right, and the ``wrong_link_probability``.
+    states : pandas.DataFrame
+        A row a state, with D ascending: ``state``, ``D``, the ``fraction`` of tracks that start in
+        it, its ``step_fraction``, and the ``unit`` of D. The molecule models add the
+        ``molecule_fraction``, and switching adds the ``dwell_time``, in the tracks' unit of time.
+        Confidence limits end in ``_low`` and ``_high``.
+    tracks : pandas.DataFrame
+        A row a track: ``track_id``, its likeliest ``state`` (-1 for none) and that ``probability``.
+    distribution : pandas.DataFrame
+        The smooth ``density`` of tracks per decade of ``D``, which does not depend on the states.
+    selection : pandas.DataFrame
+        The ``log_likelihood`` and ``bic`` for each ``n_states`` that was tried.
+    notes : tuple of str
+        Every assumption and warning.
+    warnings : tuple of str
+        Those of the notes which say that a number may be wrong.
+    n_states : int
+        The number of states.
+    wrong_link_share : float or None
+        The fraction of links that join two different molecules.
+    focal_depth : float or None
+        In the tracks' unit of length. It is infinite if no molecule leaves the focus.
+    rates : pandas.DataFrame or None
+        The ``rate`` of switching ``from_state`` ``to_state``, its confidence limits and ``unit``.
+    steps : pandas.DataFrame or None
+        A row a step: ``track_id``, the ``time`` of the point that it leaves, its likeliest
+        ``state``, that ``probability`` if the link is right, and the ``wrong_link_probability``.
+
+    See Also
+    --------
+    fit_populations : Makes this result.
     """
 
     states: pd.DataFrame
@@ -40,15 +62,24 @@ class Populations:
     focal_depth: float | None = None
     rates: pd.DataFrame | None = None
     steps: pd.DataFrame | None = None
+    _notices: tuple[Notice, ...] = field(default=(), repr=False)
     _step_lengths: Callable[[], list[StepLengths]] | None = field(default=None, repr=False)
 
     @property
     def n_states(self) -> int:
         return len(self.states)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return texts(self._notices, Level.WARNING)
+
+
+def notices_about(found: Populations) -> tuple[Notice, ...]:
+    return found._notices  # noqa: SLF001
+
 
 def step_lengths_of(found: Populations) -> list[StepLengths]:
-    """At the first lags, as seen and as the model has them. The tracks model has none."""
+    """The step lengths that were seen and that the model predicts. The tracks model has none."""
     compare = found._step_lengths  # noqa: SLF001
     return compare() if compare else []
 
@@ -60,12 +91,12 @@ def distribution_table(log_D: Floats, density: Floats) -> pd.DataFrame:
 def model_choice(model: str) -> str:
     """How a user asks for this model."""
     option = named("model")
-    return by_face(
+    return by_interface(
         python=f'{option}="{model}"', command=f"{option} {model}", widget=f"{model} as {option}"
     )
 
 
-def too_many_states(found: int, given: int | None) -> list[str]:
+def too_many_states(found: int, given: int | None) -> list[Notice]:
     if given is None and found >= MAX_STATES - 1:
-        return [Caution("So many states suggest a continuous spread of D. Read the distribution.")]
+        return [warning("So many states suggest a continuous spread of D. Read the distribution.")]
     return []

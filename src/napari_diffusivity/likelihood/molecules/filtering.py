@@ -1,6 +1,6 @@
 """The forward filter, with several sets of parameters in the innermost loop.
 
-A cell runs from the start of one point's exposure to the start of the next point's, and a history
+A period runs from the start of one point's exposure to the start of the next point's, and a history
 says which states fill it. The filter keeps a weight and a Kalman filter for each history. At each
 point it pairs old histories with new ones, adds the branch in which the link is wrong, and merges
 all that enter one history by matching their mean and variance.
@@ -15,13 +15,15 @@ from ...base.arrays import Bools, Floats, Ints
 from ...base.compiled import inlined, kernel
 from ..logarithms import LN_2, LN_2PI, log_scaled, split
 
+# Sets of parameters, or lanes, that are filtered at once: two AVX-512 vectors.
 LANES = 16
 # ln L is given for pieces of this many steps, so that even one long track has many scores.
 PIECE = 32
 # These floors keep denormal numbers, which are slow, out of the filter.
 LEAST_EXPONENT, LEAST_WEIGHT, TINY = -350.0, 1e-80, 1e-290
-# What is left of a step's chance when it is deeper than the focal slab.
+# A step deeper than the focal slab keeps this much of its probability, so that ln L stays finite.
 BEYOND_SLAB = 1e-3
+# Adding this to a float rounds it, and leaves the biased exponent of 2**float in the low bits.
 _ROUNDING = 2.0**52 + 1023
 
 
@@ -29,22 +31,26 @@ def _lanes(*names: str) -> np.dtype[Any]:
     return np.dtype([(name, np.float64, (LANES,)) for name in names])
 
 
-# The motion in a cell adds to the step that arrives and to the one that leaves. The first four are
-# those variances and their covariance, per unit of exposure or of dark time.
-CELL = _lanes(
+# The motion in a period adds to the step that arrives and to the one that leaves. The first four
+# fields are those variances and their covariance, per unit of exposure or of dark time. The others
+# are probabilities: of the history, given its first state; of starting a track in that state; of
+# entering it by a wrong link; of leaving the history by one; and of the track's end.
+PERIOD = _lanes(
     *("arriving", "shared", "leaving", "leaving_dark"),
-    *("weight", "first", "stranger", "stray", "end"),
+    *("weight", "first", "restart", "wrong_link", "end"),
 )
 PAIR = _lanes("weight")
 COMMON = _lanes("variance_scale", "inverse_depth")
-_AXIS = _lanes("offset", "spread", "pull", "excess")
+# The predicted mean and variance of the next step along one axis. While branches are merged,
+# ``residual`` sums their innovations over their variances, and ``excess`` their second moments.
+_AXIS = _lanes("mean", "variance", "residual", "excess")
 _WORK = _lanes(
-    *("noise", "pull", "inverse", "misfit", "precision", "weight"),
-    *("stray", "slab", "total", "product", "power"),
+    *("noise", "residual", "inverse", "chi_square", "precision", "weight"),
+    *("wrong_link", "slab", "total", "product", "power"),
 )
 
 
-class Cells(NamedTuple):
+class Localizations(NamedTuple):
     """A row a point. ``kind`` indexes the tables, by the time to the next point."""
 
     position: Floats
@@ -70,16 +76,16 @@ class Runs(NamedTuple):
 
     @property
     def n_pieces(self) -> Ints:
-        return -(-self.n_steps // PIECE)
+        return (self.n_steps + PIECE - 1) // PIECE
 
 
 class Tables(NamedTuple):
-    """``cell`` is by kind and history, and ``pair`` by the old cell's kind and the pair.
+    """``period`` is by kind and history, and ``pair`` by the old period's kind and the pair.
 
     The pairs that enter history ``h`` are ``entering[h]:entering[h + 1]``, and come from ``old``.
     """
 
-    cell: NDArray[Any]
+    period: NDArray[Any]
     pair: NDArray[Any]
     common: NDArray[Any]
     entering: Ints
@@ -87,17 +93,17 @@ class Tables(NamedTuple):
 
 
 def run_filter(
-    cells: Cells, runs: Runs, tables: Tables, lanes: int, trace: Floats | None = None
+    points: Localizations, runs: Runs, tables: Tables, lanes: int, trace: Floats | None = None
 ) -> Floats:
     """ln L of each piece of each run, in each of the first ``lanes``.
 
     ``trace`` gets a row a step from the first lane: each pair's weight, then for each history the
     weight with which it is left by a wrong link, entered by one, and held if the track stops.
     """
-    n_histories, n_axes = tables.cell.shape[1], cells.position.shape[1]
+    n_histories, n_axes = tables.period.shape[1], points.position.shape[1]
     out = np.empty((int(runs.n_pieces.sum()), lanes))
     _filter(
-        cells,
+        points,
         runs,
         tables,
         np.zeros((2, n_histories), PAIR),
@@ -111,7 +117,7 @@ def run_filter(
 
 @inlined
 def _exp(x: float) -> float:
-    """For x from -700 to 0, in a form that vectorizes."""
+    """exp(x) for x from -700 to 0, in a form that vectorizes."""
     shifted = x * (1 / LN_2) + _ROUNDING
     r = x - (shifted - _ROUNDING) * LN_2
     series = 1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))
@@ -122,18 +128,18 @@ def _exp(x: float) -> float:
 
 @kernel
 def _filter(
-    cells: Cells,
+    points: Localizations,
     runs: Runs,
     tables: Tables,
-    weights: Any,
-    filters: Any,
-    by_axis: Any,
+    weights: NDArray[Any],
+    filters: NDArray[Any],
+    by_axis: NDArray[Any],
     out: Floats,
     trace: Floats,
 ) -> None:
-    position, variance, exposure, dark_time, kind = cells
-    cell_table, pair_table, commons, entering, old_of = tables
-    n_histories, n_axes, n_pairs = cell_table.shape[1], position.shape[1], len(old_of)
+    position, variance, exposure, dark_time, kind = points
+    period_table, pair_table, commons, entering, old_of = tables
+    n_histories, n_axes, n_pairs = period_table.shape[1], position.shape[1], len(old_of)
     common, work, tracing = commons[0], by_axis[0], len(trace) > 0
     constant = np.exp(-0.5 * n_axes * LN_2PI)
     # Short loops of a known length would be unrolled, and then not vectorized.
@@ -143,48 +149,52 @@ def _filter(
         for j in range(lanes):
             work.product[j], work.power[j] = 1.0, 0.0
         for i in range(start, stop):
-            now, before, later = i & 1, 1 - (i & 1), i > start
-            lit, dark, old_kind = exposure[i], dark_time[i], kind[i - later]
-            depth_step = abs(position[i, 0] - position[i - later, 0])
+            now, before, has_step, previous = i & 1, 1 - (i & 1), i > start, max(i - 1, start)
+            lit_time, unlit_time, old_kind = exposure[i], dark_time[i], kind[previous]
+            depth_step = abs(position[i, 0] - position[previous, 0])
             for j in range(lanes):
-                work.stray[j], work.total[j] = 0.0, 0.0
+                work.wrong_link[j], work.total[j] = 0.0, 0.0
                 work.slab[j] = constant * max(1 - depth_step * common.inverse_depth[j], BEYOND_SLAB)
-            for h in range(n_histories * later):
-                held, cell = weights[before, h], cell_table[old_kind, h]
+            for h in range(n_histories if has_step else 0):
+                held, period = weights[before, h], period_table[old_kind, h]
                 for j in range(lanes):
-                    work.stray[j] += held.weight[j] * cell.stray[j]
+                    work.wrong_link[j] += held.weight[j] * period.wrong_link[j]
                 if tracing:
-                    trace[row, n_pairs + h] = held.weight[0] * cell.stray[0]
+                    trace[row, n_pairs + h] = held.weight[0] * period.wrong_link[0]
 
             for h in range(n_histories):
-                new, cell = weights[now, h], cell_table[kind[i], h]
-                # A wrong link restarts the filter, so it adds weight but no pull and no excess.
+                new, period = weights[now, h], period_table[kind[i], h]
+                # A wrong link restarts the filter, so it adds only weight.
                 for j in range(lanes):
-                    restart = work.stray[j] * cell.stranger[j] if later else cell.first[j]
+                    restart = (
+                        work.wrong_link[j] * period.restart[j] if has_step else period.first[j]
+                    )
                     new.weight[j] = restart + TINY
-                if tracing and later:
+                if tracing and has_step:
                     trace[row, n_pairs + n_histories + h] = new.weight[0]
                 for axis in range(n_axes):
                     merged, own, reported = filters[now, h, axis], by_axis[axis], variance[i, axis]
                     for j in range(lanes):
-                        merged.pull[j], merged.excess[j] = 0.0, 0.0
+                        merged.residual[j], merged.excess[j] = 0.0, 0.0
                         own.noise[j] = reported * common.variance_scale[j]
 
-                for pair in range(entering[h], entering[h + later]):
+                for pair in range(entering[h], entering[h + 1] if has_step else 0):
                     held, link = weights[before, old_of[pair]], pair_table[old_kind, pair]
                     for j in range(lanes):
-                        work.misfit[j], work.precision[j] = 0.0, 1.0
+                        work.chi_square[j], work.precision[j] = 0.0, 1.0
                     for axis in range(n_axes):
                         old, own = filters[before, old_of[pair], axis], by_axis[axis]
                         step = position[i, axis] - position[i - 1, axis]
                         for j in range(lanes):
-                            inverse = 1 / (old.spread[j] + cell.arriving[j] * lit + own.noise[j])
-                            innovation = step - old.offset[j]
-                            own.pull[j], own.inverse[j] = innovation * inverse, inverse
-                            work.misfit[j] += innovation * innovation * inverse
+                            inverse = 1 / (
+                                old.variance[j] + period.arriving[j] * lit_time + own.noise[j]
+                            )
+                            innovation = step - old.mean[j]
+                            own.residual[j], own.inverse[j] = innovation * inverse, inverse
+                            work.chi_square[j] += innovation * innovation * inverse
                             work.precision[j] *= inverse
                     for j in range(lanes):
-                        density = _exp(max(-0.5 * work.misfit[j], LEAST_EXPONENT))
+                        density = _exp(max(-0.5 * work.chi_square[j], LEAST_EXPONENT))
                         density *= np.sqrt(work.precision[j]) * work.slab[j]
                         work.weight[j] = held.weight[j] * link.weight[j] * density
                         new.weight[j] += work.weight[j]
@@ -193,23 +203,27 @@ def _filter(
                     for axis in range(n_axes):
                         merged, own = filters[now, h, axis], by_axis[axis]
                         for j in range(lanes):
-                            pull, weight = own.pull[j], work.weight[j]
-                            merged.pull[j] += weight * pull
-                            merged.excess[j] += weight * (pull * pull - own.inverse[j])
+                            residual, weight = own.residual[j], work.weight[j]
+                            merged.residual[j] += weight * residual
+                            merged.excess[j] += weight * (residual * residual - own.inverse[j])
 
                 for j in range(lanes):
                     work.weight[j] = 1 / new.weight[j]
-                    new.weight[j] *= cell.weight[j]
+                    new.weight[j] *= period.weight[j]
                     work.total[j] += new.weight[j]
                 for axis in range(n_axes):
                     merged, own = filters[now, h, axis], by_axis[axis]
                     for j in range(lanes):
-                        noise, pull = own.noise[j], merged.pull[j] * work.weight[j]
-                        carried = cell.shared[j] * lit - noise
-                        spread = cell.leaving[j] * lit + cell.leaving_dark[j] * dark + noise
-                        excess = merged.excess[j] * work.weight[j] - pull * pull
-                        merged.offset[j] = carried * pull
-                        merged.spread[j] = spread + carried * carried * excess
+                        noise, residual = own.noise[j], merged.residual[j] * work.weight[j]
+                        carried = period.shared[j] * lit_time - noise
+                        next_variance = (
+                            period.leaving[j] * lit_time
+                            + period.leaving_dark[j] * unlit_time
+                            + noise
+                        )
+                        excess = merged.excess[j] * work.weight[j] - residual * residual
+                        merged.mean[j] = carried * residual
+                        merged.variance[j] = next_variance + carried * carried * excess
 
             for j in range(lanes):
                 work.weight[j] = 1 / work.total[j]
@@ -218,15 +232,16 @@ def _filter(
                 work.total[j] = 0.0
             ends = i == stop - 1 and runs.ended[k]
             for h in range(n_histories):
-                new, cell = weights[now, h], cell_table[kind[i], h]
+                new, period = weights[now, h], period_table[kind[i], h]
                 for j in range(lanes):
                     new.weight[j] = max(new.weight[j] * work.weight[j], LEAST_WEIGHT)
-                    work.total[j] += new.weight[j] * (cell.end[j] if ends else 1.0)
-                if tracing and later:
-                    last = new.weight[0] * (cell.end[0] if ends else 1.0)
+                    work.total[j] += new.weight[j] * (period.end[j] if ends else 1.0)
+                if tracing and has_step:
+                    last = new.weight[0] * (period.end[0] if ends else 1.0)
                     trace[row, n_pairs + 2 * n_histories + h] = last
-            row += later
-            if later and (i == stop - 1 or (i - start) % PIECE == 0):
+            if has_step:
+                row += 1
+            if has_step and (i == stop - 1 or (i - start) % PIECE == 0):
                 for j in range(lanes):
                     out[piece, j] = log_scaled(work.product[j] * work.total[j], work.power[j])
                     work.product[j], work.power[j] = 1.0, 0.0

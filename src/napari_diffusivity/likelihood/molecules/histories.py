@@ -1,4 +1,4 @@
-"""The ways in which states may fill a cell, their chances, and the motion that each gives."""
+"""The ways in which states may fill a period, their chances, and the motion that each gives."""
 
 from dataclasses import dataclass
 from itertools import permutations
@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from ...base.arrays import Floats, Ints
 
-# A molecule keeps its state; or draws it afresh now and then, between two cells; or switches at
+# A molecule keeps its state; or draws it afresh now and then, between two points; or switches at
 # any time. The second is a cheap guard against taking a change of state for a wrong link.
 Dynamics = Literal["static", "redrawn", "switching"]
 # Two-point Gauss-Legendre quadrature over the time of a switch.
@@ -18,12 +18,13 @@ _SWITCH_TIMES = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
 
 @dataclass(frozen=True)
 class Histories:
-    """
+    """Each history spends up to three stretches of a period in different states.
+
     Attributes
     ----------
     first, middle, last : each history's three states. Those that never switch come first.
     old, new : the pairs of histories that may follow each other, sorted by ``new``.
-    motion : (4, kind, history, state) the first four fields of a cell, for a D of 1 in that state.
+    motion : (4, kind, history, state) the first four fields of a period, for D = 1 in that state.
     time_share : (kind, pair, state) of a step, from mid-exposure to mid-exposure.
     """
 
@@ -36,8 +37,9 @@ class Histories:
     time_share: Floats
 
     @classmethod
-    def of(cls, n_states: int, dynamics: Dynamics, lit_share: Floats) -> "Histories":
-        """``lit_share`` is the exposure over the length of each kind of cell."""
+    def of(cls, n_states: int, dynamics: Dynamics, exposed_fraction: Floats) -> "Histories":
+        """``exposed_fraction`` is the exposure over the length of each kind of period."""
+        # A row has the three states, and the fractions of the period at which the first two end.
         rows: list[tuple[float, ...]] = [(a, a, a, 1, 1) for a in range(n_states)]
         if dynamics == "switching":
             for a, b in permutations(range(n_states), 2):
@@ -48,15 +50,17 @@ class Histories:
         first, middle, last = states.T
         new, old = np.nonzero((first[:, None] == last) | (dynamics == "redrawn"))
         edges = np.pad(table[:, 3:], ((0, 0), (1, 1)), constant_values=(0, 1))
-        lit = np.clip(lit_share, 1e-6, 1 - 1e-6)[:, None, None]
+        exposed = np.clip(exposed_fraction, 1e-6, 1 - 1e-6)[:, None, None]
 
+        # The variances in a period are integrals over it, which are summed here by state.
         def by_state(integral: Floats) -> Floats:
             return np.einsum("khs,hsa->kha", np.diff(integral), np.eye(n_states)[states])
 
-        u, dark = np.minimum(edges / lit, 1), np.maximum(edges - lit, 0) / (1 - lit)
+        # How far through the exposure, and through the dark time, each edge lies.
+        u, dark = np.minimum(edges / exposed, 1), np.maximum(edges - exposed, 0) / (1 - exposed)
         integrals = (-((1 - u) ** 3) / 3, u**2 / 2 - u**3 / 3, u**3 / 3, dark)
-        head = by_state(np.minimum(edges, lit / 2))
-        tail = by_state(np.maximum(edges, lit / 2))
+        head = by_state(np.minimum(edges, exposed / 2))
+        tail = by_state(np.maximum(edges, exposed / 2))
         motion = 2 * np.array([by_state(each) for each in integrals])
         share = tail[:, old] + head[:, new]
         return cls(first, middle, last, old.copy(), new.copy(), motion, np.ascontiguousarray(share))
@@ -66,7 +70,10 @@ class Histories:
         return np.searchsorted(self.new, np.arange(len(self.first) + 1))
 
     def chances(self, rates: Floats, lengths: Floats) -> Floats:
-        """(kind, history, lane), given the history's first state. ``rates`` is (from, to, lane)."""
+        """Each history's probability given its first state, by (kind, history, lane).
+
+        ``rates`` is by (from, to, lane).
+        """
         n_states, _, n_lanes = rates.shape
         if len(self.first) == n_states:
             return np.ones((len(lengths), n_states, n_lanes))

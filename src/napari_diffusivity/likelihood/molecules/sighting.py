@@ -33,7 +33,7 @@ def within_range(step_variance: Floats, search_range: Floats, n_axes: int) -> Fl
 def within_range_and_focus(
     step_variance: Floats, search_range: Floats, inverse_depth: Floats
 ) -> Floats:
-    """The same for three axes, times the chance of staying in the slab, on which it depends."""
+    """The chance that a step along three axes is within range and also stays in the slab."""
     deepest = 1 / np.maximum(inverse_depth, 1 / search_range)
     peak, squared = (2 * np.pi * step_variance) ** -0.5, deepest**2 / (2 * step_variance)
     focused = erf(np.sqrt(squared)) + 2 * step_variance * inverse_depth * peak * np.expm1(-squared)
@@ -42,4 +42,5 @@ def within_range_and_focus(
 
 
 def search_volume(search_range: Floats, n_axes: int) -> Floats:
+    """The length, area or volume within which the tracker looks for the next point."""
     return (2, np.pi, 4 / 3 * np.pi)[n_axes - 1] * search_range**n_axes

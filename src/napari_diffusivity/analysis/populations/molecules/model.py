@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....base.arrays import Floats, bounds_of, split_by_cost
 from ....base.workers import map_chunks
@@ -18,10 +19,11 @@ from ....likelihood.molecules.histories import Dynamics, Histories
 from ....likelihood.molecules.smoothing import smooth
 from .observed import Observed
 
+# The work that a thread takes at a time, in pairs of histories over all its points.
 PAIRS_PER_CHUNK = 1 << 17
-# These are searched by their odds.
+# These probabilities are searched by their odds.
 CHANCES = ("redrawing", "bleaching", "missing", "straying")
-# A weak prior on the logarithm of the errors' factor, for tracks that cannot tell it from D.
+# The standard deviation of a weak prior on ln error_factor, for tracks that cannot tell it from D.
 ERROR_FACTOR_SPREAD = 0.5
 # Fewer steps than this may fill a disc evenly by chance, and so pass for wrong links.
 FEWEST_STEPS_FOR_LINKS = 50
@@ -30,7 +32,10 @@ Values = dict[str, Floats | float]
 
 @dataclass(frozen=True)
 class Coordinate:
-    """For one field of `Parameters`. With no ``unit`` it is the plain logarithm."""
+    """How one field of `Parameters` is searched, between the values ``low`` and ``high``.
+
+    With no ``unit`` the coordinate is the plain logarithm.
+    """
 
     size: int
     unit: float | None
@@ -47,7 +52,7 @@ class Coordinate:
 
 @dataclass(frozen=True)
 class Model:
-    """``focal_depth`` and ``error_factor`` are fitted if None."""
+    """Some states for some tracks. ``focal_depth`` and ``error_factor`` are fitted if None."""
 
     observed: Observed
     n_states: int
@@ -74,11 +79,12 @@ class Model:
         """The parameters that these tracks can tell."""
         observed, n = self.whole or self.observed, self.n_states
         recording, apparent, time = observed.recording, observed.apparent_D, observed.step_time
+        # A D well under that of the slowest stretches cannot be told from zero.
         unit = apparent[len(apparent) // 20] / 30
         # Exact positions have no likelihood at D = 0.
-        least = 0.0 if observed.cells.variance.all() else 1e-3 * unit
+        least = 0.0 if observed.points.variance.all() else 1e-3 * unit
         fastest = 100 * apparent[-1]
-        if recording.n_gaps:
+        if recording.models_ends:
             # The tracker would drop half the steps of this state; faster ones all look alike.
             moving = time - recording.exposure[0] / 3
             fastest = 0.75 * recording.search_range[0] ** 2 / (recording.n_axes * moving)
@@ -87,18 +93,19 @@ class Model:
             "share": Coordinate(n - 1, None, 1e-7, 1e7),
         }
         if self.wrong_links:
-            limits = (0.01, 0, 20) if recording.n_gaps else (0.002, 0, 0.5)
+            limits = (0.01, 0, 20) if recording.models_ends else (0.002, 0, 0.5)
             found["straying"] = Coordinate(1, *limits)
         if self.dynamics == "switching":
             found["rates"] = Coordinate(n * (n - 1), 0.003 / time, 0, 2 / time)
         if self.dynamics == "redrawn" and n > 1:
             found["redrawing"] = Coordinate(1, 0.005, 0, 2)
-        if recording.n_gaps:
+        if recording.models_ends:
             found["bleaching"] = Coordinate(1, 0.01, 1e-6, 100)
         if recording.n_gaps > 1:
             found["missing"] = Coordinate(1, 0.01, 1e-6, 20)
         # With one state, leaving the focus looks just like bleaching, unless depth is seen.
-        if recording.n_gaps and self.focal_depth is None and (n > 1 or recording.n_axes == 3):
+        shows_depth = n > 1 or recording.n_axes == 3
+        if recording.models_ends and self.focal_depth is None and shows_depth:
             found["inverse_depth"] = Coordinate(1, 0.1 / self.long_step, 0, 3 / self.long_step)
         if self.error_factor is None and recording.variance > 0:
             found["error_factor"] = Coordinate(1, None, 0.01, 100)
@@ -106,12 +113,13 @@ class Model:
 
     @property
     def long_step(self) -> float:
+        """A typical step of the fastest tenth, which sets the scale of the focal depth."""
         observed = self.whole or self.observed
         fast = observed.apparent_D[-1 - len(observed.apparent_D) // 10]
         return float(np.sqrt(2 * fast * observed.step_time))
 
     @cached_property
-    def names(self) -> np.ndarray:
+    def names(self) -> NDArray[np.str_]:
         """The parameter that each coordinate belongs to."""
         return np.repeat(list(self.coordinates), [each.size for each in self.coordinates.values()])
 
@@ -121,17 +129,17 @@ class Model:
         return np.hstack([c.of(c.low) for c in every]), np.hstack([c.of(c.high) for c in every])
 
     def point(self, values: Values) -> Floats:
-        """The coordinates of these values, and of usual ones for the rest."""
+        """The coordinates of these values. The others get rough guesses, to start a search from."""
         time, n_steps = self.observed.step_time, self.observed.runs.n_steps
-        beyond = n_steps.mean() + 2 - self.observed.recording.shortest
+        further_points = n_steps.mean() + 2 - self.observed.recording.shortest
         usual: Values = {
             "share": np.ones(self.n_states),
             "rates": np.full((self.n_states,) * 2, 0.03 / time),
             "redrawing": 0.01,
-            "bleaching": 0.7 / max(beyond, 1),
+            "bleaching": 0.7 / max(further_points, 1),
             "missing": max(0.7 * (1 - self.observed.recording.frequency[0]), 0.01),
             "inverse_depth": 0.15 / self.long_step,
-            "straying": 0.03 if self.observed.recording.n_gaps else 0.005,
+            "straying": 0.03 if self.observed.recording.models_ends else 0.005,
             "error_factor": 1.0,
         }
         values = usual | values
@@ -152,7 +160,9 @@ class Model:
         weight, rates = np.vstack([zero + 1, found["share"]]), np.zeros((n, n, len(zero)))
         rates[~np.eye(n, dtype=bool)] = found.get("rates", 0)
         odds = {name: found.get(name, [zero])[0] for name in CHANCES}
-        inverse_depth = 1 / (self.focal_depth or np.inf) if self.observed.recording.n_gaps else 0
+        inverse_depth = 0.0
+        if self.focal_depth and self.observed.recording.models_ends:
+            inverse_depth = 1 / self.focal_depth
         return Parameters(
             D=found["D"],
             share=weight / weight.sum(axis=0),
@@ -180,11 +190,11 @@ class Model:
         for first in range(0, width, LANES):
             lanes = np.minimum(np.arange(first, first + LANES), width - 1)
             tables = self.chances(x[:, lanes]).tables(None if tilt is None else tilt[:, lanes])
-            # Whole vectors are quicker than a few lanes less.
+            # A full block is quicker than a partial one, except for a single lane.
             blocks.append((tables, 1 if first == width - 1 else LANES))
 
         def evaluate(runs: Runs) -> Floats:
-            parts = [run_filter(self.observed.cells, runs, *block) for block in blocks]
+            parts = [run_filter(self.observed.points, runs, *block) for block in blocks]
             by_piece = np.hstack(parts)[:, :width]
             return summarize(by_piece, runs) if summarize else by_piece.sum(axis=0)
 
@@ -193,8 +203,8 @@ class Model:
     def smooth(self, x: Floats) -> tuple[Floats, Floats]:
         """For each step, the chance that its link is wrong, and that of each state if not."""
         tables = self.chances(np.repeat(x[:, None], LANES, axis=1)).tables()
-        cells, share = self.observed.cells, self.histories.time_share
-        parts = map_chunks(lambda runs: smooth(cells, runs, tables, share), self._chunks)
+        points, share = self.observed.points, self.histories.time_share
+        parts = map_chunks(lambda runs: smooth(points, runs, tables, share), self._chunks)
         return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
 
     @cached_property
@@ -205,4 +215,5 @@ class Model:
 
 
 def by_track(by_piece: Floats, runs: Runs) -> Floats:
+    """Sum the rows of each track's pieces."""
     return np.add.reduceat(by_piece, bounds_of(runs.n_pieces)[:-1])

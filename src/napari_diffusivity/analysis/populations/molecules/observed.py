@@ -10,22 +10,26 @@ from ....base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ....base.errors import InputError
 from ....base.wording import counted, named
 from ....likelihood.molecules.chances import Recording
-from ....likelihood.molecules.filtering import Cells, Runs
-from ....tracks.trajectories import Trajectories, calibration_of, exposures_of, origin_of
+from ....likelihood.molecules.filtering import Localizations, Runs
+from ....tracks.frames import FrameGrid, frame_grid
+from ....tracks.trajectories import Trajectories, exposures_of, origin_of
 
-# The tables grow with its square. Longer gaps are still steps, but not sightings to be explained.
+# The tables grow with the square of this. Longer gaps are still steps, but do not inform the ends.
 LONGEST_MEMORY = 20
-# Tracks kept only from a greater length on say too little about those that were dropped.
-LONGEST_SHORTEST = 50
-# Cells that are not a few whole frames long share a kind within this ratio of their lengths.
+# If tracks were kept only from a greater length than this, they say too little of those dropped.
+LONGEST_LENGTH_FILTER = 50
+# Periods that are not a few whole frames long share a kind within this ratio of their lengths.
 KIND_RATIO = 1.25
-# Removing drift, or rows, takes a few steps past the tracker's limits.
+# Removing drift, or rows, takes a few steps past the tracker's limits. This fraction is allowed.
 TOLERATED_SHARE = 0.01
+# The apparent D is averaged over this many steps, so that it tells slow molecules from fast ones.
+STEPS_PER_STRETCH = 6
 
 
 @dataclass(frozen=True)
 class Observed:
-    """
+    """The tracks to fit, and how they were recorded.
+
     Attributes
     ----------
     track, runs : the tracks to fit, by index and by their points.
@@ -33,12 +37,16 @@ class Observed:
     usable : ``track`` and ``runs`` with the tracks that are shorter than the shortest length.
     """
 
-    cells: Cells
+    points: Localizations
     track: Ints
     runs: Runs
     recording: Recording
     frame_interval: float | None
     usable: tuple[Ints, Runs]
+
+    @property
+    def cells(self) -> Localizations:
+        return self.points
 
     @property
     def n_steps(self) -> int:
@@ -51,9 +59,11 @@ class Observed:
 
     @property
     def step_time(self) -> float:
+        """The commonest time from one point to the next."""
         return float(self.recording.length[self.recording.frequency.argmax()])
 
     def unfiltered(self) -> "Observed":
+        """With the tracks that are too short to fit."""
         return replace(self, track=self.usable[0], runs=self.usable[1])
 
     def sample(self, n_steps: int) -> "Observed":
@@ -61,6 +71,7 @@ class Observed:
         if self.n_steps <= n_steps:
             return self
         start, stop, ended = self.runs
+        # A very long track is cut short, so that it cannot fill the sample alone.
         cut = np.minimum(stop, start + 1 + max(n_steps // 20, n_steps // len(start)))
         order = np.random.default_rng(0).permutation(len(start))
         count = np.searchsorted(np.cumsum((cut - start - 1)[order]), n_steps) + 1
@@ -70,11 +81,12 @@ class Observed:
 
     @cached_property
     def apparent_D(self) -> Floats:
-        """Of stretches of a few steps, errors included, and ascending. Zeros are left out."""
-        at, cells = self.sample(20_000).step_starts, self.cells
-        squares = ((cells.position[at + 1] - cells.position[at]) ** 2).mean(axis=1)
-        each = squares / (2 * (cells.dark_time[at] + 2 / 3 * cells.exposure[at]))
-        stretch = np.cumsum((np.diff(at, prepend=-2) > 1) | (np.arange(len(at)) % 6 == 0)) - 1
+        """The sorted D of stretches of a few steps, uncorrected for precision, without zeros."""
+        at, points = self.sample(20_000).step_starts, self.points
+        squares = ((points.position[at + 1] - points.position[at]) ** 2).mean(axis=1)
+        each = squares / (2 * (points.dark_time[at] + 2 / 3 * points.exposure[at]))
+        starts_track = np.diff(at, prepend=-2) > 1
+        stretch = np.cumsum(starts_track | (np.arange(len(at)) % STEPS_PER_STRETCH == 0)) - 1
         mean = (np.bincount(stretch, each) / np.bincount(stretch))[stretch]
         if not mean.any():
             raise InputError("No track moves, so there are no states to find.")
@@ -88,14 +100,14 @@ def observe(
     memory: int | None = None,
     shortest: int | None = None,
 ) -> Observed:
-    """What is not given is found from the tracks ``usable``."""
+    """The tracks ``usable``. What is not given of their linking is found from them."""
     start, stop = tracks.bounds[usable], tracks.bounds[usable + 1]
     at = ranges(start, stop - 1)
     elapsed = tracks.time[at + 1] - tracks.time[at]
     distance = np.sqrt(sum((axis[at + 1] - axis[at]) ** 2 for axis in tracks.position.T))
     if not distance.any():
         raise InputError("No track moves, so there are no states to find.")
-    interval = frame_interval_of(elapsed, calibration_of(tracks).frame_interval)
+    interval = _frame_interval(frame_grid(tracks, usable), elapsed)
     frames = np.rint(elapsed / interval).astype(np.int64) if interval else np.ones(len(at), int)
     n_gaps = _checked_memory(frames, memory) + 1
     ended = _ended(tracks, usable, (n_gaps - 0.5) * (interval or 0))
@@ -103,47 +115,43 @@ def observe(
     kept = stop - start >= fewest
     if not kept.any():
         raise InputError(f"No track has as many points as {named('shortest_track')}, {fewest}.")
-    beyond = float(np.mean((stop - start)[kept] - fewest))
-    if not (interval and fewest <= LONGEST_SHORTEST and beyond >= 0.1 * fewest and ended.any()):
+    lengths_vary = np.mean((stop - start)[kept] - fewest) >= 0.1 * fewest
+    if not (interval and fewest <= LONGEST_LENGTH_FILTER and lengths_vary and ended.any()):
         n_gaps, fewest = 0, shortest or 2
         kept = stop - start >= fewest
 
     kind, length = _kinds(elapsed, frames, interval, n_gaps)
     frequency = np.bincount(kind, minlength=len(length))
-    lit = exposures_of(tracks).copy()
-    exposure = np.full(len(length), lit[at].mean())
+    exposures = exposures_of(tracks).copy()
+    exposure = np.full(len(length), exposures[at].mean())
     if not interval:
-        exposure = np.bincount(kind, lit[at]) / frequency
-    reach = np.full(len(length), _checked_range(distance, search_range))
+        exposure = np.bincount(kind, exposures[at]) / frequency
+    limits = np.full(len(length), _checked_range(distance, search_range))
     if n_gaps and search_range is None:
         # Trackers often look further across a gap.
-        reach[0] = distance[kind == 0].max() or reach[0]
-    kinds, dark_time = np.zeros(len(lit), np.int64), np.zeros(len(lit))
-    kinds[at], dark_time[at] = kind, elapsed - lit[at]
+        limits[0] = distance[kind == 0].max() or limits[0]
+    kinds, dark_time = np.zeros(len(exposures), np.int64), np.zeros(len(exposures))
+    kinds[at], dark_time[at] = kind, elapsed - exposures[at]
     reported = tracks.variance[at[:: 1 + len(at) // 100_000]].mean(axis=1)
-    # Some trackers report a few absurd errors, which would outweigh all the rest.
+    # Some trackers report a few absurd precisions, which would outweigh all the rest.
     variance = float(np.minimum(reported, 10 * np.median(reported)).mean())
     n_axes = tracks.position.shape[1]
     return Observed(
-        Cells(tracks.position, tracks.variance, lit, dark_time, kinds),
+        Localizations(tracks.position, tracks.variance, exposures, dark_time, kinds),
         usable[kept],
         Runs(start[kept], stop[kept], ended[kept]),
-        Recording(length, exposure, reach, frequency / len(at), n_gaps, fewest, variance, n_axes),
+        Recording(length, exposure, limits, frequency / len(at), n_gaps, fewest, variance, n_axes),
         interval,
         (usable, Runs(start, stop, ended)),
     )
 
 
-def frame_interval_of(elapsed: Floats, stated: float | None) -> float | None:
+def _frame_interval(grid: FrameGrid, elapsed: Floats) -> float | None:
     """The time of which steps take whole multiples, and often just one; or None."""
-    shortest = float(np.median(elapsed[elapsed < 1.5 * elapsed.min()]))
-    for interval, tolerance in ((stated, 0.3), (shortest, 0.1)):
-        if interval:
-            frames = np.maximum(np.rint(elapsed / interval), 1)
-            whole = np.abs(elapsed / interval - frames) < tolerance
-            if whole.mean() >= 1 - TOLERATED_SHARE and np.mean(frames == 1) > 0.2:
-                return interval if elapsed.min() > interval / 2 else None
-    return None
+    frames = grid.count(elapsed)
+    # Some tables hold only every nth frame of their movie.
+    stride = int(np.gcd.reduce(frames))
+    return grid.interval * stride if grid.regular and np.mean(frames == stride) > 0.2 else None
 
 
 def _checked_memory(frames: Ints, memory: int | None) -> int:
@@ -169,9 +177,9 @@ def _ended(tracks: Trajectories, usable: Ints, margin: float) -> Bools:
     filled = np.flatnonzero(tracks.n_points)
     last = pd.Series(tracks.time[tracks.bounds[filled + 1] - 1], filled)
     movie = origin_of(tracks).labels.get("group")
-    end = (
-        last.max() if movie is None else last.groupby(movie[filled], dropna=False).transform("max")
-    )
+    end = last.max()
+    if movie is not None:
+        end = last.groupby(movie[filled], dropna=False).transform("max")
     return (end - last > margin).loc[usable].to_numpy()
 
 
@@ -185,7 +193,7 @@ def _shortest_kept(n_points: Ints) -> int:
 def _kinds(
     elapsed: Floats, frames: Ints, interval: float | None, n_gaps: int
 ) -> tuple[Ints, Floats]:
-    """Each step's kind of cell, and the length of each kind."""
+    """Each step's kind of period, and the length of each kind."""
     kind, other = frames - 1, frames > n_gaps
     size = np.rint(np.log(elapsed[other] / (interval or elapsed.min())) / np.log(KIND_RATIO))
     rank = pd.factorize(size, sort=True)[0]

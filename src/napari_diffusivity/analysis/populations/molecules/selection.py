@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
 from ....base.workers import report, watching
 from .model import Model, Values
-from .search import Fit, climb
+from .search import Fit, fit_from
 
-# Starts are compared on this many steps, and only roughly; the best is then refined on all.
+# Starting points are compared on this many steps, and to this tolerance in ln L. The best is then
+# refined on all steps.
 TRIAL_STEPS, TRIAL_TOLERANCE = 4000, 0.3
-# On the way to very many steps, a sample of this size saves passes over them all.
+# With very many steps, a fit to a sample of this size first saves passes over them all.
 CLOSER_STEPS = 30_000
 
 
@@ -42,7 +44,10 @@ def fit_in_turn(
     known: Sequence[Fit] = (),
     bic_to_beat: float = np.inf,
 ) -> list[Fit]:
-    """With one state, then two and so on, up to ``most`` or until the BIC rises."""
+    """Fit one state, then two and so on, up to ``most`` or until the BIC rises.
+
+    ``then`` is called after each fit. ``known`` has the first fits, if they are already made.
+    """
     fits = list(known)
     for n_states in range(len(fits) + 1, most + 1):
         dynamics = "static" if n_states == 1 else model.dynamics
@@ -56,7 +61,7 @@ def fit_in_turn(
 
 
 def best_fit(model: Model, fewer: Fit | None, bic_to_beat: float) -> Fit:
-    """With its states in ascending order of D. ``fewer`` has one state less."""
+    """The best of several starts, with D ascending. ``fewer`` is the fit of one state less."""
     starts = [spread_evenly(model)]
     if fewer and model.n_states > 2:
         starts += _with_another_state(fewer)
@@ -65,10 +70,10 @@ def best_fit(model: Model, fewer: Fit | None, bic_to_beat: float) -> Fit:
     trial, points = model.on_sample(TRIAL_STEPS), [model.point(each) for each in starts]
     # One state has one start, which only needs to be near.
     tolerance = TRIAL_TOLERANCE if fewer else 10 * TRIAL_TOLERANCE
-    start = max((climb(trial, x, tolerance) for x in points), key=lambda f: f.height).x
+    start = max((fit_from(trial, x, tolerance) for x in points), key=attrgetter("log_posterior")).x
     if model.observed.n_steps > 4 * CLOSER_STEPS:
-        start = climb(model.on_sample(CLOSER_STEPS), start, TRIAL_TOLERANCE).x
-    fit = climb(model, start, goal=bic_to_beat)
+        start = fit_from(model.on_sample(CLOSER_STEPS), start, TRIAL_TOLERANCE).x
+    fit = fit_from(model, start, bic_to_beat=bic_to_beat)
     values = fit.values
     order = np.argsort(values["D"])
     if np.all(np.diff(order) > 0):
@@ -80,6 +85,7 @@ def best_fit(model: Model, fewer: Fit | None, bic_to_beat: float) -> Fit:
 
 
 def spread_evenly(model: Model) -> Values:
+    """Starting values of D, from slow to fast over the range that the steps show."""
     observed = model.observed
     slow, typical, fast = np.quantile(observed.apparent_D, [0.15, 0.5, 0.92])
     D = np.geomspace(slow, max(fast, 2 * slow), model.n_states) if model.n_states > 1 else typical
