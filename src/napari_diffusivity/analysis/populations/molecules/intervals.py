@@ -69,9 +69,10 @@ def estimates(fit: Fit, z: float) -> Estimates:
             error = standard_errors((terms + coordinate.unit)[None] @ np.eye(n)[own])[0]
             low, high = positive_interval(terms.sum(), error, z)
             for index in own[at_zero]:
-                high += coordinate.value(upper_limit_at_zero(problem_of(model), x, index, z * z))
+                limit = upper_limit_at_zero(problem_of(model), x, index, z * z)
+                high += coordinate.value(np.asarray(limit))
             if np.any(x[own] >= model.limits[1][own] - 1e-9):
-                low, high = 0.0, np.inf
+                low, high = np.array([0.0, np.inf])
             found.append((terms.sum(), low, high))
         return np.transpose(found)
 
