@@ -1,8 +1,7 @@
-"""Figures for the checks: errors, fit, drift and changes."""
+"""Figures for the checks: precision, fit, drift and time scale."""
 
 import numpy as np
 import pandas as pd
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ..analysis.checks.goodness import FLAG_LEVEL
@@ -12,24 +11,22 @@ from ..base.arrays import Floats
 from ..base.units import pretty
 from ..tracks.records import Calibration
 from ..tracks.trajectories import Trajectories, calibration_of
-from .colours import P_VALUE_SCALE, ColourScale
+from .colours import P_VALUE_SCALE
 from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, plain_log_ticks, say
-
-MAX_TRACKS_SHOWN = 40
 
 
 def noise(figure: Figure, fit: NoiseFit, reported: Floats) -> None:
     axes = figure.add_subplot()
     upper = fit.sigma_high if np.isfinite(fit.sigma_high) else 2 * fit.sigma
-    reach = 1.3 * max(float(np.quantile(reported, 0.98)), upper)
+    right = 1.3 * max(float(np.quantile(reported, 0.98)), upper)
     if reported.any():
         axes.hist(
-            reported.ravel(), 40, range=(0, reach), color=BLUE, alpha=0.55, label="errors in use"
+            reported.ravel(), 40, range=(0, right), color=BLUE, alpha=0.55, label="errors in use"
         )
         axes.axvline(float(np.median(reported)), color=BLUE, label="their median")
-    axes.axvspan(fit.sigma_low, min(fit.sigma_high, reach), color=ORANGE, alpha=0.3, linewidth=0)
+    axes.axvspan(fit.sigma_low, min(fit.sigma_high, right), color=ORANGE, alpha=0.3, linewidth=0)
     axes.axvline(fit.sigma, color=ORANGE, label="fitted median")
-    axes.set(xlim=(0, reach), yticks=[], xlabel=f"localization error ({pretty(fit.unit)})")
+    axes.set(xlim=(0, right), yticks=[], xlabel=f"localization error ({pretty(fit.unit)})")
     axes.legend(frameon=False)
 
 
@@ -64,34 +61,11 @@ def drift(figure: Figure, table: pd.DataFrame, tracks: Trajectories) -> None:
     axes.legend(frameon=False)
 
 
-def changes(
-    figure: Figure, table: pd.DataFrame, tracks: Trajectories, scale: ColourScale | None = None
-) -> None:
-    """The longest tracks that change, each a line coloured by its segments' D."""
-    by_track = table.groupby("track_id")
-    lengths = by_track["n_points"].sum()[by_track.size() > 1].nlargest(MAX_TRACKS_SHOWN)
-    if lengths.empty:
-        say(figure, "No track changes its D.")
-        return
-    shown = table[table["track_id"].isin(lengths.index)]
-    origin = shown.groupby("track_id")["start_time"].transform("min")
-    row = lengths.index.get_indexer(shown["track_id"])
-    ends = [np.column_stack([shown[name] - origin, row]) for name in ("start_time", "end_time")]
-    axes, strip = figure.subplots(2, 1, height_ratios=(14, 1))
-    scale = scale or ColourScale.around(table["D"].to_numpy())
-    colours = scale.colours(shown["D"].to_numpy())
-    axes.add_collection(LineCollection(list(np.stack(ends, axis=1)), colors=colours, linewidths=3))
-    axes.autoscale()
-    axes.set(ylim=(len(lengths), -1), yticks=[], ylabel="longest changing tracks")
-    axes.set_xlabel(f"time along the track ({calibration_of(tracks).time_unit})")
-    colour_strip(strip, scale, scale.low, scale.high, D_label(tracks.unit))
-
-
 def error_models(
-    figure: Figure, comparison: Comparison, law: Candidate, measured: pd.DataFrame
+    figure: Figure, comparison: Comparison, model: Candidate, measured: pd.DataFrame
 ) -> None:
     """The error against the best feature of brightness, as the steps and each model have it."""
-    feature = str(law.fit and law.fit.feature)
+    feature = str(model.fit and model.fit.feature)
     axes, values = figure.add_subplot(), comparison.brightness[feature]
     bins = pd.qcut(values, 12, labels=False, duplicates="drop")
     centres = pd.Series(values).groupby(bins).median()
@@ -102,7 +76,7 @@ def error_models(
         "brightness": (BLUE, "-"),
     }
     for each in [
-        each for each in comparison.candidates if each.model != "brightness" or each is law
+        each for each in comparison.candidates if each.model != "brightness" or each is model
     ]:
         sigma = np.sqrt(pd.Series(each.variance.mean(axis=1)).groupby(bins).median())
         colour, line = styles[each.model]
@@ -111,7 +85,7 @@ def error_models(
             sigma,
             line,
             color=colour,
-            label=each.model + " (best)" * (each is comparison.best),
+            label=f"{each.model} (best)" if each is comparison.best else each.model,
         )
     axes.errorbar(
         measured["brightness"],
@@ -138,14 +112,9 @@ def strides(figure: Figure, table: pd.DataFrame, calibration: Calibration) -> No
         advised = table[table["advised"]]
         axes.plot(advised["stride"], advised["D"], "o", color=ORANGE, label="advised")
         axes.legend(frameon=False, loc="lower right")
-    step = calibration.frame_interval and calibration.time_unit != "frame"
-    unit = (
-        f"frames of {calibration.frame_interval:.3g} s"
-        if step
-        else "frames"
-        if calibration.frame_interval
-        else "points"
-    )
+    unit = "frames" if calibration.frame_interval else "points"
+    if calibration.frame_interval and calibration.time_unit != "frame":
+        unit = f"frames of {calibration.frame_interval:.3g} s"
     axes.set(
         xlabel=f"stride ({unit})",
         xticks=table["stride"],

@@ -5,10 +5,11 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..base.quantities import Kind, Quantity
 from ..base.wording import counted
 from .declaration import Question
 from .options import NoOptions
-from .report import Features, Report, untyped_report
+from .report import Features, Report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -22,19 +23,25 @@ def answer(tracks: Trajectories, _: NoOptions) -> Report:
     found, tested = table["hint"].value_counts(), table[table["p_value"].notna()]
     flagged = int((tested["p_value"] < FLAG_LEVEL).sum())
     kinds = ", ".join(f"{found.get(hint, 0):,} {hint}" for hint in HINTS[:3])
-    summary = [
+    fraction = flagged / max(len(tested), 1)
+    return Report(
+        table,
         f"{flagged:,} of {counted(len(tested), 'tested track')} have p < {FLAG_LEVEL}: {kinds}. "
         f"Free diffusion alone would give up to {FLAG_LEVEL * len(tested):,.0f}.",
-        f"Tracks of under {MIN_POINTS} points are not tested ({len(table) - len(tested):,} here). "
-        f"Under 20 points ({int((tested['n_points'] < 20).sum()):,} more), only gross departures "
-        "show, so passing says little.",
-    ]
-    return untyped_report(
-        table,
-        summary,
-        partial(trust.p_values, p=tested["p_value"].to_numpy()),
+        [
+            f"Tracks of under {MIN_POINTS} points are not tested ({len(table) - len(tested):,} "
+            f"here). Under 20 points ({int((tested['n_points'] < 20).sum()):,} more), only gross "
+            "departures show, so passing says little."
+        ],
+        [
+            Quantity(
+                "flagged_fraction", "Tracks that are not free", Kind.FRACTION, fraction, main=True
+            )
+        ]
+        if len(tested)
+        else [],
+        draw=partial(trust.p_values, p=tested["p_value"].to_numpy()),
         on_layer=Features({name: table[name] for name in ("p_value", "hint")}, "p_value"),
-        numbers={"flagged_fraction": flagged / len(tested)} if len(tested) else {},
     )
 
 

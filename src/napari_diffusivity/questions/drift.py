@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
 from ..base.wording import named
 from .declaration import Question
 from .options import NoOptions, Option
-from .report import Report, untyped_report
+from .report import Report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -30,17 +31,20 @@ def answer(tracks: Trajectories, options: Options) -> Report:
 
     drift = fit_drift(tracks, min_tracks=options.min_tracks)
     before, after = (float(estimate_pooled(each)["D"].iloc[0]) for each in (tracks, drift.tracks))
-    summary = [
-        drift.tracks.notes[-1],
-        f"Pooled D goes from {before:.3g} to {after:.3g} {pretty(tracks.unit)}.",
-    ]
+    context = [f"Pooled D goes from {before:.3g} to {after:.3g} {pretty(tracks.unit)}."]
     if options != Options():
-        summary.append(f"{named('remove_drift')} always needs {Options.min_tracks} tracks a frame.")
-    return untyped_report(
+        context.append(f"{named('remove_drift')} always needs {Options.min_tracks} tracks a frame.")
+    return Report(
         drift.table,
-        summary,
-        partial(trust.drift, table=drift.table, tracks=tracks),
-        numbers={"D_before": before, "D_after": after},
+        drift.tracks.notes[-1],
+        context,
+        [
+            Quantity("D_before", "Pooled D with the drift", Kind.D, before, tracks.unit),
+            Quantity(
+                "D_after", "Pooled D without the drift", Kind.D, after, tracks.unit, main=True
+            ),
+        ],
+        draw=partial(trust.drift, table=drift.table, tracks=tracks),
         remedy={"remove_drift": True} if options == Options() else None,
     )
 

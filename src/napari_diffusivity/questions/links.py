@@ -5,11 +5,12 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
 from .options import NoOptions
-from .report import Features, Legend, Report, untyped_report
+from .report import Features, Legend, Report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -39,7 +40,7 @@ def answer(tracks: Trajectories, options: NoOptions) -> Report:
             "unit": constant_text(units.length_unit, len(at)),
         }
     )
-    share = float(chance[links].mean())
+    fraction = float(chance[links].mean())
     summary = [f"None of the {counted(len(links), 'link')} is more likely wrong than right."]
     if len(at):
         fits = [estimate(each).dropna(subset="D") for each in (tracks, cut_after(tracks, cut))]
@@ -47,7 +48,7 @@ def answer(tracks: Trajectories, options: NoOptions) -> Report:
         summary = [
             f"More likely wrong than right: {len(at):,} of {counted(len(links), 'link')}, in "
             f"{counted(table['track_id'].nunique(), 'track')}. With those that cannot be singled "
-            f"out, about {100 * share:.2g} % are wrong.",
+            f"out, about {100 * fraction:.2g} % are wrong.",
             f"Cutting them takes the median D from {before:.3g} to {after:.3g} "
             f"{pretty(tracks.unit)}.",
         ]
@@ -58,10 +59,15 @@ def answer(tracks: Trajectories, options: NoOptions) -> Report:
         length_unit=units.length_unit,
         doubtful=doubtful,
     )
-    return untyped_report(
+    return Report(
         labelled(table, tracks),
-        summary,
-        draw,
+        summary[0],
+        summary[1:],
+        [
+            Quantity("wrong_link_share", "Wrong links", Kind.FRACTION, fraction, main=True),
+            Quantity("doubtful_link_share", "Links to cut", Kind.FRACTION, len(at) / len(links)),
+        ],
+        draw=draw,
         on_layer=Features(
             {},
             "doubtful_link",
@@ -74,7 +80,6 @@ def answer(tracks: Trajectories, options: NoOptions) -> Report:
                 "wrong_link_probability": Legend("chance that the link is wrong"),
             },
         ),
-        numbers={"wrong_link_share": share, "doubtful_link_share": len(at) / len(links)},
         remedy={"cut_wrong_links": True} if len(at) else None,
     )
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from .declaration import Question
 from .options import Intervals
-from .report import D_by, Report, list_D, untyped_report
+from .report import D_quantities, Report, list_D
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -20,11 +20,16 @@ def answer(tracks: Trajectories, options: Intervals) -> Report:
 
     trend = find_trend(tracks)
     table = stride_table(tracks, trend, options.confidence)
-    return untyped_report(
+    found, lines = verdict(trend), list_D(table, "stride", "track", options.confidence)
+    # A trend is told once, as a warning, and the first stride's D is then the headline.
+    headline, *context = lines if trend.direction else [found.text, *lines]
+    return Report(
         table,
-        [verdict(trend), *list_D(table, "stride", "track", options.confidence)],
+        headline,
+        context,
+        D_quantities(table, "stride", main=False),
+        [found] if trend.direction else [],
         partial(trust.strides, table=table, calibration=calibration_of(tracks)),
-        numbers=D_by(table, "stride"),
         remedy={"stride": trend.advised} if trend.direction and trend.advised else None,
     )
 

@@ -15,8 +15,9 @@ from ..analysis.diffusion.pooled import estimate_pooled
 from ..analysis.fitting.curves import require_usable
 from ..analysis.fitting.mixtures import sample_of
 from ..base.errors import InputError
+from ..base.notices import Notice, warning
 from ..base.units import pretty
-from ..base.wording import Caution, by_face, named
+from ..base.wording import as_strings, by_interface, named
 from ..questions.declaration import Question
 from ..tracks.trajectories import Trajectories, calibration_of, changed, select, usable_tracks
 from .main_job import Prepared
@@ -62,9 +63,7 @@ class Check:
             and self.in_use(prepared.settings)
         ):
             # Its advice counts frames that are thinned already.
-            return Doubt(
-                Caution("D still rises with the time scale."), found.line, _TO_MOTION, see="motion"
-            )
+            return Doubt("D still rises with the time scale.", found.line, _TO_MOTION, see="motion")
         return found
 
 
@@ -76,11 +75,15 @@ def verdicts_for(question: Question[Any], prepared: Prepared) -> list[Doubt | st
 
 
 def warned(prepared: Prepared, verdicts: Iterable[Doubt | str]) -> Prepared:
-    return replace(prepared, tracks=changed(prepared.tracks, *warnings_of(verdicts)))
+    return replace(prepared, tracks=changed(prepared.tracks, *notices_of_checks(verdicts)))
 
 
 def warnings_of(verdicts: Iterable[Doubt | str]) -> list[str]:
-    return [each.warning for each in verdicts if isinstance(each, Doubt)]
+    return list(as_strings(notices_of_checks(verdicts)))
+
+
+def notices_of_checks(verdicts: Iterable[Doubt | str]) -> list[Notice]:
+    return [warning(each.warning) for each in verdicts if isinstance(each, Doubt)]
 
 
 def _errors(tracks: Trajectories) -> Doubt | str:
@@ -96,8 +99,8 @@ def _errors(tracks: Trajectories) -> Doubt | str:
 def _links(tracks: Trajectories) -> Doubt | str:
     from ..analysis.checks.links import wrong_link_warning
 
-    if warning := wrong_link_warning(tracks):
-        return Doubt(warning, "some are wrong", "Cut wrong links", {"cut_wrong_links": True})
+    if found := wrong_link_warning(tracks):
+        return Doubt(found.text, "some are wrong", "Cut wrong links", {"cut_wrong_links": True})
     return "fine"
 
 
@@ -122,12 +125,12 @@ def _drift(tracks: Trajectories) -> Doubt | str:
     )
     if not after < (1 - LEAST_DRIFT) * before:
         return "too small to matter"
-    warning = (
+    text = (
         f"The tracks move together, as when the stage drifts. Without that, {what} goes from "
         f"{before:.3g} to {after:.3g} {pretty(tracks.unit)}. Use {named('remove_drift')}."
     )
     return Doubt(
-        Caution(warning),
+        text,
         f"{1 - after / before:.0%} of D".replace("%", " %"),
         "Remove drift",
         {"remove_drift": True},
@@ -140,10 +143,10 @@ def _time_scale(tracks: Trajectories) -> Doubt | str:
     trend = find_trend(tracks, FALSE_ALARM, LEAST_TREND)
     if not trend.direction:
         return "cannot tell" if np.isnan(list(trend.p_value.values())).all() else "fine"
-    warning, line = Caution(verdict(trend)), f"D {'rises' if trend.direction > 0 else 'falls'}"
+    text, line = verdict(trend).text, f"D {'rises' if trend.direction > 0 else 'falls'}"
     if trend.advised:
-        return Doubt(warning, line, f"Use a stride of {trend.advised}", {"stride": trend.advised})
-    return Doubt(warning, line, _TO_MOTION, see="motion")
+        return Doubt(text, line, f"Use a stride of {trend.advised}", {"stride": trend.advised})
+    return Doubt(text, line, _TO_MOTION, see="motion")
 
 
 def _fit(tracks: Trajectories) -> Doubt | str:
@@ -165,16 +168,16 @@ def _fit(tracks: Trajectories) -> Doubt | str:
         ("changes", "Find changes") if commonest == "changing D" else ("motion", _TO_MOTION)
     )
     function = "find_changes" if name == "changes" else "fit_motion"
-    warning = (
+    text = (
         f"{100 * share:.0f} % of the tracks with {MIN_POINTS} or more points are not free "
         f"diffusion, most often '{commonest}', so theirs is only an apparent D. "
-        + by_face(
+        + by_interface(
             python=f"See {function}.",
             command=f'See "diffusivity {name}".',
             widget=f'See "{title}".',
         )
     )
-    return Doubt(Caution(warning), f"{100 * share:.0f} % not free", title, see=name)
+    return Doubt(text, f"{100 * share:.0f} % not free", title, see=name)
 
 
 def _errors_applied(settings: Settings) -> str:

@@ -1,15 +1,15 @@
-"""Fit the errors where the source has none, or the user prefers a model to them."""
+"""Fit the localization precision where the source has none, or the user prefers a model."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ..analysis.diffusion.pooled import estimate_pooled
 from ..analysis.precision.brightness import brightness_features
 from ..base.arrays import Floats
 from ..base.errors import ColumnError, InputError
+from ..base.notices import note
 from ..base.units import PIXEL, pretty, quantity
 from ..base.wording import named
 from ..io.calibration.uncertainty import how_to_supply
@@ -18,7 +18,7 @@ from ..io.columns.source import Source
 from ..questions.options import declared
 from ..tracks.records import ErrorModel
 from ..tracks.sorting import summed_squares
-from ..tracks.trajectories import Trajectories, calibration_of, changed, feature_of, usable_tracks
+from ..tracks.trajectories import Trajectories, calibration_of, changed, usable_tracks
 from .settings import Settings
 
 ERROR_CHOICES = declared(Settings)["errors"].choices
@@ -27,9 +27,10 @@ ERROR_CHOICES = declared(Settings)["errors"].choices
 def with_chosen_errors(
     build: Callable[[bool], tuple[Trajectories, bool]], source: Source, settings: Settings
 ) -> Trajectories:
-    """``build`` gives the tracks, with the source's errors if asked, and whether they have any.
+    """The tracks with the precisions that the settings choose.
 
-    Without those, rows whose error is unusable are back in use.
+    ``build(True)`` gives the tracks with the source's precisions, and whether it has any.
+    ``build(False)`` ignores them, so that rows whose precision is unusable are back in use.
     """
     choice = settings.errors
     if choice not in (None, *ERROR_CHOICES):
@@ -41,51 +42,50 @@ def with_chosen_errors(
         raise ColumnError(f"{_no_column(source)}, so none can be {choice}. {how_to_supply()}")
     if has_errors and choice in (None, "reported"):
         return _scaled(tracks, settings.error_scale)
-    mark = _mark(tracks, settings)
-    fit, notes = _recorded(settings, mark), list[str]()
+    fingerprint = _fingerprint(tracks, settings)
+    recorded = _recorded(settings, fingerprint)
+    fit, notes = (recorded, []) if recorded else _choose(tracks, choice, settings.brightness)
     if fit is None:
-        fit, notes = _choose(tracks, choice or "best", settings.brightness)
-    if fit is not None and fit.model != "scaled" and has_errors:
+        return _scaled(changed(tracks, *map(note, notes)), settings.error_scale)
+    if fit.model != "scaled" and has_errors:
         tracks, _ = build(False)
-    if fit is not None and fit.model == "constant" and not fit.mark:
-        fit, note = _one_sigma(tracks, source, chosen=choice == "constant" or has_errors)
-        notes.append(note)
-    elif fit is not None:
-        notes.append(_describe(fit, tracks))
-    if fit is None:
-        return _scaled(changed(tracks, *notes), settings.error_scale)
-    calibration = replace(calibration_of(tracks), error_model=replace(fit, mark=mark))
-    tracks = changed(tracks, *notes, calibration=calibration, variance=_variance(fit, tracks))
+    description = _describe(fit, tracks)
+    if fit.model == "constant" and not recorded:
+        fit, description = _one_sigma(tracks, source, chosen=choice == "constant" or has_errors)
+    tracks = changed(
+        tracks,
+        *map(note, [*notes, description]),
+        calibration=replace(calibration_of(tracks), error_model=replace(fit, mark=fingerprint)),
+        variance=_variance(fit, tracks),
+    )
     return _scaled(tracks, settings.error_scale)
 
 
 def _choose(
-    tracks: Trajectories, choice: str, brightness: str | None
+    tracks: Trajectories, choice: str | None, brightness: str | None
 ) -> tuple[ErrorModel | None, list[str]]:
-    """None for the reported errors. A constant's size is left to `_one_sigma`."""
+    """The model, or None for the reported precisions, and notes. `_one_sigma` sizes a constant."""
     # These are slow to import, and most tracks have errors.
     from ..analysis.precision.error_models import compare
     from ..analysis.precision.noise import fit_noise
 
     has_errors, constant = bool(tracks.variance.any()), ErrorModel("constant", 0)
     if choice == "constant" or len(usable_tracks(tracks, min_points=3)) == 0:
-        return (
-            (None, ["The tracks are too short to judge the reported errors, which stay in use."])
-            if has_errors
-            else (constant, [])
-        )
+        if has_errors:
+            return None, [
+                "The tracks are too short to judge the reported errors, which stay in use."
+            ]
+        return constant, []
     notes: list[str] = []
     if choice != "scaled":
         features, notes = brightness_features(tracks, brightness)
+        if choice == "brightness" and not (features or notes):
+            notes = ["No feature gives the brightness."]
         if not features and not has_errors:
-            return constant, notes or ["No feature gives the brightness."] * (
-                choice == "brightness"
-            )
+            return constant, notes
         comparison = compare(tracks, brightness)
-        best = (
-            comparison.best_of("brightness") if choice == "brightness" else None
-        ) or comparison.best
-        notes = [note for note in comparison.notes if "compared on" not in note]
+        best = comparison.best_of(str(choice)) or comparison.best
+        notes = comparison.notes
         if best.fit is None:
             return None, [*notes, "No fitted model clearly beats the reported errors."]
         if best.model != "scaled":
@@ -117,18 +117,18 @@ def _one_sigma(tracks: Trajectories, source: Source, *, chosen: bool) -> tuple[E
         )
         if least < most / 2:
             raise refusal
-    note = (
+    text = (
         f"{why}, so one sigma was fitted to all tracks: {fit.sigma:.3g} {pretty(fit.unit)} "
         f"({fit.sigma_low:.3g} to {fit.sigma_high:.3g}). Give {named('sigma')} if you know it."
     )
     # Rounded, so that the last digits of a machine's linear algebra cannot change a table.
-    return ErrorModel("constant", float(f"{fit.sigma:.3g}")), note
+    return ErrorModel("constant", float(f"{fit.sigma:.3g}")), text
 
 
 def _no_column(source: Source) -> str:
     widths = [name for name in source.features if split_name(name)[0].startswith("sigma")]
     aside = f" ({listed(widths)} is usually the spot's width, so it is used only if named)"
-    return "No error column was found" + aside * bool(widths)
+    return f"No error column was found{aside if widths else ''}"
 
 
 def _describe(fit: ErrorModel, tracks: Trajectories) -> str:
@@ -148,10 +148,7 @@ def _variance(fit: ErrorModel, tracks: Trajectories) -> Floats:
         return tracks.variance * fit.size**2
     values = np.ones(len(tracks.time))
     if fit.feature is not None:
-        values = pd.to_numeric(
-            feature_of(tracks, fit.feature, "learn the errors from"), errors="coerce"
-        )
-        values = np.asarray(values, float)
+        values = brightness_features(tracks, fit.feature)[0][fit.feature]
     return np.repeat(fit.variance(values)[:, None], tracks.position.shape[1], axis=1)
 
 
@@ -159,12 +156,12 @@ def _scaled(tracks: Trajectories, error_scale: float | None) -> Trajectories:
     if error_scale is None or (factor := quantity(error_scale, PIXEL, "error_scale")[0]) == 1:
         return tracks
     calibration = replace(calibration_of(tracks), error_scale=factor)
-    note = f"The errors are multiplied by {factor:g}."
-    return changed(tracks, note, calibration=calibration, variance=tracks.variance * factor**2)
+    notice = note(f"The errors are multiplied by {factor:g}.")
+    return changed(tracks, notice, calibration=calibration, variance=tracks.variance * factor**2)
 
 
-def _mark(tracks: Trajectories, settings: Settings) -> str:
-    """Changes with whatever a fit of the errors depends on, but not with the last digits."""
+def _fingerprint(tracks: Trajectories, settings: Settings) -> str:
+    """A text that changes with whatever a fit depends on, but not with the last digits."""
     squares = summed_squares(tracks.bounds, tracks.time, tracks.position)[usable_tracks(tracks)]
     features = brightness_features(tracks, settings.brightness)[0]
     sums = [
@@ -178,13 +175,14 @@ def _mark(tracks: Trajectories, settings: Settings) -> str:
     )
 
 
-def _recorded(settings: Settings, mark: str) -> ErrorModel | None:
+def _recorded(settings: Settings, fingerprint: str) -> ErrorModel | None:
     """The fit in a settings file, if it was made for these very tracks."""
-    if not settings.fitted_errors or settings.fitted_errors.get("mark") != mark:
+    if not settings.fitted_errors or settings.fitted_errors.get("mark") != fingerprint:
         return None
     try:
         fit = ErrorModel(**settings.fitted_errors)
-        if min(fit.size, fit.exponent) >= 0 < fit.median and fit.model in ERROR_CHOICES[1:4]:
+        in_range = fit.size >= 0 and fit.exponent >= 0 and fit.median > 0
+        if in_range and fit.model in ("scaled", "constant", "brightness"):
             return fit
     except TypeError:
         pass

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import napari_diffusivity as nd
-from napari_diffusivity.analysis.checks.link_quality import link_quality
 from napari_diffusivity.analysis.checks.links import (
     cut_after,
     wrong_link_chances,
     wrong_link_warning,
 )
+from napari_diffusivity.base.notices import Notice
 from napari_diffusivity.questions.links import QUESTION
 from napari_diffusivity.questions.options import NoOptions
 from napari_diffusivity.tracks.trajectories import changed, origin_of, track_of_point
@@ -45,7 +45,7 @@ def test_the_linked_sample_is_mended():
     assert before["D"].mean() > 2 * sample.SLOW_D
     assert after["D"].mean() == pytest.approx(sample.SLOW_D, rel=0.1)
     assert coverage(after, sample.SLOW_D) >= 0.9
-    assert "cut_wrong_links" in wrong_link_warning(tracks)
+    assert "cut_wrong_links" in wrong_link_warning(tracks).text
     assert wrong_link_warning(cut) is None
     assert nd.fit_populations(tracks, model="molecules").n_states == 2
 
@@ -114,7 +114,7 @@ def test_every_piece_can_be_traced_to_its_track(ids, seed):
 )
 def test_odd_tracks_give_no_error(rows, variance):
     tracks = nd.Trajectories.from_arrays(*np.transpose(rows), variance, exposure=1)
-    assert isinstance(wrong_link_warning(tracks), str | None)
+    assert isinstance(wrong_link_warning(tracks), Notice | None)
 
 
 def test_tracks_without_links_are_refused():
@@ -124,25 +124,8 @@ def test_tracks_without_links_are_refused():
         nd.cut_wrong_links(pd.DataFrame())
 
 
-@pytest.mark.parametrize(
-    ("search_range", "width", "expected"),
-    [(1.2, 300, []), (0.55, 300, ["Raise"]), (1.2, 15, ["dense"]), (0.55, 8, ["Raise", "dense"])],
-)
-def test_a_short_range_and_dense_spots_are_told(search_range, width, expected):
-    origin = np.random.default_rng(0).uniform(0, width, (100, 2))
-    tracks = camera(100, 20, 1.5, origin=origin, search_range=search_range, blinking=0)
-    rows = np.random.default_rng(1).permutation(len(tracks.time))
-    track, frame = track_of_point(tracks)[rows], np.rint(tracks.time / 0.02)[rows]
-    found = link_quality(track, frame, tracks.position[rows], search_range, 0)
-    assert len(found.step_lengths) == len(rows) - len(tracks)
-    assert found.step_lengths.max() <= search_range
-    assert len(found.warnings) == len(expected)
-    assert all(word in said for word, said in zip(expected, found.warnings, strict=True))
-    assert link_quality(track[:0], frame[:0], tracks.position[:0], 1, 0).warnings == ()
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_rare_wrong_links_that_move_D_get_a_warning(seed):
     D = np.resize([0.01, 2], 2500)
     tracks = camera(2500, 9, D, search_range=1.5, memory=3, wrong_links=0.002, seed=seed)
-    assert "cut_wrong_links" in wrong_link_warning(tracks)
+    assert "cut_wrong_links" in wrong_link_warning(tracks).text

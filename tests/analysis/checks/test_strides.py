@@ -40,15 +40,18 @@ def test_smoothing_rises_and_confinement_falls():
     found = nd.estimate_by_stride(tracks)
     assert found["D"][0] < 0.14
     assert found["D"][found["advised"]].item() == pytest.approx(0.2, rel=0.15)
-    assert "rises" in verdict(find_trend(tracks))
+    assert "rises" in verdict(find_trend(tracks)).text
     held = nd.load(
         table.assign(y=5 * np.sin(table["y"] / 5), x=5 * np.sin(table["x"] / 5)), **CALIBRATION
     )
-    assert ("falls" in verdict(find_trend(held)), nd.estimate_by_stride(held)["advised"].any()) == (
+    assert (
+        "falls" in verdict(find_trend(held)).text,
+        nd.estimate_by_stride(held)["advised"].any(),
+    ) == (
         True,
         False,
     )
-    assert "too few or short" in verdict(find_trend(camera(500, 3, 0.2)))
+    assert "too few or short" in verdict(find_trend(camera(500, 3, 0.2))).text
 
 
 def test_the_beads():
@@ -58,7 +61,7 @@ def test_the_beads():
         )
     )
     found = nd.estimate_by_stride(beads)
-    assert "rises" in verdict(find_trend(beads))
+    assert "rises" in verdict(find_trend(beads)).text
     assert 0.38 <= found["D"][found["advised"]].item() <= 0.42
 
 

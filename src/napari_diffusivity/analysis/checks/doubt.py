@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...base.wording import Caution
-
 
 @dataclass(frozen=True)
 class Doubt:
@@ -12,7 +10,7 @@ class Doubt:
     in ``remedy``, or else the question to ``see``.
     """
 
-    warning: Caution
+    warning: str
     line: str
     action: str = ""
     remedy: dict[str, Any] | None = None

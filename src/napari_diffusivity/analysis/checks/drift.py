@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from ...base.arrays import Bools, Floats, Ints, cumsum_within, ranges
 from ...base.errors import InputError
+from ...base.notices import note
 from ...base.units import pretty
 from ...base.wording import named
 from ...base.workers import map_chunks
@@ -30,8 +31,9 @@ from ...tracks.trajectories import (
 from ..diffusion.per_track import estimate
 from ..fitting.curves import require_usable
 
+# The drift of a frame is measured only from this many tracks or more, by default.
 MIN_TRACKS = 5
-# With more of the steps than this out of reach, the tracks could not be called corrected.
+# If a larger fraction of the steps would keep their drift, the correction is refused.
 MAX_UNCORRECTED = 0.5
 # A track's weight rests on its own D and on this many steps' worth of the population's.
 PRIOR_STEPS = 6
@@ -46,11 +48,48 @@ class Drift:
 
 
 def remove_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Trajectories:
-    """The tracks less their common motion, found frame by frame from all of them.
+    """Subtract the motion that all tracks share, found frame by frame from all of them.
 
-    Drift is removed only between frames that at least ``min_tracks`` tracks share, so a lone
-    track never loses its own motion. If that leaves out most steps, `InputError` is raised.
-    A flow that all molecules share is removed too.
+    Parameters
+    ----------
+    tracks : Trajectories
+        Each of their groups is taken for a movie with its own drift.
+    min_tracks : int, default 5
+        Drift is removed only between frames that this many tracks share, so that a lone track
+        never loses its own motion. At least 3.
+
+    Returns
+    -------
+    Trajectories
+        The corrected tracks. Their last note gives the size of the drift.
+
+    Raises
+    ------
+    InputError
+        If most steps lie where too few tracks overlap in time.
+
+    See Also
+    --------
+    fit_motion : Measure each track's own directed motion.
+
+    Notes
+    -----
+    The drift is taken to be the same across the field of view. A flow that all molecules share is
+    removed too.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(100, 30, 0.05, frame_interval=0.02, sigma=0.02, seed=0)
+    >>> drifting = nd.Trajectories.from_arrays(
+    ...     tracks.track_id.repeat(tracks.n_points),
+    ...     tracks.time,
+    ...     tracks.position + 2 * tracks.time[:, None],
+    ...     tracks.variance,
+    ...     exposure=0.02,
+    ... )
+    >>> round(nd.estimate_pooled(nd.remove_drift(drifting))["D"].item(), 2)
+    0.05
     """
     return fit_drift(tracks, min_tracks=min_tracks).tracks
 
@@ -93,7 +132,8 @@ def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
         tables.append(found.table.assign(group=label))
         notes.append(f"{label}: {found.tracks.notes[-1]}")
     return Drift(
-        changed(tracks, " ".join(notes), position=position), pd.concat(tables, ignore_index=True)
+        changed(tracks, note(" ".join(notes)), position=position),
+        pd.concat(tables, ignore_index=True),
     )
 
 
@@ -110,7 +150,7 @@ def _fit_one_movie(tracks: Trajectories, min_tracks: int) -> Drift:
     last_frames = frame[tracks.bounds[usable + 1] - 1]
     seen = np.bincount(np.r_[steps.before, last_frames], minlength=len(times))
     at_frame, measured = _drift_basis(times, seen >= min_tracks, overlap >= min_tracks)
-    uncorrected = np.count_nonzero(steps.sum_by_step(1.0 - measured)) / len(point)
+    uncorrected = np.count_nonzero(steps.sum_by_step(np.where(measured, 0.0, 1.0))) / len(point)
     if uncorrected > MAX_UNCORRECTED:
         raise InputError(
             f"Too few tracks overlap in time to tell drift from their own motion: "
@@ -129,19 +169,21 @@ def _fit_one_movie(tracks: Trajectories, min_tracks: int) -> Drift:
     lengths = np.diff(times)
     total_weight = steps.sum_by_interval(weight * steps.sum_by_step(lengths))
     drift_variance = np.divide(lengths, total_weight, out=np.zeros(len(lengths)), where=measured)
-    position += _own_share(tracks, position, steps, weight * steps.sum_by_step(drift_variance))
+    position += _absorbed_motion(
+        tracks, position, steps, weight * steps.sum_by_step(drift_variance)
+    )
     # Localization errors cancel along a track, so only the diffusive part of that adds up.
     diffusive = np.average(2 * D * steps.sum_by_step(lengths) * weight, weights=weight)
-    wander = np.sqrt(len(axes) * diffusive * drift_variance.sum())
+    by_chance = np.sqrt(len(axes) * diffusive * drift_variance.sum())
 
-    note = (
+    text = (
         f"Removed a drift of up to {np.linalg.norm(drift, axis=1).max():.3g} "
         f"{pretty(calibration_of(tracks).length_unit)}, measured from a median of "
         f"{np.median(overlap[measured]):.0f} tracks a frame. Their own motion alone would give "
-        f"about {wander:.2g}."
+        f"about {by_chance:.2g}."
     )
     if uncorrected:
-        note += (
+        text += (
             f" {100 * uncorrected:.2g} % of steps keep their drift, since fewer than "
             f"{min_tracks} tracks overlap there."
         )
@@ -153,18 +195,18 @@ def _fit_one_movie(tracks: Trajectories, min_tracks: int) -> Drift:
             "measured": np.r_[measured, False] | np.r_[False, measured],
         }
     )
-    return Drift(changed(tracks, note, position=position), table)
+    return Drift(changed(tracks, note(text), position=position), table)
 
 
 def shared_motion(tracks: Trajectories) -> float:
-    """How many standard errors the steps of different tracks in one frame agree by. It is quick."""
+    """A quick z-score for the correlation between the steps of different tracks in one frame."""
     usable, group = usable_tracks(tracks), origin_of(tracks).labels.get("group")
     point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
     step, track = tracks.position[point + 1] - tracks.position[point], track_of_point(tracks)[point]
     frame = pd.factorize(tracks.time[point])[0]
     if group is not None:
         frame = pd.factorize(frame * len(tracks) + pd.factorize(group)[0][track])[0]
-    # Each track's steps in its own size, so that slow tracks, which show drift best, count.
+    # Each track's steps are normalized, so that slow tracks, which show drift best, count as much.
     size = np.bincount(track, (step**2).sum(axis=1)) / np.maximum(np.bincount(track), 1)
     step = step / np.sqrt(np.maximum(size[track], 1e-300))[:, None]
     total, squares, fourths = (
@@ -174,13 +216,15 @@ def shared_motion(tracks: Trajectories) -> float:
     return float((total**2 - squares).sum() / np.sqrt(spread)) if spread > 1e-9 else np.nan
 
 
-def _own_share(tracks: Trajectories, position: Floats, steps: _Steps, share: Floats) -> Floats:
+def _absorbed_motion(
+    tracks: Trajectories, position: Floats, steps: _Steps, weight: Floats
+) -> Floats:
     """The motion to give back to each track, for having pulled the drift towards itself.
 
-    Without it, D would be too low by the track's share of the weight: a tenth with ten tracks.
+    Without it, D would be too low by the track's fraction of the weight: a tenth with ten tracks.
     """
     leverage = np.zeros(len(position))
-    leverage[steps.point] = np.minimum(share, 0.9)
+    leverage[steps.point] = np.minimum(weight, 0.9)
     residual = np.diff(position, axis=0, append=position[-1:])
     lost = residual * (1 / np.sqrt(1 - leverage) - 1)[:, None]
     return cumsum_within(lost, np.unique(tracks.bounds))
@@ -196,15 +240,15 @@ def _drift_basis(times: Floats, crowded: Bools, spanned: Bools) -> tuple[sparse.
     measured = np.zeros(len(times) - 1, bool)
     if len(knots) < 2:
         return sparse.csr_array((len(times), 0)), measured
-    sparse_so_far = np.r_[0, np.cumsum(~spanned)]
-    linked = np.diff(sparse_so_far[knots]) == 0
+    n_unspanned = np.r_[0, np.cumsum(~spanned)]
+    linked = np.diff(n_unspanned[knots]) == 0
     measured[knots[0] : knots[-1]] = np.repeat(linked, np.diff(knots))
     unknown = np.r_[0, np.cumsum(linked)]
     place = np.interp(times, times[knots], unknown)
     left = np.floor(place).astype(np.int64)
     rows = np.tile(np.arange(len(times)), 2)
-    shares = np.r_[1 - (place - left), place - left]
-    basis = sparse.csr_array((shares, (rows, np.r_[left, left + 1])))
+    weights = np.r_[1 - (place - left), place - left]
+    basis = sparse.csr_array((weights, (rows, np.r_[left, left + 1])))
     # The first knot is the origin.
     basis = basis[:, 1 : unknown[-1] + 1]
     basis.eliminate_zeros()
@@ -239,8 +283,8 @@ def _solve(
     moves, weight = np.diff(tracks.position[:, axis])[point], 1 / variance
 
     def onto_unknowns(values: Floats) -> Floats:
-        pull = np.bincount(after, values, n_frames) - np.bincount(before, values, n_frames)
-        return at_frame.T @ pull
+        by_frame = np.bincount(after, values, n_frames) - np.bincount(before, values, n_frames)
+        return at_frame.T @ by_frame
 
     links = sparse.csr_array((weight, (before, after)), shape=(n_frames, n_frames))
     rough = splu((at_frame.T @ laplacian(links + links.T) @ at_frame).tocsc())
@@ -253,7 +297,7 @@ def _solve(
             return onto_unknowns(dpttrs(*factors, drift[after] - drift[before])[0])
 
         system = LinearOperator(rough.shape, normal, dtype=float)
-        left_over = onto_unknowns(dpttrs(*factors, moves)[0]) - normal(path)
+        residual = onto_unknowns(dpttrs(*factors, moves)[0]) - normal(path)
         preconditioner = LinearOperator(rough.shape, rough.solve, dtype=float)
-        path += cg(system, left_over, M=preconditioner, rtol=0.01, maxiter=30)[0]
+        path += cg(system, residual, M=preconditioner, rtol=0.01, maxiter=30)[0]
     return at_frame @ path, weight

@@ -5,8 +5,10 @@ from scipy.special import fdtrc
 
 from ..populations.molecules.observed import Observed
 
+# A step is compared with this many steps on each side of it.
 NEIGHBOURS = 4
-# Each level of surprise, and how many times its own rate of such steps is suspicious.
+# Pairs of a p-value, and how many times more steps than expected must lie below it. The second pair
+# catches a few very long steps.
 LEVELS = ((1e-3, 2.0), (1e-5, 5.0))
 
 
@@ -16,18 +18,18 @@ def has_jumps(observed: Observed) -> bool:
     square = ((cells.position[at + 1] - cells.position[at]) ** 2).mean(axis=1)
     noise = (cells.variance[at + 1] + cells.variance[at]).mean(axis=1)
     time = cells.dark_time[at] + 2 / 3 * cells.exposure[at]
-    run = np.cumsum(np.diff(at, prepend=-2) > 1)
+    track = np.cumsum(np.diff(at, prepend=-2) > 1)
     own, around = np.array([np.ones(len(at)), square, noise, time]), np.zeros((4, len(at)))
     for apart in range(1, NEIGHBOURS + 1):
-        same = run[apart:] == run[:-apart]
-        around[:, apart:] += own[:, :-apart] * same
-        around[:, :-apart] += own[:, apart:] * same
+        same_track = track[apart:] == track[:-apart]
+        around[:, apart:] += np.where(same_track, own[:, :-apart], 0)
+        around[:, :-apart] += np.where(same_track, own[:, apart:], 0)
     count, squares, noises, times = around
     expected = noise + np.maximum(squares - noises, 0) * time / np.maximum(times, 1e-300)
     tested = (count > 0) & (expected > 0)
-    chance = fdtrc(n_axes, n_axes * count[tested], square[tested] / expected[tested])
+    p_value = fdtrc(n_axes, n_axes * count[tested], square[tested] / expected[tested])
     for level, excess in LEVELS:
-        usual = level * len(chance)
-        if np.count_nonzero(chance < level) > excess * usual + 3 * np.sqrt(usual) + 1:
+        by_chance = level * len(p_value)
+        if np.count_nonzero(p_value < level) > excess * by_chance + 3 * np.sqrt(by_chance) + 1:
             return True
     return False

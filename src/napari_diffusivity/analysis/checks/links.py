@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ...base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ...base.errors import InputError
-from ...base.wording import Caution, counted, named
+from ...base.notices import Notice, note, warning
+from ...base.wording import counted, named
 from ...likelihood.molecules.filtering import LANES
 from ...likelihood.points import Spans
 from ...tracks.trajectories import (
@@ -32,13 +33,14 @@ from .link_screen import has_jumps
 
 # A link is cut when it is more likely wrong than right.
 DOUBTFUL = 0.5
+# These bound the time that the fit takes. The links of all steps are then judged by it.
 MOST_STATES, MOST_FITTED_STEPS = 5, 30_000
 # No link is doubted unless wrong links raise 2 ln L by this much; a few steps can mimic them.
 LEAST_EVIDENCE = 12.0
-# The D of rare molecules, over that of the fastest state, and the share of each.
-RARE_SPEEDS, RARE_SHARE = (3.0, 9.0, 30.0), 0.003
+# The D of rare molecules, over that of the fastest state, and the fraction of each.
+RARE_SPEEDS, RARE_FRACTION = (3.0, 9.0, 30.0), 0.003
 # A few steps cannot show that wrong links are commoner than this.
-USUAL_STRAYING = 0.01
+USUAL_WRONG_FRACTION = 0.01
 # The check that runs unasked: the sizes of its samples, and the change in D that matters.
 CHECKED_TRACKS, SCREENED_STEPS, CHECKED_STEPS, CHECKED_STATES = 10_000, 20_000, 5000, 3
 CHECK_TOLERANCE = 1.0
@@ -46,12 +48,35 @@ TOLERATED_RATIO, FEWEST_CUTS, SMALLEST_STATE = 1.1, 3, 0.1
 
 
 def cut_wrong_links(tracks: Trajectories) -> Trajectories:
-    """The tracks, cut at each link that more likely joins two molecules than one.
+    """Cut tracks at each link that more likely joins two molecules than one.
 
-    No point is lost. A track's first piece keeps its id and later ones get new ids; result tables
-    give the original as ``source_track_id``. Wrong links between fast molecules look like right
-    ones and stay, but they do little harm. A real, sudden hop is cut like a wrong link.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks as they were linked.
 
+    Returns
+    -------
+    Trajectories
+        The same points in more tracks. A track's first piece keeps its id, and later ones get new
+        ids. Result tables give the original id as ``source_track_id``.
+
+    Raises
+    ------
+    InputError
+        If no track has two points, or nothing moves.
+
+    See Also
+    --------
+    link : Link localizations into tracks.
+
+    Notes
+    -----
+    Wrong links between fast molecules look like right ones and stay, but they do little harm. A
+    real, sudden jump is cut like a wrong link.
+
+    Examples
+    --------
     >>> import napari_diffusivity as nd
     >>> camera = {"frame_interval": 0.02, "sigma": 0.02, "seed": 0}
     >>> tracks = nd.simulate(200, 10, 0.05, search_range=1, wrong_links=0.02, **camera)
@@ -69,7 +94,7 @@ def wrong_link_chances(tracks: Trajectories) -> Floats:
         sampled = model.on_sample(MOST_FITTED_STEPS)
         fits = fit_in_turn(sampled, MOST_STATES, stop_by_bic=True, then=next_stage)
         fit = min(fits, key=lambda each: each.bic)
-        wrong = _judged(fit, every)[0] if _needs_wrong_links(fit) else 0.0
+        wrong = _classify_steps(fit, every)[0] if _needs_wrong_links(fit) else 0.0
     chances = np.full(len(tracks.time), np.nan)
     chances[every.step_starts] = wrong
     return chances
@@ -83,16 +108,17 @@ def _needs_wrong_links(fit: Fit) -> bool:
     return 2 * (fit.height - rival.height) > LEAST_EVIDENCE
 
 
-def _judged(fit: Fit, observed: Observed) -> tuple[Floats, Floats]:
-    """`Model.smooth`, allowing for a few molecules that are faster than every fitted state.
+def _classify_steps(fit: Fit, observed: Observed) -> tuple[Floats, Floats]:
+    """For each step, the probability that its link is wrong, and that of each state if it is not.
 
-    The track of such a molecule would otherwise be read as one wrong link after another.
+    A few molecules may be faster than every fitted state. Without allowing for them, such a track
+    would be read as one wrong link after another.
     """
     values, n_rare = fit.values, len(RARE_SPEEDS)
     values["D"] = np.r_[values["D"], np.max(values["D"]) * np.array(RARE_SPEEDS)]
-    values["share"] = np.r_[values["share"], np.full(n_rare, RARE_SHARE)]
+    values["share"] = np.r_[values["share"], np.full(n_rare, RARE_FRACTION)]
     if fit.model.observed.n_steps < FEWEST_STEPS_FOR_LINKS:
-        values["straying"] = min(float(values["straying"]), USUAL_STRAYING)
+        values["straying"] = min(float(values["straying"]), USUAL_WRONG_FRACTION)
     model = replace(fit.model.on(observed), n_states=fit.model.n_states + n_rare)
     return model.smooth(model.point({"redrawing": 0.0} | values))
 
@@ -112,12 +138,14 @@ def cut_after(tracks: Trajectories, last: Bools) -> Trajectories:
     n_links = int(np.maximum(tracks.n_points - 1, 0).sum())
     return changed(
         tracks,
-        f"Cut {len(cuts):,} of {counted(n_links, 'link')} as likely to be wrong, in "
-        f"{counted(len(set(parent[order >= len(tracks)])), 'track')}.",
+        note(
+            f"Cut {len(cuts):,} of {counted(n_links, 'link')} as likely to be wrong, in "
+            f"{counted(len(set(parent[order >= len(tracks)])), 'track')}."
+        ),
         origin=replace(
             origin,
             row=origin.row[rows],
-            n_dropped=origin.n_dropped[parent] * (order < len(tracks)),
+            n_dropped=np.where(order < len(tracks), origin.n_dropped[parent], 0),
             repeats_time=origin.repeats_time[parent],
             labels={name: labels[name][parent] for name in [*origin.labels, "source_track_id"]},
         ),
@@ -135,13 +163,15 @@ def _new_ids(ids: NDArray[Any], parent: Ints) -> NDArray[Any]:
             return np.arange(first, first + len(parent)).astype(ids.dtype)
         free = np.setdiff1d(np.arange(len(ids) + len(parent)).astype(ids.dtype), ids)
         return free[: len(parent)]
-    number, joint = np.arange(len(parent)) - np.searchsorted(parent, parent) + 2, "-part"
-    while any(joint in name for name in ids):
-        joint = f"-{joint}"
-    return np.array([f"{a}{joint}{b}" for a, b in zip(ids[parent], number, strict=True)], object)
+    number, separator = np.arange(len(parent)) - np.searchsorted(parent, parent) + 2, "-part"
+    while any(separator in name for name in ids):
+        separator = f"-{separator}"
+    return np.array(
+        [f"{a}{separator}{b}" for a, b in zip(ids[parent], number, strict=True)], object
+    )
 
 
-def wrong_link_warning(tracks: Trajectories) -> Caution | None:
+def wrong_link_warning(tracks: Trajectories) -> Notice | None:
     """A warning if, in a sample of the tracks, cutting wrong links would move a state's D."""
     usable = usable_tracks(tracks)
     if len(usable) == 0:
@@ -160,7 +190,7 @@ def wrong_link_warning(tracks: Trajectories) -> Caution | None:
         fit, evidence = _refit_wrong_links(fit, screened)
         if evidence < LEAST_EVIDENCE:
             return None
-        wrong, in_state = _judged(fit, screened)
+        wrong, in_state = _classify_steps(fit, screened)
         cut = wrong > DOUBTFUL
         if np.count_nonzero(cut) < FEWEST_CUTS:
             return None
@@ -168,7 +198,7 @@ def wrong_link_warning(tracks: Trajectories) -> Caution | None:
         if ratio < TOLERATED_RATIO:
             return None
     size = f"about {ratio:.2g} times" if ratio < 100 else "far"
-    return Caution(
+    return warning(
         f"At least {100 * cut.mean():.2g} % of links seem to join different molecules, which makes "
         f"the mean D of slow tracks {size} too high. Use {named('cut_wrong_links')}, or link "
         "again with a shorter search range."

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...base.units import pretty
-from ...base.wording import Caution, by_face
+from ...base.wording import by_interface
 from ...tracks.records import ErrorModel
 from ...tracks.trajectories import Trajectories, calibration_of, usable_tracks
 from ..precision.error_models import Candidate, Comparison, compare
@@ -74,7 +74,7 @@ def _other_model(best: Candidate, reported: Candidate, moved: str) -> Doubt:
     assert best.fit is not None
     feature = best.fit.feature
     action = f"Use errors from {feature}" if feature else "Use one fitted error"
-    how = by_face(
+    how = by_interface(
         python=f'Load with errors="{best.model}"' + f", brightness={feature!r}" * bool(feature),
         command=f"Add --errors {best.model}"
         + f" --brightness {shlex.quote(feature or '')}" * bool(feature),
@@ -88,18 +88,18 @@ def _other_model(best: Candidate, reported: Candidate, moved: str) -> Doubt:
         f"{subject} the steps far better than those in use (by {gain:,.0f} in ln L), and {moved}. "
         f"{how}."
     )
-    return Doubt(Caution(warning), "misleading", action, adopting(best.fit))
+    return Doubt(warning, "misleading", action, adopting(best.fit))
 
 
-def _wrong_size(fit: NoiseFit, moved: str | None) -> Caution:
+def _wrong_size(fit: NoiseFit, moved: str | None) -> str:
     if not fit.determined:
         size = f"under {fit.scale_high:.2g}" if fit.scale < 1 else f"over {fit.scale_low:.2g}"
     else:
         size = f"{fit.scale:.3g}"
-    how = by_face(
+    how = by_interface(
         python='load with errors="scaled"', command="add --errors scaled", widget="scale the errors"
     )
-    return Caution(
+    return (
         f"The steps suggest errors {size} times those in use, which would make slow D too "
         f"{'high' if fit.scale > 1 else 'low'}{f'; with those, {moved}' if moved else ''}. "
         f"{'Confinement' if fit.scale > 1 else 'Drift'} or a wrong exposure looks the same; "

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy.special import stdtr
 
 from ...base.arrays import Floats
-from ...base.wording import Caution, named
+from ...base.notices import Notice, note, warning
+from ...base.wording import named
 from ...tracks.thinning import thinned
 from ...tracks.trajectories import Trajectories, exposures_of, points_of, select, track_of_point
 from ..diffusion.pooled import estimate_pooled
@@ -38,12 +39,43 @@ class Trend:
 
 
 def estimate_by_stride(tracks: Trajectories, *, confidence: float = 0.95) -> pd.DataFrame:
-    """The pooled D from every frame, every second and so on, a row a stride.
+    """Estimate the pooled D from every frame, from every second frame, and so on.
 
-    After ``stride`` come the columns of `estimate_pooled`. ``p_value`` tests for a change from the
-    first row within the same tracks, so a mixture whose fast tracks are short does not pass for
-    one. ``advised`` marks the stride to load with, if any: a D that rises points to smoothing or
-    flow, and one that falls to confinement or understated errors.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, with every frame.
+    confidence : float, default 0.95
+        The level of the confidence intervals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``stride``, in frames, with the columns of `estimate_pooled`. ``p_value``
+        tests for a change from the first row within the same tracks. ``advised`` marks the stride
+        to load with, if any.
+
+    Raises
+    ------
+    InputError
+        If no track has two points.
+
+    See Also
+    --------
+    fit_motion : Measure the motion that makes D depend on the time scale.
+
+    Notes
+    -----
+    Free diffusion gives the same D on every time scale. A D that rises points to smoothed
+    positions or flow, and one that falls to confinement or to precisions that are too small. The
+    pooled D of a mixture also falls if its fast tracks are short, which ``p_value`` allows for.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(100, 40, 0.2, frame_interval=0.02, sigma=0.02, seed=0)
+    >>> nd.estimate_by_stride(tracks)["D"].round(1).tolist()[:3]
+    [0.2, 0.2, 0.2]
     """
     return stride_table(tracks, find_trend(tracks), confidence)
 
@@ -122,13 +154,13 @@ def _difference(shorter: Floats, longer: Floats) -> tuple[float, float]:
     return float(change / size), float(2 * stdtr(freedom, -abs(change) / np.sqrt(spread)))
 
 
-def verdict(trend: Trend) -> str:
+def verdict(trend: Trend) -> Notice:
     if np.isnan(list(trend.p_value.values())).all():
-        return "The tracks are too few or short to tell whether D depends on the time scale."
+        return note("The tracks are too few or short to tell whether D depends on the time scale.")
     if trend.direction == 0:
-        return "D does not depend on the time scale, as far as these tracks can tell."
+        return note("D does not depend on the time scale, as far as these tracks can tell.")
     if trend.direction < 0:
-        return Caution(
+        return warning(
             "D falls with the time scale, so it is only an apparent D. The molecules may be "
             "confined, or their errors larger than those in use."
         )
@@ -137,6 +169,6 @@ def verdict(trend: Trend) -> str:
         if trend.advised
         else "It does not level off, as with drift or flow."
     )
-    return Caution(
+    return warning(
         f"D rises with the time scale, as when the movie or the tracks were smoothed. {then}"
     )

@@ -8,11 +8,20 @@ import pandas as pd
 from ...base.arrays import Floats
 from ...tracks.trajectories import Trajectories, feature_of, origin_of
 
-# The best guides to the error come first. MINFLUX's photon counts are no guide, and are absent.
-_KNOWN = re.compile(
-    "(brightness)|(signal|amplitude)|(photons?|phot|nphotons|i0)|(quality)|(snr)(?:ch1)?|(mass|m0)"
-    "|(?:integrated)?(intensity)(?:photons?)?|(netgradient|contrast)(?:ch1)?|(?:mean|total|max)(intensity)(?:ch1)?"
+# Patterns for a name in lower case, without spaces or punctuation. The best guides to the precision
+# come first. MINFLUX's photon counts are no guide, and are absent.
+KNOWN_FEATURES = (
+    "brightness",
+    "signal|amplitude",
+    "photons?|phot|nphotons|i0",
+    "quality",
+    "snr(ch1)?",
+    "mass|m0",
+    "(integrated)?intensity(photons?)?",
+    "(netgradient|contrast)(ch1)?",
+    "(mean|total|max)intensity(ch1)?",
 )
+# Each feature costs a fit, and those of one file say much the same.
 MOST_TRIED = 3
 
 
@@ -21,27 +30,30 @@ def brightness_features(
 ) -> tuple[dict[str, Floats], list[str]]:
     """The values of the feature that is wanted, or else of known ones; and why any cannot serve."""
     features = origin_of(tracks).features
-    matches = {
-        n: _KNOWN.fullmatch(re.sub(r"[\W_]", "", str(n).lower()))
-        for n in ([] if features is None else features)
-    }
-    ranks = {name: match.lastindex or 0 for name, match in matches.items() if match}
-    found, notes = {}, []
-    for name in sorted(ranks, key=ranks.__getitem__) if wanted is None else [wanted]:
+    known = [
+        name
+        for pattern in KNOWN_FEATURES
+        for name in ([] if features is None else features)
+        if re.fullmatch(pattern, re.sub(r"[\W_]", "", str(name).lower()))
+    ]
+    found, reasons = {}, []
+    for name in known if wanted is None else [wanted]:
         column = feature_of(tracks, name, "learn the errors from")
         values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
         values = np.where(np.isfinite(values), values, np.nan)
         if fault := _fault(column, values):
-            notes.append(f"{name!r} {fault}, so the errors cannot be learnt from it.")
+            reasons.append(f"{name!r} {fault}, so the errors cannot be learnt from it.")
         else:
             found[name] = values
         if len(found) == MOST_TRIED:
             break
-    return found, notes
+    return found, reasons
 
 
 def _fault(column: pd.Series, values: Floats) -> str | None:
     if np.isnan(values).mean() > 0.5:
         return "is mostly missing" if column.isna().mean() > 0.5 else "holds text"
     low, middle, high = np.nanquantile(values[:: len(values) // 100_000 + 1], [0.01, 0.5, 0.99])
-    return "is constant" if low == high else None if middle > 0 else "is mostly zero or negative"
+    if low == high:
+        return "is constant"
+    return None if middle > 0 else "is mostly zero or negative"

@@ -1,4 +1,4 @@
-"""Which account of the localization errors explains the steps best?"""
+"""Which model of the localization precision explains the steps best?"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.optimize import minimize, minimize_scalar
 
 from ...base.arrays import Bools, Floats, Ints
-from ...base.wording import counted
 from ...base.workers import one_blas_thread, report
 from ...likelihood.points import Spans
 from ...tracks.building import is_flat
@@ -16,22 +15,26 @@ from ...tracks.records import ErrorModel
 from ...tracks.trajectories import Trajectories, calibration_of, usable_tracks
 from ..fitting.curves import Curves, ratio_threshold, require_usable
 from .brightness import brightness_features
-from .sample import LONGEST_PIECE, Judge, Pieces
+from .sample import LONGEST_PIECE, MixtureLikelihood, Pieces
 
+# The size of the sample, which bounds the time that a comparison takes.
 MOST_POINTS = 50_000
+# With fewer steps, the precision is not estimated from brightness.
 FEWEST_STEPS = 100
-# Fast molecules look dimmer. With a distribution of D for each class of brightness, that teaches no
-# law.
+# Fast molecules look dimmer, which passes for a precision that depends on brightness. So each class
+# of brightness has its own distribution of D. In simulations, four classes took the false gain in
+# ln L from 45 to 4, and left a true one clear.
 N_CLASSES = 4
-# What a model must gain in ln L to beat a simpler one. What is left of that bias grows with the
-# data.
-CLEAR_GAIN, CLEAR_GAIN_A_STEP = 10.0, 1e-3
-STEEPEST_LAW = 3.0
+# What a model must gain in ln L to beat a simpler one. The second term covers what is left of that
+# false gain, which grows with the data.
+CLEAR_GAIN, CLEAR_GAIN_PER_STEP = 10.0, 1e-3
+# Shot noise gives an exponent of 1 and background 2. Only a feature with an offset needs far more.
+LARGEST_EXPONENT = 3.0
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """``fit`` is None for the errors in use. ``variance`` is that of the sampled points."""
+    """One model, with the ``variance`` of each sampled point. ``fit`` is None for that in use."""
 
     fit: ErrorModel | None
     log_likelihood: float
@@ -44,7 +47,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Comparison:
-    """``brightness`` has the sampled points' value of each feature that was tried."""
+    """The models on one sample. ``brightness`` has its values of each feature that was tried."""
 
     tracks: Trajectories
     pieces: Pieces
@@ -62,12 +65,16 @@ class Comparison:
     @property
     def best(self) -> Candidate:
         """A model of more parameters wins only by a clear gain."""
-        clear = CLEAR_GAIN + CLEAR_GAIN_A_STEP * len(self.pieces.squares)
-        best, *rivals = filter(
-            None, (self.best_of(*m) for m in (["reported"], ["scaled", "constant"], ["brightness"]))
-        )
+        clear = CLEAR_GAIN + CLEAR_GAIN_PER_STEP * len(self.pieces.squares)
+        by_complexity = [
+            self.best_of("reported"),
+            self.best_of("scaled", "constant"),
+            self.best_of("brightness"),
+        ]
+        best, *rivals = filter(None, by_complexity)
         for rival in rivals:
-            best = rival if rival.log_likelihood > best.log_likelihood + clear else best
+            if rival.log_likelihood > best.log_likelihood + clear:
+                best = rival
         return best
 
     def pooled(self, candidate: Candidate) -> Floats:
@@ -99,12 +106,51 @@ class Comparison:
 
 
 def compare_errors(tracks: Trajectories, *, brightness: str | None = None) -> pd.DataFrame:
-    """Models of the localization error on the same points, a row a model.
+    """Compare models of the localization precision on the same points.
 
-    They are the errors as ``reported``, those ``scaled``, a ``constant``, and for each known
-    feature, or the one named, a law in which the variance goes as ``brightness`` to minus
-    ``exponent``. ``sigma`` is the median error, and ``D`` the pooled D under it. The ``best`` is
-    the simplest that no other clearly beats. Of large data, a random 50,000 points or so are used.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, with the precisions to compare against.
+    brightness : str, optional
+        The feature from which to estimate the precision. By default, known features such as
+        ``signal``, ``photons`` and ``QUALITY`` are tried.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each model, with these columns:
+
+        - ``model``: the precisions as ``reported``; those ``scaled`` by one factor; one
+          ``constant``; or a variance that falls as a power of ``brightness``.
+        - ``feature``, ``exponent``: that measure of brightness, and the power.
+        - ``log_likelihood``: only its differences between rows have a meaning.
+        - ``sigma``: the median precision, in the tracks' unit of length.
+        - ``D``, ``unit``: the pooled D under this model.
+        - ``best``: true for the simplest model that no other clearly beats.
+
+    Raises
+    ------
+    InputError
+        If no track has two points, nothing moves, or there is no such feature.
+
+    See Also
+    --------
+    fit_noise : One factor on the precisions, with its confidence interval.
+    load : Its ``errors`` option puts a model to use.
+
+    Notes
+    -----
+    Each track is taken to diffuse freely, and D may have any distribution across tracks.
+    Confinement, drift and a wrong exposure all pass for a wrong precision. Large data are compared
+    on a random 50,000 points or so.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(100, 20, 0.05, frame_interval=0.02, sigma=0.03, seed=0)
+    >>> nd.compare_errors(tracks).query("best")["model"].item()
+    'reported'
     """
     return compare(tracks, brightness).table()
 
@@ -116,111 +162,104 @@ def compare(tracks: Trajectories, brightness: str | None = None) -> Comparison:
     pieces = Pieces.of(tracks, usable, int(MOST_POINTS / typical_length), grid_step=0.3)
     features, notes = brightness_features(tracks, brightness)
     if features and len(pieces.squares) - len(pieces) < FEWEST_STEPS:
-        features, notes = (
-            {},
-            [*notes, "There are too few steps to learn the errors from brightness."],
-        )
+        features = {}
+        notes.append("There are too few steps to learn the errors from brightness.")
     features = {name: values[pieces.rows] for name, values in features.items()}
-    ones, plain = np.ones((len(pieces.rows), 1)), Judge(pieces)
-    sigma, base = _best_factor(plain, ones, pieces.largest_factor(ones))
-    constant = Candidate(ErrorModel("constant", sigma), base, sigma**2 * ones)
+    ones, unclassed = np.ones((len(pieces.rows), 1)), MixtureLikelihood(pieces)
+    sigma, of_constant = _best_factor(unclassed, ones, pieces.largest_factor(ones))
 
-    def guarded(guide: Floats) -> Callable[[Floats], float]:
-        """ln L as a gain over the constant, when both have these classes."""
-        judge = Judge(pieces, _classes(pieces, guide))
-        floor = _best_factor(judge, ones, sigma, near=True)[1]
-        return lambda variance: judge(variance) - floor + base
+    def classed_by(variance: Floats) -> Callable[[Floats], float]:
+        """ln L with these classes, shifted so that the constant scores the same as without."""
+        likelihood = MixtureLikelihood(pieces, _classes(pieces, variance))
+        with_classes = _best_factor(likelihood, ones, sigma, near=True)[1]
+        return lambda variance: likelihood(variance) - with_classes + of_constant
 
-    candidates, reported = [constant], pieces.points.variance
+    candidates, reported = [], pieces.points.variance
     fitted = calibration_of(tracks).error_model
     if reported.all() and (fitted is None or fitted.model == "scaled"):
         varies = not is_flat(reported.ravel())
-        judge = guarded(reported.mean(axis=1)) if varies else plain
-        candidates.insert(0, Candidate(None, judge(reported), reported))
+        likelihood = classed_by(reported.mean(axis=1)) if varies else unclassed
+        candidates.append(Candidate(None, likelihood(reported), reported))
         if varies:
-            factor, height = _best_factor(judge, reported, pieces.largest_factor(reported))
-            candidates.insert(
-                1, Candidate(ErrorModel("scaled", factor), height, factor**2 * reported)
-            )
+            factor, found = _best_factor(likelihood, reported, pieces.largest_factor(reported))
+            candidates.append(Candidate(ErrorModel("scaled", factor), found, factor**2 * reported))
+    candidates.append(Candidate(ErrorModel("constant", sigma), of_constant, sigma**2 * ones))
     for done, (name, values) in enumerate(features.items()):
         report(done, len(features))
-        law = ErrorModel("brightness", sigma, name, median=float(f"{np.nanmedian(values):.6g}"))
-        candidates.append(
-            _best_law(guarded(replace(law, exponent=1).variance(values)), law, values, base)
-        )
-    if len(pieces) < pieces.n_available:
-        notes.append(f"The models are compared on a random {counted(len(pieces.rows), 'point')}.")
+        flat = ErrorModel("brightness", sigma, name, median=float(f"{np.nanmedian(values):.6g}"))
+        likelihood = classed_by(replace(flat, exponent=1).variance(values))
+        candidates.append(_best_power_law(likelihood, flat, values, of_constant))
     return Comparison(tracks, pieces, candidates, features, notes)
 
 
 @one_blas_thread()
-def errors_by_brightness(comparison: Comparison, law: Candidate, n_bins: int = 6) -> pd.DataFrame:
-    """The error that the steps show in each bin of brightness, with its standard error."""
-    assert law.fit is not None
-    values = comparison.brightness[str(law.fit.feature)]
-    judge = Judge(
-        comparison.pieces,
-        _classes(comparison.pieces, replace(law.fit, exponent=1).variance(values)),
-    )
-    bins, rows = pd.qcut(values, n_bins, labels=False, duplicates="drop"), []
+def precision_by_brightness(comparison: Comparison, model: Candidate) -> pd.DataFrame:
+    """The precision that the steps show in six bins of brightness, with its standard error."""
+    assert model.fit is not None
+    pieces, values = comparison.pieces, comparison.brightness[str(model.fit.feature)]
+    classes = _classes(pieces, replace(model.fit, exponent=1).variance(values))
+    likelihood = MixtureLikelihood(pieces, classes)
+    bins, rows = pd.qcut(values, 6, labels=False, duplicates="drop"), []
     for inside in (bins == each for each in np.unique(bins[~np.isnan(bins)])):
 
-        def height(log_factor: float, inside: Bools = inside) -> float:
-            return judge(law.variance * np.where(inside, np.exp(2 * log_factor), 1)[:, None])
+        def cost(log_factor: float, inside: Bools = inside) -> float:
+            factor = np.where(inside, np.exp(2 * log_factor), 1)
+            return -likelihood(model.variance * factor[:, None])
 
-        found = minimize_scalar(lambda x: -height(x), bounds=(-2, 2), options={"xatol": 0.03})
-        curvature = (-2 * found.fun - height(found.x - 0.1) - height(found.x + 0.1)) / 0.01
-        sigma = np.sqrt(np.median(law.variance[inside])) * np.exp(found.x)
+        found = minimize_scalar(cost, bounds=(-2, 2), options={"xatol": 0.03})
+        curvature = (cost(found.x - 0.1) - 2 * found.fun + cost(found.x + 0.1)) / 0.1**2
+        sigma = np.sqrt(np.median(model.variance[inside])) * np.exp(found.x)
         rows.append((np.median(values[inside]), sigma, sigma / np.sqrt(max(curvature, 1.0))))
     return pd.DataFrame(rows, columns=["brightness", "sigma", "sigma_se"])
 
 
-def _classes(pieces: Pieces, guide: Floats) -> Ints:
-    level = np.add.reduceat(np.log(guide), pieces.spans.start) / (
-        pieces.spans.stop - pieces.spans.start
-    )
+def _classes(pieces: Pieces, variance: Floats) -> Ints:
+    """Equally large classes of pieces, by the geometric mean of their variance."""
+    spans = pieces.spans
+    level = np.add.reduceat(np.log(variance), spans.start) / (spans.stop - spans.start)
     return np.searchsorted(np.quantile(level, np.arange(1, N_CLASSES) / N_CLASSES), level)
 
 
 def _best_factor(
-    judge: Callable[[Floats], float], variance: Floats, factor: float, *, near: bool = False
+    likelihood: Callable[[Floats], float], variance: Floats, factor: float, *, near: bool = False
 ) -> tuple[float, float]:
-    """On these errors: below ``factor``, or ``near`` it. With its ln L."""
+    """The best factor on these precisions, sought below ``factor`` or ``near`` it, and its ln L."""
     bounds = np.log(factor) + np.array([-0.4, 0.4] if near else [-6.5, 0])
     found = minimize_scalar(
-        lambda x: -judge(variance * np.exp(2 * x)), bounds=bounds, options={"xatol": 0.015}
+        lambda x: -likelihood(variance * np.exp(2 * x)), bounds=bounds, options={"xatol": 0.015}
     )
     return float(f"{np.exp(found.x):.3g}"), -float(found.fun)
 
 
-def _best_law(
-    judge: Callable[[Floats], float], flat: ErrorModel, values: Floats, base: float
+def _best_power_law(
+    likelihood: Callable[[Floats], float], flat: ErrorModel, values: Floats, of_flat: float
 ) -> Candidate:
-    """``flat`` is the constant, as a law of exponent 0, and ``base`` its ln L."""
+    """``flat`` is the best constant, as a power law of exponent 0, and ``of_flat`` its ln L."""
 
-    def law(parameters: Floats) -> ErrorModel:
+    def power_law(parameters: Floats) -> ErrorModel:
         # Rounded, so that the last digits of a machine's linear algebra cannot change a table.
         size = float(f"{flat.size * np.exp(parameters[0]):.3g}")
         return replace(flat, size=size, exponent=round(float(parameters[1]), 2))
 
     def cost(parameters: Floats) -> float:
-        return -judge(law(parameters).variance(values)[:, None])
+        return -likelihood(power_law(parameters).variance(values)[:, None])
 
-    best, height = flat, base
-    if -cost(np.array([0, 0.2])) > base:
-        options = {
-            "initial_simplex": [[0, 0.3], [0, 1.5], [0.25, 1.0]],
-            "xatol": 0.05,
-            "fatol": 0.3,
-            "maxfev": 80,
-        }
+    best, of_best = flat, of_flat
+    # If a small exponent does not help, a large one will not.
+    if -cost(np.array([0, 0.2])) > of_flat:
+        # The rounding makes the cost a staircase, which only a search without derivatives descends.
         found = minimize(
             cost,
             [0, 0.3],
             method="Nelder-Mead",
-            bounds=[(-4, 6), (0, STEEPEST_LAW)],
-            options=options,
+            bounds=[(-4, 6), (0, LARGEST_EXPONENT)],
+            options={
+                "initial_simplex": [[0, 0.3], [0, 1.5], [0.25, 1.0]],
+                "xatol": 0.05,
+                "fatol": 0.3,
+                "maxfev": 80,
+            },
         )
-        if -found.fun > base:
-            best, height = law(found.x), -float(found.fun)
-    return Candidate(best, height, best.variance(values)[:, None])
+        if -found.fun > of_flat:
+            best, of_best = power_law(found.x), -float(found.fun)
+    return Candidate(best, of_best, best.variance(values)[:, None])

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import minimize_scalar
 
 from ...base.units import pretty
 from ...base.wording import counted
 from ...base.workers import one_blas_thread
 from ...tracks.trajectories import Trajectories, calibration_of
 from ..fitting.curves import ratio_threshold, require_usable
-from .sample import Judge, Pieces
+from ..fitting.intervals import covariance_of, profile_interval
+from ..fitting.optimizer import Optimum, Problem
+from .sample import MixtureLikelihood, Pieces
 
+# The size of the sample, which bounds the time that a fit takes.
 MAX_PIECES = 12_000
 # An interval wider than this ratio says too little to act on.
 WIDEST_USEFUL = 2.0
@@ -23,10 +26,21 @@ TOLERATED_FACTOR = 1.2
 
 @dataclass(frozen=True)
 class NoiseFit:
-    """The result of `fit_noise`.
+    """The localization precision that the steps show, as `fit_noise` finds it.
 
-    ``scale`` is the factor that corrects the reported errors, and ``sigma`` the median error
-    once corrected, in ``unit``. ``determined`` is False when the data cannot tell.
+    Attributes
+    ----------
+    scale, scale_low, scale_high : float
+        The factor that corrects the precisions in use, and its confidence interval. NaN if the
+        tracks have no precisions.
+    sigma, sigma_low, sigma_high : float
+        The median precision once corrected, and its confidence interval.
+    unit : str
+        The unit of ``sigma``.
+    determined : bool
+        False if the interval spans over a factor of two, so that the data cannot tell.
+    notes : tuple of str
+        The result in words, and any assumption.
     """
 
     scale: float
@@ -42,20 +56,50 @@ class NoiseFit:
 
 @one_blas_thread()
 def fit_noise(tracks: Trajectories, *, confidence: float = 0.95) -> NoiseFit:
-    """The factor by which the reported errors are off, with a profile-likelihood interval.
+    """Fit the factor by which the localization precisions are off.
 
-    D may follow any distribution across tracks. For exact positions (``sigma=0``) one sigma is
-    fitted and ``scale`` is NaN. Confinement reads as extra error, and drift or too short an
-    exposure setting as too little.
+    Parameters
+    ----------
+    tracks : Trajectories
+        For tracks with exact positions (``sigma=0``), one precision is fitted instead.
+    confidence : float, default 0.95
+        The level of the profile-likelihood confidence interval.
+
+    Returns
+    -------
+    NoiseFit
+        The factor and the median precision, each with its confidence interval.
+
+    Raises
+    ------
+    InputError
+        If no track has two points, or nothing moves.
+
+    See Also
+    --------
+    compare_errors : Other models of the precision, side by side.
+
+    Notes
+    -----
+    Each track is taken to diffuse freely, and D may have any distribution across tracks.
+    Confinement, or an exposure that is set too long, makes the factor too large. Drift, or an
+    exposure that is set too short, makes it too small.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(200, 20, 0.05, frame_interval=0.02, sigma=0.03, seed=0)
+    >>> round(nd.fit_noise(tracks).scale, 1)
+    1.0
     """
     usable = require_usable(tracks, "Fitting the localization error")
     threshold = ratio_threshold(confidence)
     has_errors = bool(tracks.variance.any())
     pieces = Pieces.of(tracks, usable, MAX_PIECES, grid_step=0.2)
-    reported, judge = pieces.points.variance, Judge(pieces)
+    reported, likelihood = pieces.points.variance, MixtureLikelihood(pieces)
     variance = reported if has_errors else np.ones(reported.shape)
-    profile = cache(lambda factor: judge(variance * factor**2))
-    best, low, high = _maximize(profile, pieces.largest_factor(variance), threshold)
+    profile = cache(lambda log_factor: likelihood(variance * np.exp(2 * log_factor)))
+    best, low, high = _fit_factor(profile, pieces.largest_factor(variance), threshold)
 
     typical = float(np.sqrt(np.median(reported[reported > 0]))) if has_errors else 1.0
     sigmas = (best * typical, low * typical, high * typical)
@@ -90,34 +134,26 @@ def errors_are_off(fit: NoiseFit) -> bool:
     return too_small or (fit.scale_high < 1 and fit.scale < 1 / TOLERATED_FACTOR)
 
 
-def _maximize(
+def _fit_factor(
     profile: Callable[[float], float], largest: float, threshold: float
 ) -> tuple[float, float, float]:
-    factors = [largest, largest / 2.5]
-    # Step down until well past the peak, or until the errors no longer matter.
-    while len(factors) < 11 and profile(factors[-1]) > max(map(profile, factors)) - 25 * threshold:
-        factors.append(factors[-1] / 2.5)
-    peak = int(np.argmax([profile(factor) for factor in factors]))
-    smallest = factors[-1]
-    around = np.log([factors[min(peak + 1, len(factors) - 1)], factors[max(peak - 1, 0)]])
-    found = minimize_scalar(
-        lambda x: -profile(float(np.exp(x))), bounds=around, options={"xatol": 1e-3}
+    """The best factor and its confidence limits, given ln L as a function of its logarithm."""
+    # Step down by factors of 2.5 until well past the peak, or until the errors no longer matter.
+    tried = [np.log(largest), np.log(largest / 2.5)]
+    while len(tried) < 11 and profile(tried[-1]) > max(map(profile, tried)) - 25 * threshold:
+        tried.append(tried[-1] - np.log(2.5))
+    peak = int(np.argmax([profile(each) for each in tried]))
+    around = tried[min(peak + 1, len(tried) - 1)], tried[max(peak - 1, 0)]
+    found = minimize_scalar(lambda x: -profile(x), bounds=around, options={"xatol": 1e-3})
+    best = np.array([max(found.x, tried[peak], key=profile)])
+
+    lower, upper = np.array([tried[-1]]), np.log([1e3 * largest])
+    # The fit of the distribution of D leaves ln L a little noisy, hence the long difference step.
+    problem = Problem(lambda x: profile(x[0]), lower, upper, difference_step=0.03)
+    covariance = covariance_of(problem.finite_differences(best).information, problem.free, 0.5)
+    low, high = profile_interval(problem, Optimum(best, profile(best[0])), 0, covariance, threshold)
+    return (
+        float(np.exp(best[0])) if best > lower else 0.0,
+        float(np.exp(low)) if low > lower else 0.0,
+        float(np.exp(high)) if high < upper else np.inf,
     )
-    best = max(float(np.exp(found.x)), factors[peak], key=profile)
-    height = profile(best)
-
-    def beyond(factor: float) -> float:
-        """Nearly linear on each side of the peak, so that its root takes few trials."""
-        return float(np.sqrt(2 * max(height - profile(factor), 0)) - np.sqrt(threshold))
-
-    def limit(outward: list[float]) -> float:
-        inner = best
-        for factor in outward:
-            if beyond(factor) > 0:
-                return float(brentq(beyond, inner, factor, rtol=5e-4, xtol=1e-6 * smallest))
-            inner = factor
-        return 0.0 if inner <= best else np.inf
-
-    low = limit([factor for factor in factors if factor < best])
-    high = limit([f for f in [*factors[::-1], 10 * largest, 1e3 * largest] if f > best])
-    return (0.0 if best == smallest else best), low, high
