@@ -14,10 +14,10 @@ LEVELS = ((1e-3, 2.0), (1e-5, 5.0))
 
 def has_jumps(observed: Observed) -> bool:
     """Whether more steps stand out than free diffusion would give, whatever each track's D."""
-    cells, at, n_axes = observed.cells, observed.step_starts, observed.recording.n_axes
-    square = ((cells.position[at + 1] - cells.position[at]) ** 2).mean(axis=1)
-    noise = (cells.variance[at + 1] + cells.variance[at]).mean(axis=1)
-    time = cells.dark_time[at] + 2 / 3 * cells.exposure[at]
+    points, at, n_axes = observed.points, observed.step_starts, observed.recording.n_axes
+    square = ((points.position[at + 1] - points.position[at]) ** 2).mean(axis=1)
+    noise = (points.variance[at + 1] + points.variance[at]).mean(axis=1)
+    time = points.dark_time[at] + 2 / 3 * points.exposure[at]
     track = np.cumsum(np.diff(at, prepend=-2) > 1)
     own, around = np.array([np.ones(len(at)), square, noise, time]), np.zeros((4, len(at)))
     for apart in range(1, NEIGHBOURS + 1):

@@ -27,7 +27,7 @@ from ..fitting.curves import ratio_threshold, require_usable
 from ..fitting.mixtures import sample_of
 from ..populations.molecules.model import FEWEST_STEPS_FOR_LINKS, Model
 from ..populations.molecules.observed import Observed, observe
-from ..populations.molecules.search import Fit, climb
+from ..populations.molecules.search import Fit, fit_from
 from ..populations.molecules.selection import TRIAL_TOLERANCE, fit_in_turn, in_stages, spread_evenly
 from .link_screen import has_jumps
 
@@ -104,8 +104,8 @@ def _needs_wrong_links(fit: Fit) -> bool:
     if fit.values["straying"] == 0:
         return False
     without = replace(fit.model, wrong_links=False)
-    rival = climb(without, without.point(fit.values), TRIAL_TOLERANCE)
-    return 2 * (fit.height - rival.height) > LEAST_EVIDENCE
+    rival = fit_from(without, without.point(fit.values), TRIAL_TOLERANCE)
+    return 2 * (fit.log_posterior - rival.log_posterior) > LEAST_EVIDENCE
 
 
 def _classify_steps(fit: Fit, observed: Observed) -> tuple[Floats, Floats]:
@@ -186,7 +186,7 @@ def wrong_link_warning(tracks: Trajectories) -> Notice | None:
         return None
     model = Model(screened, CHECKED_STATES, "redrawn").on_sample(CHECKED_STEPS)
     with in_stages():
-        fit = climb(model, model.point(spread_evenly(model)), CHECK_TOLERANCE)
+        fit = fit_from(model, model.point(spread_evenly(model)), CHECK_TOLERANCE)
         fit, evidence = _refit_wrong_links(fit, screened)
         if evidence < LEAST_EVIDENCE:
             return None
@@ -210,9 +210,9 @@ def _refit_wrong_links(fit: Fit, observed: Observed) -> tuple[Fit, float]:
     model = fit.model.on(observed)
     x = np.repeat(fit.x[:, None], LANES, axis=1)
     x[model.names == "straying"] = np.r_[0, np.geomspace(0.05, 5, LANES - 1)]
-    heights = model.log_likelihood(x)
-    best = Fit(model, x[:, heights.argmax()], float(heights.max()), fit.converged)
-    return best, 2 * (best.height - float(heights[0]))
+    log_likelihoods = model.log_likelihood(x)
+    best = Fit(model, x[:, log_likelihoods.argmax()], float(log_likelihoods.max()), fit.converged)
+    return best, 2 * (best.log_posterior - float(log_likelihoods[0]))
 
 
 def _inflation(tracks: Trajectories, observed: Observed, cut: Bools, state: Ints) -> float:
