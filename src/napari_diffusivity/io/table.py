@@ -10,8 +10,11 @@ from ..base.errors import InputError
 from ..base.notices import Level, Notice, texts, warning
 from ..base.wording import as_notices
 
+# These limits make a damaged or unsuitable file fail at once, before it fills the memory.
 # The most that a file may hold, on disk or unpacked: over 50 million localizations.
 MAX_BYTES = 8 * 2**30
+# The same for xlsx and for MATLAB before 7.3, whose readers hold the whole file in memory.
+MAX_UNPACKED = 2 * 2**30
 MAX_COLUMNS = 5_000
 MAX_DEPTH = 50
 # The key of our entry in a layer's metadata and in a DataFrame's attrs.
@@ -24,11 +27,17 @@ class Table:
 
     Attributes
     ----------
+    units : the unit of each column that has one apart from its name.
+    decimal : the decimal mark of numbers that are still text.
     pixel_size : in µm; one value, or by axis.
     frame_interval, exposure : in seconds.
     constants : named values that stand beside the table, whose meaning a `Tool` may know.
+    groups : the columns that are known to tell movies apart.
     unnamed : whether the columns have only numbers, as in ``column 2``.
     siblings : the names of the file's tables, where one was chosen among several.
+    unitless_note : what to tell the user if the positions turn out to have no unit.
+    irregular : whether the times are known not to be those of a camera's frames.
+    graph : each track's parents, where tracks split or merge.
     """
 
     rows: pd.DataFrame
@@ -74,8 +83,7 @@ def stored_notices(stored: Mapping[str, Any]) -> list[Notice]:
     return list(as_notices(warning(t) if t in warnings else t for t in stored.get("notes", ())))
 
 
-def check_size(n_bytes: float, limit: int | None = None) -> None:
-    limit = limit or MAX_BYTES
+def check_size(n_bytes: float, limit: int = MAX_BYTES) -> None:
     if n_bytes > limit:
         raise InputError(
             f"It holds more than the limit of {limit / 2**30:g} GiB. Split it into smaller files."

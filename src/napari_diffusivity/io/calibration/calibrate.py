@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ...base.errors import ColumnError, InputError, raise_together
+from ...base.notices import Notice, note
 from ...base.units import PIXEL
-from ...base.wording import by_face
+from ...base.wording import as_notices, by_face
 from ...tracks.building import build
 from ...tracks.records import Calibration
 from ...tracks.thinning import thinned
-from ...tracks.trajectories import Trajectories
+from ...tracks.trajectories import Trajectories, notices_of
 from ..columns.choosing import how_to_name
 from ..columns.groups import group_labels
 from ..columns.names import listed, split_name
@@ -21,7 +22,7 @@ from ..columns.source import Source
 from .exposure import settle_exposure
 from .lengths import settle_lengths
 from .matching import match_errors
-from .plausibility import doubts_about
+from .plausibility import misreading_warnings
 from .timing import settle_times
 from .uncertainty import Uncertainty, detect, settle_uncertainty
 
@@ -40,41 +41,37 @@ def calibrate(
     stride: int,
     use_errors: bool,
 ) -> tuple[Trajectories, bool]:
-    """The tracks, and whether they have errors. Without, their variance is zero."""
-    problems = [_unlinked(source)] * (source.track is None)
+    """The tracks, and whether they have a precision. Without one, their variance is zero."""
+    problems: list[InputError] = [_unlinked_error(source)] if source.track is None else []
 
     def attempt(step: Callable[..., Any], *arguments: Any) -> Any:
+        """Go on after an error, so that the user learns of all that is missing at once."""
         try:
             return step(source, *arguments)
         except InputError as error:
             problems.append(error)
             return None
 
-    lengths, timing = (
-        attempt(settle_lengths, pixel_size, length_scale),
-        attempt(settle_times, frame_interval),
-    )
-    lit = timing and attempt(settle_exposure, timing, exposure)
-    if not use_errors:
-        reported = None
-    elif errors_from is not None:
-        reported = (
-            lengths
-            and timing
-            and attempt(match_errors, lengths, timing, errors_from, sigma, variance)
-        )
-    elif lengths:
+    lengths = attempt(settle_lengths, pixel_size, length_scale)
+    timing = attempt(settle_times, frame_interval)
+    settled_exposure = attempt(settle_exposure, timing, exposure) if timing else None
+    reported = None
+    if use_errors and errors_from is not None:
+        if lengths and timing:
+            reported = attempt(match_errors, lengths, timing, errors_from, sigma, variance)
+    elif use_errors and lengths:
         reported = attempt(settle_uncertainty, lengths, sigma, variance)
-    elif sigma is None and variance is None:
+    elif use_errors and sigma is None and variance is None:
         attempt(detect)
     raise_together(problems)
     assert source.track is not None
-    exposure, exposure_notes = lit
+    assert settled_exposure is not None
+    exposure, exposure_notes = settled_exposure
     n_axes = len(source.position)
     errors = reported or Uncertainty([np.zeros(len(timing.time))] * n_axes, [True] * n_axes, [])
 
     def padded(column: Any) -> Any:
-        """With a row that has no position for each one that the layer could not hold."""
+        """Add NaN for each row that the layer could not hold, so that it counts as left out."""
         return np.append(column, [np.nan] * len(source.unplaced)) if source.unplaced else column
 
     ids = source.track
@@ -102,19 +99,31 @@ def calibrate(
         placement=source.placement,
         group=group_labels(source) if source.groups else None,
     )
-    axes = [
-        a if split_name(c.name)[0] == a else f"{a} ({c.name!r})" for a, c in source.position.items()
-    ]
-    in_use = f"D is from motion in {len(axes)}D, along {' and '.join(axes)}."
-    settled = (*source.notes, in_use, *lengths.notes, *timing.notes, *exposure_notes, *errors.notes)
     tracks = thinned(tracks, skip_first, stride)
-    doubts = doubts_about(tracks, None if length_scale is not None else units[-1])
-    return replace(
-        tracks, _notices=(*dict.fromkeys(settled), *tracks.notes, *doubts)
-    ), reported is not None
+    assumptions = [
+        *source.notes,
+        _axes_note(source),
+        *lengths.notes,
+        *timing.notes,
+        *exposure_notes,
+        *errors.notes,
+    ]
+    warnings = misreading_warnings(tracks, units[-1] if length_scale is None else None)
+    # A layer repeats the notes that its file was opened with.
+    distinct = {each.text: each for each in as_notices(assumptions)}.values()
+    notices = (*distinct, *notices_of(tracks), *warnings)
+    return replace(tracks, _notices=notices), reported is not None
 
 
-def _unlinked(source: Source) -> InputError:
+def _axes_note(source: Source) -> Notice:
+    axes = [
+        axis if split_name(column.name)[0] == axis else f"{axis} ({column.name!r})"
+        for axis, column in source.position.items()
+    ]
+    return note(f"D is from motion in {len(axes)}D, along {' and '.join(axes)}.")
+
+
+def _unlinked_error(source: Source) -> InputError:
     linker = by_face(python="nd.link", command='"diffusivity link"', widget='"Link localizations"')
     return ColumnError(
         f"There are no track ids: these localizations are not linked. Link them with {linker}. "

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import ColumnError
-from ...base.wording import Caution, counted
+from ...base.notices import Notice, note, warning
+from ...base.wording import counted
 from ...tracks.building import is_flat
 from ...tracks.ids import number_tracks
 from ...tracks.sorting import sort_rows
@@ -18,28 +19,42 @@ from ..columns.source import Measure, Source
 
 # Seconds in each unit that a column with none may be in.
 _LIKELY_UNITS = {"seconds": 1.0, "milliseconds": 1e-3, "microseconds": 1e-6, "minutes": 60.0}
-# A camera's clock misses its frames by less than this share of one: usually, and at most.
-JITTER, WORST_JITTER = 0.08, 0.35
-MOST_GROUPS = 500
+# Times are a camera's, with jitter, if they miss whole frames by less than these fractions of a
+# frame: in root mean square, and at worst. Irregular times miss by 0.29 and 0.5.
+RMS_JITTER = 0.08
+MAX_JITTER = 0.35
+# Fewer steps than this say too little about a clock.
+MIN_STEPS = 5
+# Whole numbers that advance by this much or more may well be milliseconds, not frames.
+MIN_STEP_IN_MS = 5
+# Above this many groups, one clock is read for all of them, which is quicker.
+MAX_GROUPS = 500
+# The relative precision of a frame interval that shows no jitter.
+_EXACT_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Times in seconds, or else ``frame`` numbers, or neither if the column says nothing.
+    """What a source's time column holds.
 
-    ``interval`` is None for irregular times, or one a row if groups differ. It is known to the
-    share ``slack``.
+    Attributes
+    ----------
+    time, frame : times in seconds, or else frame numbers; neither if there is no such column.
+    interval : None for irregular times, or one a row if groups differ.
+    tolerance : the relative precision to which the interval is known.
     """
 
     time: Floats | None = None
     frame: Floats | None = None
     interval: float | Floats | None = None
-    slack: float = 1e-3
-    notes: list[str] = field(default_factory=list)
+    tolerance: float = _EXACT_TOLERANCE
+    notes: list[Notice] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class _Clock:
+    """A time column, with the track and the frame number of each row."""
+
     track: Ints
     frame: Floats | None
     column: Measure
@@ -52,12 +67,13 @@ class _Clock:
 
     @cached_property
     def order(self) -> Ints:
-        """Of the rows by track, then by frame or time."""
+        """The usable rows, sorted by track and then by frame or time."""
         key = self.column.values if self.frame is None else self.frame
         keep = (self.track >= 0) & np.isfinite(key) & np.isfinite(self.column.values)
         return sort_rows(self.track, np.array(key), keep, max(int(self.track.max()) + 1, 1))[0]
 
     def within_tracks(self, values: Floats) -> Floats:
+        """The differences between neighbours in a track."""
         return np.diff(values[self.order])[np.diff(self.track[self.order]) == 0]
 
     @cached_property
@@ -70,94 +86,93 @@ class _Clock:
 def read_clock(source: Source, given: float | None) -> Reading:
     """``given`` is the frame interval that the user gave."""
     column, frame = source.time, source.frame
-    if column is None or (column.unit and column.unit.kind == "frame"):
-        return Reading(frame=frame if frame is not None or column is None else column.values)
+    if column is None:
+        return Reading(frame=frame)
+    if column.unit and column.unit.kind == "frame":
+        return Reading(frame=column.values if frame is None else frame)
     if frame is not None and np.array_equal(column.values, frame, equal_nan=True):
-        note = f"{column.name!r} only repeats the frame number, so it is no calibration."
-        return Reading(frame=frame, notes=[note] * bool(column.unit))
+        text = f"{column.name!r} only repeats the frame number, so it is no calibration."
+        return Reading(frame=frame, notes=[note(text)] if column.unit else [])
     if frame is not None and is_flat(column.values) and not is_flat(frame):
-        return Reading(
-            frame=frame, notes=[f"{column.name!r} never advances, so it is no calibration."]
-        )
-    group = (
-        pd.factorize(group_labels(source))[0]
-        if source.groups
-        else np.zeros(len(column.values), np.int64)
-    )
+        text = f"{column.name!r} never advances, so it is no calibration."
+        return Reading(frame=frame, notes=[note(text)])
+    group = np.zeros(len(column.values), np.int64)
+    if source.groups:
+        group = pd.factorize(group_labels(source))[0]
     clock = _Clock(group if source.track is None else number_tracks(source.track)[0], frame, column)
-    if source.irregular or not 0 < group.max() < MOST_GROUPS:
+    if source.irregular or not 0 < group.max() < MAX_GROUPS:
         return _read(clock, source, given)
     return _read_by_group(clock, group, source, given)
 
 
 def _read_by_group(clock: _Clock, group: Ints, source: Source, given: float | None) -> Reading:
     """Each movie has a clock of its own, and may have an interval of its own."""
-    members = list(pd.Series(group).groupby(group).indices.values())
-    parts = [(rows, clock.take(rows)) for rows in members]
-    readings = [(rows, _read(part, source, given)) for rows, part in parts if len(part.steps) >= 5]
+    parts = [(rows, clock.take(rows)) for rows in pd.Series(group).groupby(group).indices.values()]
+    readings = [
+        (rows, _read(part, source, given)) for rows, part in parts if len(part.steps) >= MIN_STEPS
+    ]
     if len(readings) < len(parts):
+        # Groups with too few steps keep the reading of all rows, which the others overwrite.
         readings.insert(0, (np.arange(len(group)), _read(clock, source, given)))
-    timed = {each.time is not None for _, each in readings}
-    if len(timed) > 1:
-        raise _ambiguous(clock.column, float(np.median(clock.steps)))
-    values, interval = np.empty((2, len(group)))
+    in_seconds = [each.time is not None for _, each in readings]
+    if any(in_seconds) and not all(in_seconds):
+        raise _ambiguous_unit_error(clock.column, float(np.median(clock.steps)))
+    values, intervals = np.empty((2, len(group)))
     for rows, each in readings:
-        values[rows], interval[rows] = (
-            each.frame if each.time is None else each.time,
-            each.interval or 0,
-        )
-    notes = list(dict.fromkeys(note for _, each in readings for note in each.notes))
-    if timed == {False}:
+        values[rows] = each.frame if each.time is None else each.time
+        intervals[rows] = each.interval or 0
+    notes = list({found.text: found for _, each in readings for found in each.notes}.values())
+    if not any(in_seconds):
         return Reading(frame=values, notes=notes)
-    slack, shortest = max(each.slack for _, each in readings), float(interval.min())
-    common = interval.max() <= shortest * (1 + slack)
-    return Reading(values, None, (shortest or None) if common else interval, slack, notes)
+    tolerance, shortest = max(each.tolerance for _, each in readings), float(intervals.min())
+    if intervals.max() > shortest * (1 + tolerance):
+        return Reading(values, None, intervals, tolerance, notes)
+    return Reading(values, None, shortest or None, tolerance, notes)
 
 
 def _read(clock: _Clock, source: Source, given: float | None) -> Reading:
+    """Convert a column to seconds. If it states no unit, judge by the size of its steps."""
     column = clock.column
     found = Reading(column.values) if source.irregular else _regularize(clock)
     assert found.time is not None
     if column.unit:
         return _scaled(found, column.unit.factor)
     interval = float(found.interval or 0)
-    fits = [
+    matching_units = [
         unit
         for unit, factor in _LIKELY_UNITS.items()
-        if given and np.isclose(interval * factor, given, rtol=found.slack, atol=0)
+        if given and np.isclose(interval * factor, given, rtol=found.tolerance, atol=0)
     ]
     typical = interval or float(np.median(clock.steps))
     if typical < 1:
-        if clock.frame is None and given and interval and not fits:
-            raise _ambiguous(column, interval)
-        unit = fits[0] if fits else "seconds"
-        found.notes.append(f"{column.name!r} states no unit, and is taken to be in {unit}.")
-        return _scaled(found, _LIKELY_UNITS[unit])
+        if clock.frame is None and given and interval and not matching_units:
+            raise _ambiguous_unit_error(column, interval)
+        unit = matching_units[0] if matching_units else "seconds"
+        text = f"{column.name!r} states no unit, and is taken to be in {unit}."
+        return _scaled(replace(found, notes=[*found.notes, note(text)]), _LIKELY_UNITS[unit])
     if clock.frame is not None:
-        return Reading(
-            frame=clock.frame,
-            notes=[f"{column.name!r} advances {typical:g} a frame in no stated unit."],
-        )
-    steps, whole = clock.steps, all_whole(column.values)
-    few = len(steps) < 5 and np.gcd.reduce(steps.astype(np.int64)) == 1
-    sparse = (
-        source.may_count_frames
-        and not fits[1:]
-        and "milliseconds" not in fits
-        and (given or steps.min() < 5)
-    )
-    if whole and (steps.min() == 1 or few or sparse):
-        note = f"{column.name!r} holds whole numbers, and is taken to count frames."
-        if steps.min() >= 5 and not few:
-            note = Caution(
-                f"{note} It advances by {steps.min():g}; if it holds times, give the layer their "
-                "unit."
-            )
-        return Reading(frame=column.values, notes=[note])
-    if not interval or (given and not fits):
-        raise _ambiguous(column, typical)
-    note = f"{column.name!r} states no unit, so each {interval:g} in it counts as one frame."
-    return Reading(frame=np.round(found.time / interval, 6), notes=[note])
+        text = f"{column.name!r} advances {typical:g} a frame in no stated unit."
+        return Reading(frame=clock.frame, notes=[note(text)])
+    may_skip_frames = source.may_count_frames and "milliseconds" not in matching_units
+    if all_whole(column.values) and (as_frames := _as_frames(clock, may_skip_frames, given)):
+        return as_frames
+    if not interval or (given and not matching_units):
+        raise _ambiguous_unit_error(column, typical)
+    text = f"{column.name!r} states no unit, so each {interval:g} in it counts as one frame."
+    return Reading(frame=np.round(found.time / interval, 6), notes=[note(text)])
+
+
+def _as_frames(clock: _Clock, may_skip_frames: bool, given: float | None) -> Reading | None:
+    """Whole numbers as frame numbers, if their steps allow. A layer may hold every nth frame."""
+    steps, shortest = clock.steps, clock.steps.min()
+    text = f"{clock.column.name!r} holds whole numbers, and is taken to count frames."
+    few_and_uneven = len(steps) < MIN_STEPS and np.gcd.reduce(steps.astype(np.int64)) == 1
+    if shortest == 1 or few_and_uneven or (may_skip_frames and shortest < MIN_STEP_IN_MS):
+        return Reading(frame=clock.column.values, notes=[note(text)])
+    if may_skip_frames and given:
+        text += f" It advances by {shortest:g}; if it holds times, give the layer their unit."
+        return Reading(frame=clock.column.values, notes=[warning(text)])
+    return None
 
 
 def _scaled(found: Reading, factor: float) -> Reading:
@@ -167,7 +182,7 @@ def _scaled(found: Reading, factor: float) -> Reading:
     )
 
 
-def _ambiguous(column: Measure, step: float) -> ColumnError:
+def _ambiguous_unit_error(column: Measure, step: float) -> ColumnError:
     return ColumnError(
         f"The unit of {column.name!r}, which advances by {step:g}, is ambiguous. Give it, as with "
         f"{how_to_name('time', repr(f'{column.name} [ms]'))}. If the column counts frames, say so "
@@ -183,31 +198,29 @@ def _regularize(clock: _Clock) -> Reading:
     """In the column's own unit. Times that were only rounded, or that jitter, go on their grid."""
     time, frame = clock.column.values, clock.frame
     if frame is not None:
-        if snapped := _on_line(frame, time):
-            return Reading(snapped[0], interval=snapped[1])
-        if found := _by_frames(clock, frame):
+        found = _snap_to_line(frame, time) or _from_frames(clock, frame)
+        if found:
             return found
     steps, known = clock.steps, np.isfinite(time)
+    # Steps under one and a half times the shortest span one frame.
     interval = float(steps[steps < 1.5 * steps.min()].mean())
     if np.all(np.abs(steps / interval - np.rint(steps / interval)) < 1e-4):
-        return Reading(time, interval=float(f"{interval:.12g}"))
-    # One long gap would be miscounted by an interval that is a little off.
+        return Reading(time, interval=_rounded(interval))
+    # Refine the interval on ever longer gaps, which one that is a little off would miscount.
     for longest in (2.5, 8, np.inf):
         near = steps[steps < longest * interval]
         interval = float(near.sum() / np.maximum(np.rint(near / interval), 1).sum())
     distinct, index = np.unique(time[known], return_inverse=True)
     counted_frame = np.full(len(time), np.nan)
     counted_frame[known] = np.r_[0, np.cumsum(np.rint(np.diff(distinct) / interval))][index]
-    if (
-        frame is None
-        and len(distinct) >= 10
-        and len(np.unique(counted_frame[known])) == len(distinct)
-        and (snapped := _on_line(counted_frame, time))
-    ):
-        return Reading(snapped[0], interval=snapped[1])
+    one_time_a_frame = len(np.unique(counted_frame[known])) == len(distinct)
+    # A few irregular times could lie on a line by chance.
+    may_be_rounded = frame is None and len(distinct) >= 10 and one_time_a_frame
+    if may_be_rounded and (snapped := _snap_to_line(counted_frame, time)):
+        return snapped
     elapsed = clock.within_tracks(time) / interval
     misses = (elapsed - np.rint(elapsed))[elapsed > 0]
-    if len(misses) < 5 or not _is_jitter(misses):
+    if len(misses) < MIN_STEPS or not _is_jitter(misses):
         return Reading(time)
     if not np.array_equal(clock.within_tracks(counted_frame), np.rint(elapsed)):
         # The tracks share no frames, so each is counted from its own start.
@@ -216,27 +229,30 @@ def _regularize(clock: _Clock) -> Reading:
         counted_frame[clock.order] = (
             ordered.transform("first") - distinct[0] / interval
         ).round() + counts
-    return _steadied(clock, counted_frame + np.rint(distinct[0] / interval), interval, misses)
+    return _without_jitter(clock, counted_frame + np.rint(distinct[0] / interval), interval, misses)
 
 
-def _by_frames(clock: _Clock, frame: Floats) -> Reading | None:
+def _from_frames(clock: _Clock, frame: Floats) -> Reading | None:
     """The frames times the interval, if most steps of one frame agree on it."""
     elapsed, apart = clock.within_tracks(clock.column.values), clock.within_tracks(frame)
     elapsed, apart = elapsed[apart > 0], apart[apart > 0]
-    if len(apart) < 3 or (interval := np.median((elapsed / apart)[apart == apart.min()])) <= 0:
+    if len(apart) < 3:
+        return None
+    adjacent = apart == apart.min()
+    if (interval := np.median((elapsed / apart)[adjacent])) <= 0:
         return None
     misses = elapsed / interval - apart
-    agrees = np.abs(misses) < WORST_JITTER
-    if agrees[apart == apart.min()].mean() < 0.8 or not _is_jitter(misses[agrees]):
+    agrees = np.abs(misses) < MAX_JITTER
+    if agrees[adjacent].mean() < 0.8 or not _is_jitter(misses[agrees]):
         return None
     # A clock that skips or repeats does so by whole frames; an irregular one by any amount.
     if not agrees.all() and not _is_jitter(misses[~agrees] - np.rint(misses[~agrees])):
         return None
-    interval = float(f"{elapsed[agrees].sum() / apart[agrees].sum():.12g}")
-    found, name = _steadied(clock, frame, interval, misses[agrees]), clock.column.name
-    if n_longer := int((misses > WORST_JITTER).sum()):
+    interval = _rounded(elapsed[agrees].sum() / apart[agrees].sum())
+    found, name = _without_jitter(clock, frame, interval, misses[agrees]), clock.column.name
+    if n_longer := int((misses > MAX_JITTER).sum()):
         found.notes.append(
-            Caution(
+            warning(
                 f"{name!r} shows {counted(n_longer, 'gap')} that the frame numbers do not, and the "
                 "frames are used. If the camera paused or dropped frames, D is too high; then "
                 "leave the frame column unused."
@@ -244,34 +260,48 @@ def _by_frames(clock: _Clock, frame: Floats) -> Reading | None:
         )
     elif not agrees.all():
         found.notes.append(
-            f"{name!r} ignores gaps that the frame numbers show, so the frames are used."
+            note(f"{name!r} ignores gaps that the frame numbers show, so the frames are used.")
         )
     return found
 
 
 def _is_jitter(misses: Floats) -> bool:
-    return bool(np.sqrt(np.mean(misses**2)) < JITTER and np.abs(misses).max() < WORST_JITTER)
+    """``misses`` are the steps' differences from whole frames, in frames."""
+    return bool(np.sqrt(np.mean(misses**2)) < RMS_JITTER and np.abs(misses).max() < MAX_JITTER)
 
 
-def _steadied(clock: _Clock, frame: Floats, interval: float, misses: Floats) -> Reading:
+def _without_jitter(clock: _Clock, frame: Floats, interval: float, misses: Floats) -> Reading:
     jitter = float(np.sqrt(np.mean(misses**2)))
-    note = f"{clock.column.name!r} jitters by {100 * jitter:.2g} % of a frame, and is evened out."
-    return Reading(frame * interval, None, interval, 1e-3 + jitter, [note] * (jitter > 1e-4))
+    text = f"{clock.column.name!r} jitters by {100 * jitter:.2g} % of a frame, and is evened out."
+    notes = [note(text)] if jitter > 1e-4 else []
+    return Reading(frame * interval, None, interval, _EXACT_TOLERANCE + jitter, notes)
 
 
-def _on_line(frame: Floats, time: Floats) -> tuple[Floats, float] | None:
+def _snap_to_line(frame: Floats, time: Floats) -> Reading | None:
     """Times as a straight line in the frame, if they leave it by no more than their rounding."""
     known = np.isfinite(frame) & np.isfinite(time)
-    if not known.any() or np.ptp(frame[known]) == 0:
+    frames, times = frame[known], time[known]
+    if not known.any() or np.ptp(frames) == 0:
         return None
-    f, t = frame[known] - frame[known].mean(), time[known] - time[known].mean()
-    interval = float(f"{(f @ t) / (f @ f):.12g}")
-    sample = time[known][:: max(len(f) // 2000, 1)]
-    quanta = (10.0**-n for n in range(10) if np.allclose(sample, sample.round(n), 1e-13, 0))
-    quantum = next(quanta, 0.0)
+    centred_frames, centred_times = frames - frames.mean(), times - times.mean()
+    interval = _rounded((centred_frames @ centred_times) / (centred_frames @ centred_frames))
+    # Rounding moves a time by half of its last digit, and the fitted line by a little more.
     # Single precision rounds in proportion to the value.
-    tolerance = max(0.75 * quantum, 1.2e-7 * np.abs(time[known]).max())
-    if interval <= 0 or np.abs(t - interval * f).max() > min(tolerance, 0.3 * interval):
+    rounding = max(0.75 * _last_digit(times), 1.2e-7 * np.abs(times).max())
+    largest_miss = np.abs(centred_times - interval * centred_frames).max()
+    if interval <= 0 or largest_miss > min(rounding, 0.3 * interval):
         return None
-    origin = time[known].mean() - interval * frame[known].mean()
-    return frame * interval + (origin if abs(origin) > tolerance else 0.0), interval
+    origin = times.mean() - interval * frames.mean()
+    return Reading(frame * interval + (origin if abs(origin) > rounding else 0.0), None, interval)
+
+
+def _last_digit(values: Floats) -> float:
+    """The place of the last decimal that the values were written with, or 0 if they have many."""
+    sample = values[:: max(len(values) // 2000, 1)]
+    places = (10.0**-n for n in range(10) if np.allclose(sample, sample.round(n), 1e-13, 0))
+    return next(places, 0.0)
+
+
+def _rounded(interval: float) -> float:
+    """To 12 digits, so that 0.02 is not reported as 0.019999999999999997."""
+    return float(f"{interval:.12g}")

@@ -1,13 +1,15 @@
 """Settle the exposure: as given, as recorded, or else the whole frame."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
+from ...base.notices import Notice, note, warning
 from ...base.units import PIXEL, SECOND, parse_unit, quantity
-from ...base.wording import Caution, named
+from ...base.wording import named
 from ...tracks.building import EXPOSURE_TOLERANCE, is_flat
 from ..columns.choosing import find_column, names_column
 from ..columns.numbers import as_numbers
@@ -18,40 +20,39 @@ from .uncertainty import is_constant
 
 def settle_exposure(
     source: Source, timing: Timing, exposure: Any
-) -> tuple[float | Floats, list[str]]:
-    """In the unit of the times, as one value or one a row; and the notes that show it."""
+) -> tuple[float | Floats, list[Notice]]:
+    """The exposure in the unit of the times, as one value or one a row, and notes on it."""
     if exposure is not None:
         value, text = _value_of(source, timing, exposure)
-        return _within_frame(value, timing), [f"The exposure is {text}."]
-    notes: list[str] = []
+        return _within_frame(value, timing), [note(f"The exposure is {text}.")]
+    notes = []
     if source.exposure is not None and timing.unit != "s":
-        notes.append("The source records the exposure, but that needs the frame interval.")
+        notes.append(note("The source records the exposure, but that needs the frame interval."))
     elif source.exposure is not None:
         value, text = _value_of(source, timing, source.exposure)
-        try:
-            return _within_frame(value, timing), [f"The exposure is {text}, as the source records."]
-        except InputError:
-            notes.append(
-                Caution(
-                    f"The source records an exposure of {text}, which is longer than the frame "
-                    f"interval, and is not used. Check {named('frame_interval')}."
-                )
+        with suppress(InputError):
+            value = _within_frame(value, timing)
+            return value, [note(f"The exposure is {text}, as the source records.")]
+        notes.append(
+            warning(
+                f"The source records an exposure of {text}, which is longer than the frame "
+                f"interval, and is not used. Check {named('frame_interval')}."
             )
+        )
     if timing.intervals is not None:
-        return timing.intervals, [
-            *notes,
-            "The groups differ in frame interval, and the exposure is taken as each one's own.",
-        ]
-    if timing.interval is None:
-        return 0.0, [*notes, "The exposure is taken as 0, since the times are irregular."]
-    return timing.interval, [
-        *notes,
-        f"The exposure is taken as the whole frame interval, {timing.interval:g} {timing.unit}. "
-        "Give it if it was shorter: it can move D by half.",
-    ]
+        text = "The groups differ in frame interval, and the exposure is taken as each one's own."
+    elif timing.interval is None:
+        text = "The exposure is taken as 0, since the times are irregular."
+    else:
+        text = (
+            f"The exposure is taken as the whole frame interval, {timing.interval:g} "
+            f"{timing.unit}. Give it if it was shorter: it can move D by half."
+        )
+    return 0.0 if timing.frame_length is None else timing.frame_length, [*notes, note(text)]
 
 
 def _value_of(source: Source, timing: Timing, exposure: Any) -> tuple[float | Floats, str]:
+    """The value of a constant or a column, and the words that describe it."""
     value: float | Floats
     if is_constant(source, exposure) or not names_column(list(source.features), exposure):
         value, unit = quantity(exposure, SECOND, "exposure", zero=True)
@@ -61,16 +62,15 @@ def _value_of(source: Source, timing: Timing, exposure: Any) -> tuple[float | Fl
         value = as_numbers(source.features[name]) * unit.factor
         if is_flat(value) and np.isfinite(value).any():
             value = float(np.nanmax(value))
-    whole = timing.interval if timing.intervals is None else timing.intervals
-    if unit.kind == "frame" and whole is not None:
-        value = value * whole
-    elif np.any(value) and (unit.kind != "time" or timing.unit != "s"):
+    if unit.kind == "frame" and timing.frame_length is not None:
+        value = value * timing.frame_length
+    elif np.any(value) and timing.unit != "s":
         raise InputError(
             f"An exposure of {exposure!r} cannot be used on times in {timing.unit}s. Give the "
             'frame interval and the exposure in seconds, or a share such as "0.5 frame".'
-            if timing.unit != "s"
-            else f"{named('exposure')} must be a time, not {exposure!r}."
         )
+    elif np.any(value) and unit.kind != "time":
+        raise InputError(f"{named('exposure')} must be a time, not {exposure!r}.")
     if np.ndim(value):
         return value, f"each point's own, with a median of {np.nanmedian(value):.3g} {timing.unit}"
     return value, f"{value:g} {timing.unit}"
@@ -78,10 +78,10 @@ def _value_of(source: Source, timing: Timing, exposure: Any) -> tuple[float | Fl
 
 def _within_frame(exposure: float | Floats, timing: Timing) -> float | Floats:
     """An interval that was measured from a jittering clock may fall short of the true exposure."""
-    interval = timing.interval if timing.intervals is None else timing.intervals
+    interval = timing.frame_length
     if interval is None or not np.any(exposure > interval * (1 + EXPOSURE_TOLERANCE)):
         return exposure
-    if np.any(exposure > interval * (1 + EXPOSURE_TOLERANCE + timing.slack)):
+    if np.any(exposure > interval * (1 + EXPOSURE_TOLERANCE + timing.tolerance)):
         raise InputError(
             f"The exposure ({np.nanmax(exposure):g} {timing.unit}) is longer than the frame "
             f"interval ({np.min(interval):g} {timing.unit}). Give a shorter exposure, and check "

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError
+from ...base.notices import Notice, note, warning
 from ...base.units import MICROMETRE, PIXEL, Unit, is_bare, physical, quantity
-from ...base.wording import Caution, named, spoken
+from ...base.wording import named, spoken
 from ..columns.source import Source
 
 # A bare number of µm from here up is more likely meant as nm.
@@ -18,15 +19,20 @@ LARGEST_LIKELY_PIXEL = 3
 
 @dataclass(frozen=True)
 class Lengths:
-    """``factor`` takes each axis's coordinates to ``unit``, and ``pixel`` its pixels.
+    """How the source's lengths become those of the result.
 
-    Both include the ``correction`` of what the source states.
+    Attributes
+    ----------
+    unit : of the result, "um" or "px".
+    factor : by axis, what converts the coordinates to that unit.
+    pixel : by axis, the size of a pixel in that unit, where it is known.
+    correction : the user's ``length_scale``, which both of those already include.
     """
 
     unit: str
     factor: dict[str, float]
     pixel: dict[str, float]
-    notes: list[str]
+    notes: list[Notice]
     correction: dict[str, float] = field(default_factory=dict)
 
     def factor_for(self, axis: str, unit: Unit | None, name: str) -> float:
@@ -37,10 +43,10 @@ class Lengths:
             return unit.factor
         if unit.kind == "pixel" and axis in self.pixel:
             return self.pixel[axis]
-        raise _mixed(name)
+        raise _mixed_units_error(name)
 
 
-def _mixed(name: str) -> InputError:
+def _mixed_units_error(name: str) -> InputError:
     return InputError(
         f"Pixels and physical lengths are mixed ({name} differs from the positions). "
         f"Give the pixel size, as {named('pixel_size')}."
@@ -48,80 +54,92 @@ def _mixed(name: str) -> InputError:
 
 
 def settle_lengths(source: Source, pixel_size: Any = None, length_scale: Any = None) -> Lengths:
+    """A given pixel size wins over the source's, but never scales positions in physical units."""
     axes = list(source.position)
-    sizes = {} if pixel_size is None else _per_axis(pixel_size, source, "pixel_size")
-    given = given_pixel_sizes(source, pixel_size) if sizes else {}
+    given = {} if pixel_size is None else given_pixel_sizes(source, pixel_size)
     correction = {} if length_scale is None else _correction(length_scale, source)
-    own_sizes = {axis: size * correction.get(axis, 1) for axis, size in source.pixel_size.items()}
-    stated = {
+    recorded = {axis: size * correction.get(axis, 1) for axis, size in source.pixel_size.items()}
+    physical_factor = {
         axis: column.unit.factor * correction.get(axis, 1)
         for axis, column in source.position.items()
         if column.unit and column.unit.kind == "length"
     }
-    pixel, x = own_sizes | given, axes[-1]
-    if not stated and not pixel:
-        notes = ["There is no pixel size, so lengths are in pixels.", source.unitless_note]
-        if scales := [
-            f"{axis} {s:g}" for axis, s in source.unconfirmed_scale.items() if axis in axes
-        ]:
-            notes.append(
-                f"The layer's scale ({', '.join(scales)}) has no unit and is not used. Give it "
-                "as the pixel size if it is in µm."
-            )
-        ones = dict.fromkeys(axes, 1.0)
-        return Lengths("px", ones, ones, [note for note in notes if note])
-    if any(axis not in stated and axis not in pixel for axis in axes):
-        raise _mixed(repr(source.position[next(iter(stated))].name))
+    pixel = recorded | given
+    if not physical_factor and not pixel:
+        return _uncalibrated(source)
+    in_pixels = [axis for axis in axes if axis not in physical_factor]
+    if any(axis not in pixel for axis in in_pixels):
+        raise _mixed_units_error(repr(source.position[next(iter(physical_factor))].name))
 
     notes = []
-    own = own_sizes.get(x)
-    conflicts = bool(given and own and not np.isclose(given[x], own, rtol=1e-3, atol=0))
-    if given and x in stated and (conflicts or not own):
+    x = axes[-1]
+    conflicts = x in given and x in recorded and abs(given[x] / recorded[x] - 1) > 1e-3
+    if given and x not in in_pixels and (conflicts or x not in recorded):
         notes.append(
-            "The positions are in physical units already, so the pixel size given "
-            f"({given[x]:g} µm) does not scale them."
+            note(
+                "The positions are in physical units already, so the pixel size given "
+                f"({given[x]:g} µm) does not scale them."
+            )
         )
-        pixel = given | own_sizes
+        pixel = given | recorded
     elif conflicts:
         notes.append(
-            Caution(
-                f"The pixel size given ({given[x]:g} µm) conflicts with the source's ({own:g} "
-                "µm); the given one is used. If the source is right, leave out "
+            warning(
+                f"The pixel size given ({given[x]:g} µm) conflicts with the source's "
+                f"({recorded[x]:g} µm); the given one is used. If the source is right, leave out "
                 f"{named('pixel_size')}."
             )
         )
-    elif own and x not in stated:
-        notes.append(f"The pixel size is the source's, {own:g} µm.")
-    if given and x not in stated and source.unitless_note:
-        notes.append(f"The positions are multiplied by {given[x]:g}. {source.unitless_note}")
-    if given and len(set(given.values())) == 1:
-        if (
-            len({source.unconfirmed_scale.get(axis, 1.0) for axis in axes if axis not in stated})
-            > 1
-        ):
-            raise InputError(
-                "The layer's scale differs between axes, so one pixel size cannot be right. Give "
-                f"one for each of {', '.join(axes)}."
-            )
-        if "z" in axes and "z" not in stated:
-            notes.append("z is scaled by the same pixel size as x and y.")
-    scaled = [
-        axis
-        for axis in given
-        if axis not in stated and is_bare(sizes[axis]) and not conflicts and not own
-    ]
-    if scaled and (size := given[scaled[-1]]) >= LARGEST_LIKELY_PIXEL:
-        notes.append(
-            Caution(
-                f"A pixel size of {size:g} µm is unusually large. It is the size in the sample, "
-                "not on "
-                f'the camera. Give {named("pixel_size")} as "{size:g} nm" or "{size:g} um".'
-            )
-        )
+    elif x in recorded and x in in_pixels:
+        notes.append(note(f"The pixel size is the source's, {recorded[x]:g} µm."))
+    if given and in_pixels:
+        notes += _check_given_sizes(source, pixel_size, in_pixels)
     if any(factor != 1 for factor in correction.values()):
         factors = ", ".join(f"{axis} by {factor:g}" for axis, factor in correction.items())
-        notes.append(f"The source's lengths are multiplied: {factors}.")
-    return Lengths("um", {axis: (pixel | stated)[axis] for axis in axes}, pixel, notes, correction)
+        notes.append(note(f"The source's lengths are multiplied: {factors}."))
+    factor = {axis: (pixel | physical_factor)[axis] for axis in axes}
+    return Lengths("um", factor, pixel, notes, correction)
+
+
+def _uncalibrated(source: Source) -> Lengths:
+    notes = [note("There is no pixel size, so lengths are in pixels.")]
+    if source.unitless_note:
+        notes.append(note(source.unitless_note))
+    scale = source.unconfirmed_scale
+    if scales := [f"{axis} {scale[axis]:g}" for axis in scale if axis in source.position]:
+        notes.append(
+            note(
+                f"The layer's scale ({', '.join(scales)}) has no unit and is not used. Give it "
+                "as the pixel size if it is in µm."
+            )
+        )
+    ones = dict.fromkeys(source.position, 1.0)
+    return Lengths("px", ones, ones, notes)
+
+
+def _check_given_sizes(source: Source, pixel_size: Any, in_pixels: list[str]) -> list[Notice]:
+    """Notes on a pixel size from the user, which scales the axes ``in_pixels``."""
+    given, notes = given_pixel_sizes(source, pixel_size), []
+    x, size = list(given)[-1], given[in_pixels[-1]]
+    if x in in_pixels and source.unitless_note:
+        notes.append(note(f"The positions are multiplied by {size:g}. {source.unitless_note}"))
+    if len(set(given.values())) == 1:
+        if len({source.unconfirmed_scale.get(axis, 1.0) for axis in in_pixels}) > 1:
+            raise InputError(
+                "The layer's scale differs between axes, so one pixel size cannot be right. Give "
+                f"one for each of {', '.join(given)}."
+            )
+        if "z" in in_pixels:
+            notes.append(note("z is scaled by the same pixel size as x and y."))
+    has_no_unit = is_bare(_per_axis(pixel_size, source, "pixel_size")[x])
+    if size >= LARGEST_LIKELY_PIXEL and has_no_unit and x not in source.pixel_size:
+        notes.append(
+            warning(
+                f"A pixel size of {size:g} µm is unusually large. It is the size in the sample, "
+                f'not on the camera. Give {named("pixel_size")} as "{size:g} nm" or "{size:g} um".'
+            )
+        )
+    return notes
 
 
 def given_pixel_sizes(source: Source, pixel_size: Any) -> dict[str, float]:
@@ -134,9 +152,10 @@ def _correction(length_scale: Any, source: Source) -> dict[str, float]:
     if not all(map(is_bare, factors.values())):
         raise InputError(f"{named('length_scale')} must be a plain number, not {length_scale!r}.")
     factors = {axis: quantity(factor, PIXEL, "length_scale")[0] for axis, factor in factors.items()}
-    if unstated := [
-        axis for axis in factors if factors[axis] != 1 and not source.states_length(axis)
-    ]:
+    unstated = [
+        axis for axis in factors if factors[axis] != 1 and not source.micrometres_per_unit(axis)
+    ]
+    if unstated:
         raise InputError(
             f"{named('length_scale')} corrects lengths that the source states, and it states none "
             f"for {' or '.join(unstated)}. Give {named('pixel_size')} instead."

@@ -7,31 +7,39 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
+from ...base.notices import note
 from ..columns.source import Source
 from .lengths import Lengths, settle_lengths
 from .timing import Timing, settle_times
 from .uncertainty import Uncertainty, how_to_supply, settle_uncertainty
 
-# Trackers round positions, but by far less than the error. Another molecule is further off.
+# Rows match within this fraction of the median precision. Trackers round positions by far less
+# than that, and another molecule is further off.
 TOLERANCE = 0.2
 # Some tools count frames from 0 and others from 1.
 FRAME_OFFSETS = (0, 1, -1)
+# Where matching rows are under 1 apart, frames are set this far apart, so that no two can match.
+_FRAME_SPACING = 4
+# Irregular times are matched as if they were frames of this many seconds.
+_TIME_RESOLUTION = 1e-4
 
 
 def match_errors(
     source: Source, lengths: Lengths, timing: Timing, points: Source, sigma: Any, variance: Any
 ) -> Uncertainty:
+    """The variance of the row of ``points`` that matches each row of ``source``, or NaN."""
     points = replace(
         points, position={a: c for a, c in points.position.items() if a not in source.still}
     )
     if list(points.position) != list(source.position):
         raise InputError("The tracks and the localizations with the errors differ in dimensions.")
     pixel = [lengths.pixel.get(axis, 1.0) for axis in source.position]
-    borrowed = lengths.unit == "um" and not points.pixel_size
+    lacks_pixel_size = lengths.unit == "um" and not points.pixel_size
     factors = [
-        lengths.correction.get(a, 1) if points.states_length(a) else 1 for a in points.position
+        lengths.correction.get(axis, 1) if points.micrometres_per_unit(axis) else 1
+        for axis in points.position
     ]
-    their_lengths = settle_lengths(points, pixel if borrowed else None, factors)
+    their_lengths = settle_lengths(points, pixel if lacks_pixel_size else None, factors)
     if their_lengths.unit != lengths.unit:
         raise InputError(
             "The localizations are calibrated but the tracks are in pixels. Give the pixel size."
@@ -46,7 +54,7 @@ def match_errors(
     if source.frame is not None and points.frame is not None:
         own_frame, their_frame = source.frame, points.frame
     else:
-        interval = timing.interval or 1e-4
+        interval = timing.interval or _TIME_RESOLUTION
         given = timing.interval if timing.unit == "s" else None
         own_frame, their_frame = timing.time / interval, settle_times(points, given).time / interval
     own = _coordinates(source, lengths, own_frame, radius)
@@ -58,17 +66,17 @@ def match_errors(
             "No point of the tracks matches a localization in frame and position. Check that "
             "both come from the same movie, in the same units."
         )
-    note = f"Errors were matched for {n_matched:,} of {len(row):,} points, by frame and position."
+    text = f"Errors were matched for {n_matched:,} of {len(row):,} points, by frame and position."
     if offset:
-        note += f" The localizations' frame numbers are {'higher' if offset > 0 else 'lower'} by 1."
+        text += f" The localizations' frame numbers are {'higher' if offset > 0 else 'lower'} by 1."
     matched = np.where(row[:, None] >= 0, theirs[row], np.nan)
-    return Uncertainty(list(matched.T), [False] * len(errors.exact), [*errors.notes, note])
+    return Uncertainty(list(matched.T), [False] * len(errors.exact), [*errors.notes, note(text)])
 
 
 def _coordinates(source: Source, lengths: Lengths, frame: Floats, radius: float) -> Floats:
-    """Scaled so that matching rows are under 1 apart, and neighbouring frames 4 apart."""
+    """Frame and position, scaled so that matching rows are under 1 apart."""
     axes = [c.values * (lengths.factor[axis] / radius) for axis, c in source.position.items()]
-    return np.column_stack([4 * frame, *axes])
+    return np.column_stack([_FRAME_SPACING * frame, *axes])
 
 
 def _nearest(own: Floats, other: Floats) -> tuple[Ints, int]:
@@ -77,7 +85,7 @@ def _nearest(own: Floats, other: Floats) -> tuple[Ints, int]:
 
     sought, offered = (np.flatnonzero(np.isfinite(rows).all(axis=1)) for rows in (own, other))
     tree = KDTree(other[offered])
-    shift = 4 * np.eye(own.shape[1])[0]
+    shift = _FRAME_SPACING * np.eye(own.shape[1])[0]
 
     def query(rows: Ints, offset: int) -> Ints:
         return tree.query(own[rows] + offset * shift, distance_upper_bound=1)[1]

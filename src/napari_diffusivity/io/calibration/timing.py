@@ -1,4 +1,4 @@
-"""Settle the time of each row, the frame interval and the exposure."""
+"""Settle the time of each row and the frame interval."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,67 +6,87 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Floats
+from ...base.notices import Notice, note, warning
 from ...base.units import SECOND, is_bare, physical
-from ...base.wording import Caution, named
+from ...base.wording import named
 from ..columns.source import Source
 from .clocks import all_whole, read_clock
 
 # A bare number of seconds from here up is more likely meant as milliseconds.
 LONGEST_LIKELY_INTERVAL = 3
+NO_INTERVAL = note("There is no frame interval, so time is counted in frames.")
 
 
 @dataclass
 class Timing:
-    """``unit`` is "s" or "frame". ``interval`` is known to the share ``slack``.
+    """The time of each row.
 
-    It is None for irregular times, and where groups differ and ``intervals`` has one a row.
+    Attributes
+    ----------
+    unit : "s" or "frame".
+    interval : the frame interval; None if times are irregular, or if groups differ in it.
+    tolerance : the relative precision to which the interval is known.
+    intervals : each row's frame interval, if groups differ in it.
     """
 
     time: Floats
     unit: str
     interval: float | None
-    notes: list[str] = field(default_factory=list)
-    slack: float = 0.0
+    notes: list[Notice] = field(default_factory=list)
+    tolerance: float = 0.0
     intervals: Floats | None = None
+
+    @property
+    def frame_length(self) -> float | Floats | None:
+        """The frame interval, whether it is one value or one a row."""
+        return self.interval if self.intervals is None else self.intervals
 
 
 def settle_times(source: Source, frame_interval: Any = None) -> Timing:
+    """Where there are frame numbers, a given frame interval wins over the source's times."""
     given = None if frame_interval is None else physical(frame_interval, SECOND, "frame_interval")
     clock = read_clock(source, given)
-    frame, notes = source.frame if clock.frame is None else clock.frame, list(clock.notes)
+    frame = source.frame if clock.frame is None else clock.frame
     stated = source.frame_interval if clock.time is None else clock.interval
-    agrees = bool(given and stated is not None and np.allclose(stated, given, clock.slack, 0))
-    if given and stated is not None and not agrees:
-        winner = "the given one sets the times" if frame is not None else "its own times are used"
-        own = " to ".join(dict.fromkeys(f"{each:g}" for each in (np.min(stated), np.max(stated))))
+    notes = list(clock.notes)
+    if given and stated is not None:
+        if not np.allclose(stated, given, rtol=clock.tolerance, atol=0):
+            notes.append(_conflict_warning(given, stated, given_wins=frame is not None))
+    elif given and given >= LONGEST_LIKELY_INTERVAL and is_bare(frame_interval):
         notes.append(
-            Caution(
-                f"The frame interval given ({given:g} s) conflicts with the source's ({own} s); "
-                f"{winner}. If the source is right, leave out {named('frame_interval')}."
-            )
-        )
-    elif given and given >= LONGEST_LIKELY_INTERVAL and is_bare(frame_interval) and not agrees:
-        notes.append(
-            Caution(
+            warning(
                 f"A frame interval of {given:g} seconds is unusually long. If milliseconds are "
-                "meant, D is "
-                f'a thousand times too low. Give {named("frame_interval")} as "{given:g} ms" or '
-                f'"{given:g} s".'
+                f"meant, D is a thousand times too low. Give {named('frame_interval')} as "
+                f'"{given:g} ms" or "{given:g} s".'
             )
         )
-    if clock.time is not None and not (given and frame is not None):
+    if clock.time is not None and (given is None or frame is None):
         if isinstance(stated, np.ndarray):
-            return Timing(clock.time, "s", None, notes, clock.slack, stated)
-        return Timing(clock.time, "s", stated or given, notes, clock.slack)
+            return Timing(clock.time, "s", None, notes, clock.tolerance, stated)
+        return Timing(clock.time, "s", stated or given, notes, clock.tolerance)
     assert frame is not None
-    if given and clock.time is not None and stated is None:
-        notes.append("The source's own times are uneven, and the frame interval overrides them.")
+    if clock.time is not None and stated is None:
+        notes.append(
+            note("The source's own times are uneven, and the frame interval overrides them.")
+        )
     if interval := given or source.frame_interval:
         return Timing(frame * interval, "s", interval, notes)
-    notes.append("There is no frame interval, so time is counted in frames.")
+    notes.append(NO_INTERVAL)
     if "time" in source.unconfirmed_scale:
         notes.append(
-            f"The layer's time scale ({source.unconfirmed_scale['time']:g}) has no unit and is "
-            "not used. Give it as the frame interval if it is in seconds."
+            note(
+                f"The layer's time scale ({source.unconfirmed_scale['time']:g}) has no unit and is "
+                "not used. Give it as the frame interval if it is in seconds."
+            )
         )
     return Timing(frame, "frame", 1.0 if all_whole(frame) else None, notes)
+
+
+def _conflict_warning(given: float, stated: float | Floats, *, given_wins: bool) -> Notice:
+    outcome = "the given one sets the times" if given_wins else "its own times are used"
+    extremes = dict.fromkeys(f"{each:g}" for each in (np.min(stated), np.max(stated)))
+    return warning(
+        f"The frame interval given ({given:g} s) conflicts with the source's "
+        f"({' to '.join(extremes)} s); {outcome}. If the source is right, leave out "
+        f"{named('frame_interval')}."
+    )

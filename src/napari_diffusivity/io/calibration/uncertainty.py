@@ -8,9 +8,10 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import ColumnError, InputError
+from ...base.notices import Notice, note
 from ...base.units import MICROMETRE, PIXEL, parse_unit, pretty, quantity, split_quantity
 from ...base.wording import by_face, named
-from ..columns.choosing import find_column, the_only
+from ..columns.choosing import find_column, only_column
 from ..columns.names import candidates, listed, role_of, without_square
 from ..columns.numbers import as_numbers
 from ..columns.source import Source
@@ -23,16 +24,17 @@ class Uncertainty:
 
     variance: list[Floats]
     exact: list[bool]
-    notes: list[str]
+    notes: list[Notice]
 
 
 def how_to_supply() -> str:
-    return by_face(
-        python="", command="", widget='Choose a feature or a constant under "Uncertainty".'
-    ) or (
+    """How the user gives a precision, in the interface that shows the message."""
+    by_option = (
         f"Give {named('sigma')} (a standard deviation) or {named('variance')}, as a column name, "
         "one name an axis, or a constant."
     )
+    in_dock = 'Choose a feature or a constant under "Uncertainty".'
+    return by_face(python=by_option, command=by_option, widget=in_dock)
 
 
 def detect(source: Source) -> dict[str, tuple[str, str]]:
@@ -43,18 +45,18 @@ def detect(source: Source) -> dict[str, tuple[str, str]]:
         # A column for this axis alone is more exact than one that several share.
         for covered in [group for group in (axis, "xy", "xyz") if axis in group]:
             options = {
-                n: kind
+                name: kind
                 for kind in ("sigma", "variance")
-                for n in found.get(f"{kind} {covered}", [])
+                for name in found.get(f"{kind} {covered}", [])
             }
             if options:
-                name = the_only(
+                name = only_column(
                     source.features, list(options), f"the error in {axis}", how_to_supply()
                 )
                 chosen[axis] = options[name], name
                 break
     if chosen and (missing := [axis for axis in source.position if axis not in chosen]):
-        flatten = " To use x and y alone, " + by_face(
+        how_to_drop_z = " To use x and y alone, " + by_face(
             python='give columns={"z": None}.',
             command="give --column z=.",
             widget='set z to (none) in "Open track file".',
@@ -62,7 +64,7 @@ def detect(source: Source) -> dict[str, tuple[str, str]]:
         raise ColumnError(
             f"There is no error column for {' or '.join(missing)}, only "
             f"{listed(dict.fromkeys(name for _, name in chosen.values()))}. {how_to_supply()}"
-            + (flatten if missing == ["z"] else "")
+            + (how_to_drop_z if missing == ["z"] else "")
         )
     return chosen
 
@@ -95,8 +97,8 @@ def settle_uncertainty(
             described.append(repr(name) if kind == "sigma" else f"the root of {name!r}")
     if len(set(described)) > 1:
         described = [f"{text} in {axis}" for axis, text in zip(chosen, described, strict=True)]
-    note = f"The localization error is {', '.join(dict.fromkeys(described))}."
-    return Uncertainty(columns, exact, [note])
+    text = f"The localization error is {', '.join(dict.fromkeys(described))}."
+    return Uncertainty(columns, exact, [note(text)])
 
 
 def per_axis(source: Source, given: Any, kind: str) -> dict[str, Any]:
@@ -113,6 +115,7 @@ def per_axis(source: Source, given: Any, kind: str) -> dict[str, Any]:
 
 
 def is_constant(source: Source, value: Any) -> bool:
+    """Whether a value is a number, perhaps with a unit, and not the name of a column."""
     if not isinstance(value, str):
         return True
     return value not in source.features and split_quantity(value) is not None
@@ -120,7 +123,8 @@ def is_constant(source: Source, value: Any) -> bool:
 
 def _constant(value: Any, kind: str, axis: str, lengths: Lengths) -> float:
     """The variance. A plain number is in the result's unit."""
-    default, power = MICROMETRE if lengths.unit == "um" else PIXEL, 2 if kind == "sigma" else 1
+    default = MICROMETRE if lengths.unit == "um" else PIXEL
+    power = 2 if kind == "sigma" else 1
     parts = split_quantity(value) if isinstance(value, str) else None
     if parts and parts[1] and kind == "variance":
         value = f"{parts[0]!r} {without_square(parts[1])}"

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ...base.arrays import Floats, Ints
+from ...base.notices import note
 from ...base.wording import counted
 from ...tracks.ids import number_tracks
 from .source import Source
 
 Spot = TypeVar("Spot", str, int)
-# A track with more spots than this in one frame is no lineage, but a heap of unlinked spots.
-MOST_BRANCHES = 16
+# A track with more spots than this in one frame is taken for unlinked spots that share an id.
+MAX_BRANCHES = 16
+# A branch that ends has merged if another continues within this many median steps of its end.
+_MERGE_DISTANCE = 3
 
 
 def branches_of(
@@ -37,8 +40,12 @@ def branches_of(
             branch_of[spot] = len(branches)
             branches.append([])
         branches[branch_of[spot]].append(spot)
-    parents = {n: [branch_of[spot] for spot in earlier[run[0]]] for n, run in enumerate(branches)}
-    return branches, {child: above for child, above in parents.items() if above}
+    parents = {
+        number: [branch_of[spot] for spot in earlier[branch[0]]]
+        for number, branch in enumerate(branches)
+        if earlier[branch[0]]
+    }
+    return branches, parents
 
 
 def cut_at_splits(source: Source) -> None:
@@ -49,50 +56,50 @@ def cut_at_splits(source: Source) -> None:
     position = np.column_stack([column.values for column in source.position.values()])
     spots = pd.DataFrame({"track": track, "frame": source.frame})
     spots = spots[(track >= 0) & np.isfinite(position).all(axis=1) & spots["frame"].notna()]
-    crowd = spots.groupby(["track", "frame"]).size().groupby("track").max()
-    forked = crowd.index[crowd.between(2, MOST_BRANCHES)]
-    if forked.empty:
+    most_in_a_frame = spots.groupby(["track", "frame"]).size().groupby("track").max()
+    split = most_in_a_frame.index[most_in_a_frame.between(2, MAX_BRANCHES)]
+    if split.empty:
         return
-    numbers, own = ids.dtype.kind == "i", np.array([*ids.tolist(), None], object)[track]
-    source.features = source.features.assign(TRACKMATE_TRACK=pd.Series(own).infer_objects())
+    ids_are_numbers = ids.dtype.kind == "i"
+    # A row with no track has the number -1, which picks the None at the end.
+    row_ids = np.array([*ids.tolist(), None], object)[track]
+    source.features = source.features.assign(TRACKMATE_TRACK=pd.Series(row_ids).infer_objects())
     n_added = 0
-    for index, rows in spots[spots["track"].isin(forked)].groupby("track"):
+    for index, rows in spots[spots["track"].isin(split)].groupby("track"):
         by_frame = [each.index.to_numpy() for _, each in rows.groupby("frame")]
-        edges = _nearest_edges(by_frame, position)
-        branches, parents = branches_of(edges, rows["frame"].to_dict())
+        branches, parents = branches_of(_nearest_edges(by_frame, position), rows["frame"].to_dict())
         names = [ids[index]]
-        for branch in branches[1:]:
+        for number, branch in enumerate(branches[1:], 1):
             n_added += 1
-            names.append(ids[-1] + n_added if numbers else f"{ids[index]} branch {len(names)}")
-            own[branch] = names[-1]
-        if numbers:
-            source.graph |= {
-                int(names[k]): [int(names[n]) for n in up] for k, up in parents.items()
-            }
-    source.track = pd.Series(own)
+            names.append(ids[-1] + n_added if ids_are_numbers else f"{ids[index]} branch {number}")
+            row_ids[branch] = names[-1]
+        if ids_are_numbers:
+            for child, its_parents in parents.items():
+                source.graph[int(names[child])] = [int(names[each]) for each in its_parents]
+    source.track = pd.Series(row_ids)
     source.notes.append(
-        f"Splits and merges cut {counted(len(forked), 'track')} into {len(forked) + n_added:,} "
-        "branches, each a track here. The table has no edges, so the nearest spots are joined. "
-        "TRACKMATE_TRACK holds the original id."
+        note(
+            f"Splits and merges cut {counted(len(split), 'track')} into {len(split) + n_added:,} "
+            "branches, each a track here. The table has no edges, so the nearest spots are joined. "
+            "TRACKMATE_TRACK holds the original id."
+        )
     )
 
 
 def _nearest_edges(by_frame: list[Ints], position: Floats) -> list[tuple[int, int]]:
+    """Join one track's rows from frame to frame, by the assignment of least squared distance."""
     from scipy.optimize import linear_sum_assignment
 
     edges: list[tuple[int, int]] = []
-    ends, lengths = [], [0.0]
+    ends, step_lengths = [], [0.0]
     for before, after in pairwise(by_frame):
         distance = np.linalg.norm(position[before, None] - position[after], axis=2)
-        left, right = linear_sum_assignment(distance**2)
-        lengths += distance[left, right].tolist()
-        edges += zip(before[left], after[right], strict=True)
-        edges += [
-            (before[distance[:, j].argmin()], after[j]) for j in {*range(len(after))} - {*right}
-        ]
-        ends += [
-            (before[i], after[distance[i].argmin()], distance[i].min())
-            for i in {*range(len(before))} - {*left}
-        ]
-    # A branch that stops has merged, if another goes on within a step of it.
-    return [*edges, *((last, other) for last, other, gap in ends if gap <= 3 * np.median(lengths))]
+        continued, reached = linear_sum_assignment(distance**2)
+        step_lengths += distance[continued, reached].tolist()
+        edges += zip(before[continued], after[reached], strict=True)
+        for new in set(range(len(after))) - set(reached):
+            edges.append((before[distance[:, new].argmin()], after[new]))
+        for last in set(range(len(before))) - set(continued):
+            ends.append((before[last], after[distance[last].argmin()], distance[last].min()))
+    longest = _MERGE_DISTANCE * np.median(step_lengths)
+    return edges + [(last, nearest) for last, nearest, length in ends if length <= longest]

@@ -16,6 +16,11 @@ Columns = Mapping[str, str | int | None]
 GROUP = "group"
 
 
+def is_unused(given: Columns, role: str) -> bool:
+    """Whether the user has said that no column has this role."""
+    return role in given and given[role] is None
+
+
 def choose_columns(table: Table, given: Columns) -> tuple[dict[str, str], dict[str, str]]:
     """The column for each role that has one, and the units that the user gave with them.
 
@@ -27,39 +32,46 @@ def choose_columns(table: Table, given: Columns) -> tuple[dict[str, str], dict[s
             f"{named('columns')} must map some of {listed([*ROLES, GROUP])} to columns, not "
             f"{given!r}."
         )
-    chosen, units, problems = dict[str, str](), dict[str, str](), list[InputError]()
+    chosen: dict[str, str] = {}
+    units: dict[str, str] = {}
     for role in [role for role in ROLES if given.get(role) is not None]:
         chosen[role], unit = _column_and_unit(names, given[role])
-        units |= {chosen[role]: unit} if unit else {}
+        if unit:
+            units[chosen[role]] = unit
     if len(set(chosen.values())) < len(chosen):
         raise ColumnError("One column is given for two roles. Give each role its own.")
-    found, offered = candidates(names), set(chosen)
+
+    problems: list[InputError] = []
+    found, present = candidates(names), set(chosen)
     for role in [role for role in ROLES if role not in given]:
         if options := [name for name in found.get(role, []) if name not in chosen.values()]:
-            offered.add(role)
+            present.add(role)
             try:
-                remedy = f"Choose one with {how_to_name(role)}."
-                chosen[role] = the_only(
-                    rows, _physical_first(rows, options), role_name(role), remedy
+                chosen[role] = only_column(
+                    rows,
+                    _prefer_physical(rows, options),
+                    role_name(role),
+                    f"Choose one with {how_to_name(role)}.",
                 )
             except ColumnError as error:
                 problems.append(error)
-    y_wanted = "z" in offered or "x" not in offered or _may_hide_y(chosen.get("x"), names)
-    absent = {
-        "frame": not offered & {"frame", "time"},
-        "y": "y" not in offered and ("z" in offered or (y_wanted and "y" not in given)),
-        "x": "x" not in offered,
+    y_is_expected = "x" not in present or _may_hide_y(chosen.get("x"), names)
+    is_missing = {
+        "frame": "frame" not in present and "time" not in present,
+        "y": "y" not in present and ("z" in present or (y_is_expected and "y" not in given)),
+        "x": "x" not in present,
     }
-    if missing := [role for role in absent if absent[role]]:
-        unlinked = "track_id" not in offered and "track_id" not in given
-        problems.append(_lacking(table, missing, unlinked))
+    if missing := [role for role in is_missing if is_missing[role]]:
+        lacks_ids = "track_id" not in present and "track_id" not in given
+        problems.append(_missing_columns_error(table, missing, lacks_ids))
     raise_together(problems)
     return chosen, units
 
 
-def _lacking(table: Table, missing: list[str], unlinked: bool) -> ColumnError:
+def _missing_columns_error(table: Table, missing: list[str], lacks_ids: bool) -> ColumnError:
     roles = ", ".join("frame (or time)" if role == "frame" else role for role in missing)
-    roles += f", nor {role_name('track_id')} unless the rows are not linked yet" * unlinked
+    if lacks_ids:
+        roles += f", nor {role_name('track_id')} unless the rows are not linked yet"
     if not table.unnamed:
         return ColumnError(
             f"No column was found for {roles}. The columns are {listed(table.rows)}. "
@@ -76,15 +88,13 @@ def first_rows(table: Table) -> str:
     return shown.to_string(index=False, float_format="{:.6g}".format, max_colwidth=16)
 
 
-def _physical_first(rows: pd.DataFrame, options: list[str]) -> list[str]:
-    """Of one quantity in two units, such as pixels and nm, the column in the physical one."""
-    stated = [name for name in options if physical_unit(split_name(name)[1] or "")]
-    sample = (
-        rows[options].head(2000).apply(pd.to_numeric, errors="coerce") if len(options) > 1 else None
-    )
-    if len(stated) != 1 or sample is None:
+def _prefer_physical(rows: pd.DataFrame, options: list[str]) -> list[str]:
+    """If the columns are one quantity in several units, such as pixels and nm, the physical one."""
+    physical = [name for name in options if physical_unit(split_name(name)[1] or "")]
+    if len(options) == 1 or len(physical) != 1:
         return options
-    return stated if not (sample.corr()[stated[0]] < 1 - 1e-6).any() else options
+    correlation = rows[options].head(2000).apply(pd.to_numeric, errors="coerce").corr()
+    return options if (correlation[physical[0]] < 1 - 1e-6).any() else physical
 
 
 def _column_and_unit(names: list[str], wanted: object) -> tuple[str, str | None]:
@@ -101,10 +111,12 @@ def _column_and_unit(names: list[str], wanted: object) -> tuple[str, str | None]
 def _may_hide_y(x: str | None, names: list[str]) -> bool:
     """Whether a table that seems one-dimensional has a second coordinate of unknown name."""
     twin = str(x).lower().replace("x", "y")
-    return any(n != x and (n.lower() == twin or split_name(n)[0][:1] == "y") for n in names)
+    others = [name for name in names if name != x]
+    return any(name.lower() == twin or split_name(name)[0].startswith("y") for name in others)
 
 
 def how_to_name(role: str, value: str = "NAME") -> str:
+    """How the user gives a column this role, in the interface that shows the message."""
     return by_face(
         python=f'columns={{"{role}": {value}}}',
         command=f"--column {role}={value}",
@@ -123,16 +135,18 @@ def names_column(names: list[str], wanted: object) -> bool:
 def find_column(names: list[str], wanted: object) -> str:
     """The column of this name or number, forgiving case and a missing unit if one match is left."""
     text = str(wanted).strip()
-    if text.isdecimal() and text not in names and 0 < int(text) <= len(names):
+    if text in names:
+        return text
+    if text.isdecimal() and 0 < int(text) <= len(names):
         return names[int(text) - 1]
     key, unit = split_name(text)
     similar = [n for n in names if split_name(n)[0] == key and unit in (None, split_name(n)[1])]
-    if text not in names and len(similar) != 1:
+    if len(similar) != 1:
         raise ColumnError(f"There is no column {text!r}. The columns are {listed(names)}.")
-    return text if text in names else similar[0]
+    return similar[0]
 
 
-def the_only(rows: pd.DataFrame, options: list[str], meaning: str, remedy: str) -> str:
+def only_column(rows: pd.DataFrame, options: list[str], meaning: str, remedy: str) -> str:
     """The first of some columns, provided that the others are copies of it."""
     first, unit = rows[options[0]], split_name(options[0])[1]
     for name in options[1:]:

@@ -40,6 +40,7 @@ def split_name(name: str) -> tuple[str, str | None]:
 
 
 def keys(names: str) -> set[str]:
+    """Names that are separated by spaces, each reduced as by `split_name`."""
     return {split_name(name)[0] for name in names.split()}
 
 
@@ -47,14 +48,21 @@ _ROLE_OF = {key: role for tool in TOOLS for role, text in tool.names.items() for
 
 
 def role_of(name: str) -> str | None:
+    """The role that a column of this name has in any table."""
     return _ROLE_OF.get(split_name(name)[0])
 
 
+def is_precision_role(role: str | None) -> bool:
+    return role is not None and role.startswith(("sigma", "variance"))
+
+
+# These words are too common to suggest a role in a table of unknown origin.
+_VAGUE = {"id", "parent", "position", "precision"}
 _LIKELY_ROLE_OF = {
     key: role
     for tool in TOOLS
     for role, text in (tool.own_names | tool.prefers).items()
-    for key in keys(text) - {"id", "parent", "position", "precision"}
+    for key in keys(text) - _VAGUE
 } | _ROLE_OF
 
 
@@ -83,7 +91,7 @@ def candidates(columns: Sequence[str]) -> dict[str, list[str]]:
         if role := role_of(name):
             found.setdefault(role, []).append(name)
 
-    has_errors = any(" " in role for role in found)
+    has_precision = any(map(is_precision_role, found))
 
     def among(text: str) -> list[str]:
         return [name for name in columns if split_name(name)[0] in keys(text)]
@@ -93,7 +101,7 @@ def candidates(columns: Sequence[str]) -> dict[str, list[str]]:
             if own := among(text):
                 found[role] = own
         for role, text in tool.own_names.items():
-            if (own := among(text)) and not (" " in role and has_errors):
+            if (own := among(text)) and not (has_precision and is_precision_role(role)):
                 found.setdefault(role, own)
     if "time" in found and "frame" in found:
         found["time"] = [name for name in found["time"] if name not in found["frame"]]
@@ -111,17 +119,17 @@ def _numbered_axes(columns: Sequence[str], found: dict[str, list[str]]) -> dict[
         return {}
     # A centre weighted by brightness is the better localization.
     axes = by_stem[max(by_stem, key=len)]
-    untimed = len(axes) == 4 or (len(axes) == 3 and not found.keys() & {"frame", "time"})
-    roles = dict(zip("xyz", axes[: 0 if untimed else None : -1], strict=False))
-    return {
-        role: [name] for role, name in (roles | ({"frame": axes[0]} if untimed else {})).items()
-    }
+    first_is_frame = len(axes) == 4 or (len(axes) == 3 and not found.keys() & {"frame", "time"})
+    spatial = axes[1:] if first_is_frame else axes
+    roles = {axis: [name] for axis, name in zip("xyz", reversed(spatial), strict=False)}
+    return roles | {"frame": axes[:1]} if first_is_frame else roles
 
 
 def looks_like_localizations(columns: Sequence[str]) -> bool:
+    """Whether there is an x, and at least two of a time, a track and a y."""
     found = candidates(columns)
-    timed, tracked = "frame" in found or "time" in found, "track_id" in found
-    return "x" in found and timed + tracked + ("y" in found) >= 2
+    others = ["frame" in found or "time" in found, "track_id" in found, "y" in found]
+    return "x" in found and others.count(True) >= 2
 
 
 def distinct(names: Iterable[object]) -> list[str]:

@@ -18,7 +18,7 @@ REPEATED_HEADER = (
     "them in separate files."
 )
 _NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,'’ \u00a0\u202f]+(?:[eE][-+]?\d+)?")
-_GROUPING = "['’ \u00a0\u202f]"
+_THOUSANDS_SEPARATOR = "['’ \u00a0\u202f]"
 
 
 def is_number(text: str) -> bool:
@@ -26,6 +26,7 @@ def is_number(text: str) -> bool:
 
 
 def _grouped_by(mark: str) -> re.Pattern[str]:
+    """The pattern of a number whose thousands are separated by this mark."""
     other = "," if mark == "." else r"\."
     return re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:{other}\d*)?")
 
@@ -61,7 +62,8 @@ def as_numbers(column: pd.Series, decimal: str = ".", *, whole: bool = False) ->
     text = column.astype(object).where(column.notna(), "").astype(str).str.strip()
     text = text.where(~text.str.lower().isin([word.lower() for word in MISSING]), "nan")
     sure, doubtful = decimal_marks(text.drop_duplicates().head(20_000))
-    if len(sure) == 2 or (not sure and doubtful - {decimal} and not whole):
+    is_ambiguous = not sure and not whole and doubtful - {decimal}
+    if len(sure) == 2 or is_ambiguous:
         example = text[text.str.contains("," if decimal == "." else ".", regex=False)].iloc[0]
         raise InputError(
             f"In the column {column.name!r}, the mark in {example!r} may be decimal or may group "
@@ -71,7 +73,7 @@ def as_numbers(column: pd.Series, decimal: str = ".", *, whole: bool = False) ->
     other = "," if mark == "." else "."
     grouped = text.str.fullmatch(_GROUPED[other].pattern)
     plain = text.where(~grouped, text.str.replace(other, "", regex=False))
-    plain = plain.str.replace(rf"(\d){_GROUPING}(\d{{3}})", r"\1\2", regex=True)
+    plain = plain.str.replace(rf"(\d){_THOUSANDS_SEPARATOR}(\d{{3}})", r"\1\2", regex=True)
     for old, new in (("−", "-"), ("∞", "inf"), (mark, ".")):
         plain = plain.str.replace(old, new, regex=False)
     unreadable = pd.to_numeric(plain, errors="coerce").isna() & (plain != "nan")

@@ -26,10 +26,13 @@ class Measure:
 
 @dataclass
 class Source:
-    """
+    """A row for each localization, in the units in which it was written.
+
     Attributes
     ----------
     track : each row's id, or None for localizations that are not linked.
+    frame, time : each row's frame number and time. At least one of them is there.
+    position : the coordinates, by axis in the order z, y, x.
     features : every column but the id, the frame or time, and the coordinates.
     still : the coordinates that are no dimension, since no track moves along them.
     groups : the features that tell movies, cells or channels apart.
@@ -37,6 +40,8 @@ class Source:
     exposure : what it records: seconds, or the name of a feature.
     first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
     first_frame : the number of the movie's first frame.
+    irregular, unitless_note, graph : as in `Table`.
+    placement : where the rows lie in napari's world, if they came from a layer.
     may_count_frames : whether a time with no unit is as likely a frame number, as on a layer.
     unconfirmed_scale : a layer's scale on the axes, and ``"time"``, that have no unit.
     unplaced : the ids of rows that a file had but its layer could not hold.
@@ -70,15 +75,27 @@ class Source:
     def unit_text(self, column: str) -> str | None:
         return self.feature_units.get(column) or split_name(column)[1]
 
-    def states_length(self, axis: str) -> bool:
+    def micrometres_per_unit(self, axis: str) -> float | None:
+        """The length of one unit of this coordinate, if the source states it."""
         unit = self.position[axis].unit
-        return axis in self.pixel_size or bool(unit and unit.kind == "length")
+        return unit.factor if unit and unit.kind == "length" else self.pixel_size.get(axis)
+
+    def clock(self) -> Floats:
+        """Values that order the rows in time: the frame numbers, or else the times."""
+        if self.frame is not None:
+            return self.frame
+        assert self.time is not None
+        return self.time.values
 
     def by_axis(self, values: Sequence[Any]) -> dict[str, Any] | None:
-        """From one value, or one an axis. Those for axes that turned out still are spare."""
-        every = [axis for axis in AXES if axis in self.position or axis in self.still]
-        for axes in (list(self.position), every, AXES):
-            if len(values) in (1, len(axes)):
-                found = dict(zip(axes, [*values] * 3, strict=False))
-                return {axis: found[axis] for axis in self.position}
+        """A value for each axis in use, or None if their number does not fit.
+
+        The user may give one for all axes, or one for each, including axes that turned out still.
+        """
+        if len(values) == 1:
+            return dict.fromkeys(self.position, values[0])
+        with_still = [axis for axis in AXES if axis in self.position or axis in self.still]
+        for axes in (list(self.position), with_still, list(AXES)):
+            if len(values) == len(axes):
+                return {axis: values[axes.index(axis)] for axis in self.position}
         return None

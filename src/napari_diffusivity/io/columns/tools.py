@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Tool:
-    """
+    """The conventions of one program's tables.
+
     Attributes
     ----------
     names : column names by role. An error's role is ``sigma`` or ``variance``, then the axes that
@@ -27,7 +28,7 @@ class Tool:
     first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
     first_frame : the number of the movie's first frame.
     unit_column : whether a column named Unit holds that of the positions.
-    forks : whether two spots of a track in one frame mean a split or a merge.
+    has_splits : whether two spots of a track in one frame mean a split or a merge.
     note, unitless_note : what to say always, and if the positions have no unit.
     """
 
@@ -42,7 +43,7 @@ class Tool:
     first_pixel: float = 0.0
     first_frame: int = 0
     unit_column: bool = False
-    forks: bool = False
+    has_splits: bool = False
     note: str = ""
     unitless_note: str = ""
 
@@ -99,7 +100,7 @@ TOOLS = (
             "that is µm, give a pixel size of 1."
         ),
     ),
-    Tool("TrackMate", signature="position_x position_y position_t frame", forks=True),
+    Tool("TrackMate", signature="position_x position_y position_t frame", has_splits=True),
     Tool("Mosaic", {"track_id": "trajectory"}),
     Tool("ExTrack", {"sigma x": "LocErrs0", "sigma y": "LocErrs1", "sigma z": "LocErrs2"}),
     Tool(

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ...base.errors import InputError
+from ...base.notices import Notice, note
 from ...base.wording import counted, spoken
 from ..columns.names import candidates, likely_role, looks_like_localizations
 from ..columns.numbers import MISSING, REPEATED_HEADER, is_number
@@ -20,8 +22,8 @@ from .sniffing import HEAD_BYTES, Layout, sniff, split_line, to_utf8
 
 _WHOLE = re.compile(r"-?(0|[1-9]\d{0,17})(?:[.,]0+)?")
 _ZERO_PADDED = re.compile(r"0\d+")
-
-
+# A quoted cell that runs over more lines than this was never closed.
+_MAX_LINES_IN_CELL = 100
 # Formats with no header, which only their suffix tells apart.
 _IMPLIED_HEADERS = {
     ".trxyt": ("track_id", "x [um]", "y [um]", "t [s]"),
@@ -40,7 +42,10 @@ def read(path: Path, request: Request) -> Table:
     if header and table.unnamed and len(table.rows.columns) >= len(header):
         table.rows.columns, table.unnamed = [*header, *table.rows.columns[len(header) :]], False
         table.notes.append(
-            f"A {path.suffix} file has no header, and is read as {', '.join(map(spoken, header))}."
+            note(
+                f"A {path.suffix} file has no header, and is read as "
+                f"{', '.join(map(spoken, header))}."
+            )
         )
     return table
 
@@ -55,12 +60,10 @@ def parse(text: bytes, wanted: Collection[str] = ()) -> Table:
     if not layout.sample:
         raise InputError("It has column names but no rows of numbers.")
     rows = None
-    notes: list[str] = []
+    notes: list[Notice] = []
     if layout.separator != " ":
-        try:
+        with suppress(pa.ArrowInvalid):
             rows = _parse_regular(pa.py_buffer(text).slice(layout.body_start), layout)
-        except pa.ArrowInvalid:
-            rows = None
     if rows is None:
         regular, notes = _regularize(text[layout.body_start :].decode(), layout)
         rows = _parse_regular(pa.py_buffer(regular), layout)
@@ -126,10 +129,12 @@ def _is_text(layout: Layout, column: int) -> bool:
         return not all(_WHOLE.fullmatch(cell) or "e+" in cell.lower() for cell in cells)
     if role is None and any(map(_ZERO_PADDED.fullmatch, cells)):
         return True
-    return bool(cells) and not any(is_number(c) or c.lower() in ("true", "false") for c in cells)
+    return bool(cells) and not any(
+        is_number(cell) or cell.lower() in ("true", "false") for cell in cells
+    )
 
 
-def _regularize(body: str, layout: Layout) -> tuple[bytes, list[str]]:
+def _regularize(body: str, layout: Layout) -> tuple[bytes, list[Notice]]:
     """Rewrite ragged, padded or re-quoted rows with one cell for each column."""
     out = io.StringIO()
     writer = csv.writer(out, delimiter=layout.separator, lineterminator="\n")
@@ -140,7 +145,7 @@ def _regularize(body: str, layout: Layout) -> tuple[bytes, list[str]]:
         cells = split_line(line, layout.separator)
         if not any(cells):
             continue
-        if sum(map(str.__eq__, cells, layout.names)) > width / 2:
+        if sum(cell == name for cell, name in zip(cells, layout.names, strict=False)) > width / 2:
             raise InputError(f"Line {layout.body_line + number:,} {REPEATED_HEADER}")
         if cells[0].startswith("#") or not any(map(is_number, cells)):
             remarks += 1
@@ -157,24 +162,26 @@ def _regularize(body: str, layout: Layout) -> tuple[bytes, list[str]]:
         writer.writerow(cells[:width] + [""] * (width - len(cells)))
     if not out.tell():
         raise InputError("It has column names but no rows of numbers.")
-    notes = [f"Skipped {counted(remarks, 'line')} of text among the rows."] if remarks else []
+    notes = [note(f"Skipped {counted(remarks, 'line')} of text among the rows.")] if remarks else []
     return out.getvalue().encode(), notes
 
 
 def _records(body: str) -> list[tuple[int, str]]:
     """Lines with their numbers, joined where a quoted cell runs over several."""
     records: list[tuple[int, str]] = []
-    open_for = 0
+    lines_in_quotes = 0
     for number, line in enumerate(re.split(r"\r\n|\r|\n", body)):
-        if open_for:
+        if lines_in_quotes:
             records[-1] = records[-1][0], f"{records[-1][1]} {line}"
         else:
             records.append((number, line))
-        still_open = bool(open_for) != bool(line.count('"') % 2)
-        open_for = open_for + 1 if still_open else 0
-        if open_for > 100:
+        if line.count('"') % 2:
+            lines_in_quotes = 0 if lines_in_quotes else 1
+        elif lines_in_quotes:
+            lines_in_quotes += 1
+        if lines_in_quotes > _MAX_LINES_IN_CELL:
             break
-    if open_for:
+    if lines_in_quotes:
         raise InputError("A quotation mark is never closed. The file seems cut short or damaged.")
     return records
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...base.errors import InputError
 from ..columns.choosing import Columns
-from ..inputs_in_use import note_input
 from ..layers.record import LayerRecord
 from ..table import Table, check_size
 from . import delimited, hdf5, matlab, npy, parquet, saved, workbook, xml
 from .format import Format, Request
+from .sidecar import sidecar
 
 # The first that recognizes a file reads it, and text takes whatever is left.
 FORMATS = (
@@ -40,7 +40,6 @@ _REFUSED_BY_START = {
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     """Wrap all reading of a file. Whatever goes wrong becomes an `InputError` that names it."""
-    note_input(path)
     try:
         yield
     except InputError as error:
@@ -51,10 +50,10 @@ def naming(path: Path) -> Iterator[None]:
             f"Cannot read {path.name}. It is past the limit of this computer's free memory."
         ) from error
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        was_layer = str(path).startswith("layer ")
-        cause = (
-            "it was a layer in napari, so name a file in its place" if was_layer else error.strerror
-        )
+        cause = error.strerror
+        # An export names a source that was no file in this way.
+        if str(path).startswith("layer "):
+            cause = "it was a layer in napari, so name a file in its place"
         raise InputError(f"Cannot read {path}: {cause}.") from error
     except Exception as error:
         # Each parser has failures of its own, with no common base class.
@@ -72,7 +71,16 @@ def read_file(
         return _format(path).read(path, Request(names, table))
 
 
+def input_files(path: Path) -> list[Path]:
+    """The files on which reading this path depends. A sidecar is listed even if it is absent."""
+    with suppress(InputError), naming(path):
+        if _format(path) is hdf5.FORMAT:
+            return [path, sidecar(path)]
+    return [path]
+
+
 def holds_localizations(path: Path) -> bool:
+    """Whether napari should give this file to our reader."""
     try:
         with naming(path):
             return _format(path).holds_localizations(path)
@@ -88,7 +96,10 @@ def may_be_table(path: Path) -> bool:
         if kind is delimited.FORMAT:
             names = delimited.read_names(path)
             return len(names) > 2 and "axis-0" not in names
-        return kind is not npy.FORMAT or bool(kind.read(path, Request()))
+        if kind is npy.FORMAT:
+            # Reading fails if the array is an image.
+            kind.read(path, Request())
+        return True
     return False
 
 

@@ -18,7 +18,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Format:
-    """
+    """A kind of file, and how to read it.
+
     Attributes
     ----------
     suffixes : how its files are usually named. The manifest must list them too.

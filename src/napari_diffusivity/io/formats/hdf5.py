@@ -28,6 +28,8 @@ def read(path: Path, request: Request) -> Table:
 
 
 class _Array:
+    """A dataset, known by its shape and type until it is needed."""
+
     def __init__(self, dataset: Any, is_matlab: bool) -> None:
         self._dataset, self._is_matlab, self.dtype = dataset, is_matlab, dataset.dtype
         # MATLAB stores its arrays the other way round.
@@ -35,28 +37,23 @@ class _Array:
 
     @property
     def column_names(self) -> list[str]:
-        names = next(
-            (
-                self._dataset.attrs[k]
-                for k in ("column_names", "columns")
-                if k in self._dataset.attrs
-            ),
-            (),
+        attributes = self._dataset.attrs
+        texts = shapes.as_texts(
+            np.ravel(attributes.get("column_names", attributes.get("columns", ())))
         )
-        texts = [
-            n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in np.ravel(names)
-        ]
         return texts if len(texts) == self.shape[-1] else []
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         if self._dataset.external or self._dataset.is_virtual:
             raise InputError("Its table is stored in other files, which is refused as unsafe.")
-        shapes.require_room([self])
+        shapes.check_total_size([self])
         values = np.asarray(self._dataset[()], dtype)
         return values.T if self._is_matlab else values
 
 
 class _Group(Mapping[str, Any]):
+    """A group, whose members are opened when they are first used."""
+
     def __init__(self, group: Any, is_matlab: bool) -> None:
         import h5py
 
@@ -84,19 +81,22 @@ class _Cells(Sequence[Any]):
     """MATLAB's cell arrays and struct arrays, whose elements are reached by references."""
 
     def __init__(self, file: Any, references: dict[str | None, Any]) -> None:
-        self._file, self._lazy = file, references
+        """``references`` has a dataset for each field of a struct, or one under None for cells."""
+        self._file, self._datasets = file, references
         self._references = cache(lambda key: np.asarray(_Array(references[key], True)).ravel("F"))
 
     def __len__(self) -> int:
-        return min(each.size for each in self._lazy.values())
+        return min(each.size for each in self._datasets.values())
 
     def __getitem__(self, index: Any) -> Any:
-        fields = {key: _node(self._file[self._references(key)[index]], True) for key in self._lazy}
+        fields = {
+            key: _node(self._file[self._references(key)[index]], True) for key in self._datasets
+        }
         return fields.get(None, fields)
 
 
 def _node(item: Any, is_matlab: bool) -> Any:
-    """None for what cannot be part of a table."""
+    """An HDF5 item as a node of the tree, or None if it cannot be part of a table."""
     import h5py
 
     kind = item.attrs.get("MATLAB_class")
@@ -107,9 +107,11 @@ def _node(item: Any, is_matlab: bool) -> Any:
                 pandas_store.stored_frame(item, group) or pandas_store.joined_frames(group) or group
             )
         members: dict[str | None, Any] = {name: item[name] for name in group}
-        if members and all(
-            _holds_references(m) and "MATLAB_class" not in m.attrs for m in members.values()
-        ):
+        is_struct_array = members and all(
+            _holds_references(each) and "MATLAB_class" not in each.attrs
+            for each in members.values()
+        )
+        if is_struct_array:
             return _Cells(item.file, members)
         return None if "MATLAB_sparse" in item.attrs else group
     opaque = {"MATLAB_empty", "MATLAB_object_decode"} & set(item.attrs) or kind == b"char"

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..table import Table, check_depth, check_size
+from ..table import MAX_UNPACKED, Table, check_depth, check_size
 from .containers.finding import read_table
 from .format import Format, Request, starts_with
 
-MAX_UNPACKED = 2 * 2**30
+# Two of the types of element in a MAT-file.
 _MATRIX, _COMPRESSED = 14, 15
 
 
@@ -22,7 +22,7 @@ def read(path: Path, request: Request) -> Table:
     check_size(path.stat().st_size, MAX_UNPACKED)
     _check_limits(path.read_bytes())
     with warnings.catch_warnings():
-        # Of variables that scipy cannot read, which are no tables either.
+        # scipy warns of variables that it cannot read, and those are not tables anyway.
         warnings.simplefilter("ignore")
         variables = loadmat(path)
     tree = {name: _node(value) for name, value in variables.items() if not name.startswith("__")}
@@ -58,7 +58,8 @@ def _check_limits(raw: bytes) -> None:
             kind, size = struct.unpack_from(f"{order}II", data, at)
             # A small element packs its size into its first word and its data into the second.
             body = data[at + 8 : at + 8 + (0 if kind >> 16 else size)]
-            at += 8 + len(body) + (0 if kind == _COMPRESSED else -len(body) % 8)
+            padding = 0 if kind == _COMPRESSED else -len(body) % 8
+            at += 8 + len(body) + padding
             if kind == _COMPRESSED:
                 (size,) = struct.unpack(f"{order}4xI", zlib.decompressobj().decompress(body, 8))
                 unpacked += size

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError
+from ...base.notices import note
 from ..columns.names import listed, looks_like_localizations
 from ..table import Table, check_size
 from .containers.finding import read_table
@@ -30,11 +31,12 @@ def read(path: Path, request: Request) -> Table:
         if not tree:
             raise InputError(_PICKLED)
         # np.savez(path, *tracks) numbers its arrays.
-        if len(tree) > 3 and set(tree) == (numbered := {f"arr_{n}" for n in range(len(tree))}):
-            return read_table([tree[f"arr_{n}"] for n in range(len(numbered))], request.table)
+        numbered = [f"arr_{n}" for n in range(len(tree))]
+        if len(tree) > 3 and set(tree) == set(numbered):
+            return read_table([tree[name] for name in numbered], request.table)
         table = read_table(tree, request.table)
     if lost := members.keys() - tree.keys():
-        table.notes.append(f"Left out {listed(sorted(lost))}, which numpy pickled.")
+        table.notes.append(note(f"Left out {listed(sorted(lost))}, which numpy pickled."))
     return table
 
 
@@ -59,13 +61,10 @@ class _Member:
     def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
         self._archive, self._name = archive, name
         with archive.open(name) as file:
-            first = np.lib.format.read_magic(file) == (1, 0)
-            read_header = (
-                np.lib.format.read_array_header_1_0
-                if first
-                else np.lib.format.read_array_header_2_0
-            )
-            self.shape, _, self.dtype = read_header(file)
+            if np.lib.format.read_magic(file) == (1, 0):
+                self.shape, _, self.dtype = np.lib.format.read_array_header_1_0(file)
+            else:
+                self.shape, _, self.dtype = np.lib.format.read_array_header_2_0(file)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         with self._archive.open(self._name) as file:

@@ -15,6 +15,7 @@ from .format import Format, Request, starts_with
 
 
 def read_arrow(path: Path) -> pa.Table:
+    """Read the file, if its metadata show that it will fit within the limits."""
     with pyarrow.parquet.ParquetFile(path) as file:
         metadata = file.metadata
         check_width(metadata.num_columns)
@@ -30,13 +31,20 @@ def read_arrow(path: Path) -> pa.Table:
 
 
 def _check_text(path: Path, chunks: list[Any], size: int) -> None:
-    """Repeated text is stored once, so only decoding can tell its size. This holds little of it."""
-    by_prefix = {c.path_in_schema for c in chunks if "DELTA_BYTE_ARRAY" in c.encodings}
-    by_index = {c.path_in_schema for c in chunks if c.has_dictionary_page} - by_prefix
-    for names, indexed, n_rows in ((by_index, by_index, 1 << 16), (by_prefix, (), 1 << 8)):
-        with pyarrow.parquet.ParquetFile(path, read_dictionary=list(indexed)) as file:
-            for batch in file.iter_batches(n_rows, columns=list(names)) if names else ():
-                check_size(size := size + sum(map(_decoded_size, batch.columns)))
+    """Add the decoded size of text columns to ``size``, a batch at a time, and check the limit.
+
+    Repeated text is stored once, as a dictionary or a shared prefix, so only decoding can tell.
+    """
+    by_prefix = {each.path_in_schema for each in chunks if "DELTA_BYTE_ARRAY" in each.encodings}
+    by_dictionary = {each.path_in_schema for each in chunks if each.has_dictionary_page} - by_prefix
+    # A dictionary can stay encoded while it is measured, so its batches may be larger.
+    for names, batch_size in ((by_dictionary, 65_536), (by_prefix, 256)):
+        if not names:
+            continue
+        with pyarrow.parquet.ParquetFile(path, read_dictionary=list(by_dictionary)) as file:
+            for batch in file.iter_batches(batch_size, columns=list(names)):
+                size += sum(map(_decoded_size, batch.columns))
+                check_size(size)
 
 
 def _decoded_size(array: pa.Array) -> int:

@@ -1,7 +1,7 @@
 """Our own file for a Tracks layer, as CSV or Parquet.
 
 Both hold the layer's data columns and then its features. A JSON description of the rest is the
-first line of the CSV file, after `MARK`, and an entry in the Parquet file's metadata.
+first line of the CSV file, after `FIRST_LINE_PREFIX`, and an entry in the Parquet file's metadata.
 """
 
 import json
@@ -33,7 +33,7 @@ from . import parquet
 from .format import Format, Request
 
 FORMAT_VERSION = 1
-MARK = b"# napari-diffusivity tracks "
+FIRST_LINE_PREFIX = b"# napari-diffusivity tracks "
 _PARQUET_KEY = b"napari-diffusivity"
 
 
@@ -68,7 +68,7 @@ def write(record: LayerRecord, path: Path) -> None:
         else:
             with draft.open("wb") as file:
                 # With no comma or other separator left in it, a spreadsheet sees one harmless cell.
-                file.write(MARK + _without_separators(text) + b"\n")
+                file.write(FIRST_LINE_PREFIX + _without_separators(text) + b"\n")
                 pyarrow.csv.write_csv(_guarded(rows), file)
 
 
@@ -83,7 +83,7 @@ def is_saved_layer(path: Path) -> bool:
 def _is_saved_layer(path: Path, start: bytes) -> bool:
     if parquet.FORMAT.recognizes(path, start):
         return _PARQUET_KEY in (pyarrow.parquet.read_schema(path).metadata or {})
-    return MARK in start[: len(MARK) + 8]
+    return FIRST_LINE_PREFIX in start[: len(FIRST_LINE_PREFIX) + 8]
 
 
 def read(path: Path, request: Request) -> LayerRecord:
@@ -91,7 +91,7 @@ def read(path: Path, request: Request) -> LayerRecord:
         is_parquet = parquet.FORMAT.recognizes(path, file.read(4))
     if is_parquet:
         rows = parquet.read_arrow(path)
-        description = _checked(json.loads(rows.schema.metadata[_PARQUET_KEY]))
+        description = _check_version(json.loads(rows.schema.metadata[_PARQUET_KEY]))
     else:
         description, rows = _read_csv(path)
     if rows.num_rows != description["n_rows"]:
@@ -120,8 +120,8 @@ def read(path: Path, request: Request) -> LayerRecord:
 def _read_csv(path: Path) -> tuple[dict[str, Any], pa.Table]:
     with path.open("rb") as file:
         try:
-            text = unquote_to_bytes(file.readline().partition(MARK)[2])
-            description = _checked(json.loads(text))
+            text = unquote_to_bytes(file.readline().partition(FIRST_LINE_PREFIX)[2])
+            description = _check_version(json.loads(text))
             types = ["double"] * description["n_data_columns"]
             types += [entry["stored"] for entry in description["features"]]
             names = list(map(str, range(len(types))))
@@ -143,7 +143,7 @@ def _read_csv(path: Path) -> tuple[dict[str, Any], pa.Table]:
             ) from error
 
 
-def _checked(description: dict[str, Any]) -> dict[str, Any]:
+def _check_version(description: dict[str, Any]) -> dict[str, Any]:
     if description["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"It was saved by a newer napari-diffusivity ({description['version']}). Upgrade to "
@@ -157,6 +157,7 @@ def _without_separators(text: bytes) -> bytes:
 
 
 def _to_arrow(column: pd.Series) -> pa.Array:
+    """Numbers and flags as they are, and anything else or mixed as text."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object).infer_objects()
     if is_text(column) or column.dtype.kind not in "biuf":
@@ -168,6 +169,7 @@ def _to_arrow(column: pd.Series) -> pa.Array:
 
 
 def _guarded(rows: pa.Table) -> pa.Table:
+    """The rows, with no text that a spreadsheet would run as a formula."""
     columns = [
         pa.array(guard_text(column.to_pandas().astype("string")), from_pandas=True)
         if pa.types.is_string(column.type)

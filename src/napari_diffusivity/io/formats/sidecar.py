@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
+from ...base.notices import note
 from ...base.wording import spoken
-from ..inputs_in_use import note_input
 from ..table import Table
 
 MAX_BYTES = 16 * 2**20
@@ -21,7 +21,7 @@ def sidecar(path: Path) -> Path:
 
 
 def add_sidecar(table: Table, path: Path) -> None:
-    note_input(sidecar(path))
+    """Give the table the pixel size and exposure that the sidecar states, if there is one."""
     if not sidecar(path).is_file():
         return
     with sidecar(path).open(errors="replace") as file:
@@ -32,6 +32,8 @@ def add_sidecar(table: Table, path: Path) -> None:
             setattr(table, name, values[0] / 1000)
         elif values:
             table.notes.append(
-                f"{sidecar(path).name} gives {spoken(name)}s that disagree "
-                f"({' and '.join(f'{value:g}' for value in values)} {unit}), so neither is used."
+                note(
+                    f"{sidecar(path).name} gives {spoken(name)}s that disagree "
+                    f"({' and '.join(f'{value:g}' for value in values)} {unit}), so neither is used."
+                )
             )

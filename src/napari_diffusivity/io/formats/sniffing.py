@@ -5,8 +5,10 @@ import csv
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from operator import itemgetter
 
 from ...base.errors import InputError
+from ...base.notices import Notice, note
 from ...base.units import common_unit
 from ..columns.names import distinct, likely_role, without_square
 from ..columns.numbers import MISSING, decimal_marks, is_number
@@ -14,9 +16,14 @@ from ..table import check_width, numbered_names
 
 # A space stands for any run of blanks.
 SEPARATORS = (",", "\t", ";", "|", " ")
+# The layout is judged from the start of the file: these bytes, and in them these lines.
 HEAD_BYTES = 1 << 20
 MAX_TITLE_LINES = 500
 SAMPLE_LINES = 300
+# A row of units and the like may stand under the header, so data begin within this many rows.
+_ROWS_TO_DATA = 5
+# This many rows of numbers in a run show that the header has been passed.
+_ROWS_PAST_HEADER = 20
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,7 +36,14 @@ _BLANK_SEPARATED = re.compile(r'"((?:[^"]|"")*)"|(\S+(?: [\[(][^\s\])]*[\])])?)'
 
 @dataclass(frozen=True)
 class Layout:
-    """``body_start`` is the byte offset of the data, which begins on line ``body_line``."""
+    """How a text table is written.
+
+    Attributes
+    ----------
+    body_start, body_line : the byte offset and the line number at which the data begin.
+    sample : the cells of the first rows of data.
+    units, decimal, constants, unnamed : as in `Table`.
+    """
 
     separator: str
     names: list[str]
@@ -42,11 +56,12 @@ class Layout:
     unnamed: bool
 
 
-def to_utf8(raw: bytes, *, partial: bool = False) -> tuple[bytes, list[str]]:
+def to_utf8(raw: bytes, *, partial: bool = False) -> tuple[bytes, list[Notice]]:
     """Text of any common encoding as UTF-8, with a note if the encoding was a guess."""
     encoding = next((name for bom, name in _BOMS if raw.startswith(bom)), None)
     start = raw[:2000]
     if encoding is None and b"\0" in start:
+        # In UTF-16 text with Latin letters, every other byte is zero.
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.05 * len(start):
             encoding = "utf-16-le" if odd > even else "utf-16-be"
@@ -67,8 +82,9 @@ def to_utf8(raw: bytes, *, partial: bool = False) -> tuple[bytes, list[str]]:
             codecs.getincrementaldecoder("utf-8")().decode(raw, not partial)
         except UnicodeDecodeError:
             raw = raw.decode("cp1252", errors="replace").encode()
-            notes.append("The file is not UTF-8, so its text was read as Windows-1252.")
-    return raw.rstrip(b"\x1a") if raw.endswith(b"\x1a") else raw, notes
+            notes.append(note("The file is not UTF-8, so its text was read as Windows-1252."))
+    # Old DOS programs end a file with Ctrl-Z.
+    return raw.rstrip(b"\x1a"), notes
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -104,17 +120,17 @@ def sniff(text: bytes, wanted: Collection[str] = ()) -> Layout:
     check_width(len(header))
 
     rows = [split_line(line, separator) for line in lines[at + 1 : at + 1 + SAMPLE_LINES]]
-    n_subheads = next((n for n, row in enumerate(rows) if any(map(is_number, row))), len(rows))
-    sample = [row for row in rows[n_subheads:] if any(row) and not row[0].startswith("#")]
+    n_subheaders = next((n for n, row in enumerate(rows) if any(map(is_number, row))), len(rows))
+    sample = [row for row in rows[n_subheaders:] if any(row) and not row[0].startswith("#")]
     if sample and all(len(row) == len(header) + 1 for row in sample):
         # R writes row names under no heading; other tools end each row with a separator.
         header = ["", *header] if any(row[-1] for row in sample) else [*header, ""]
     names = distinct(header)
-    body = at + 1 + n_subheads
+    body = at + 1 + n_subheaders
     return Layout(
         separator,
         names,
-        _units(names, rows[:n_subheads]),
+        _units(names, rows[:n_subheaders]),
         _decimal_mark(names, sample, separator),
         sum(map(len, raw_lines[:body])),
         body + 1,
@@ -125,38 +141,45 @@ def sniff(text: bytes, wanted: Collection[str] = ()) -> Layout:
 
 
 def _find_header(lines: list[str], wanted: Collection[str]) -> tuple[str, int, list[str]] | None:
-    """The line and separator that name the most known columns, or else that sit above numbers."""
-    best: tuple[tuple[int, int, int], str, int, list[str]] | None = None
+    """The separator, line number and cells of the likeliest header, if there is one.
+
+    It is the line that names the most known columns, or else one that stands above numbers.
+    """
+    headers = []
     for separator in SEPARATORS:
-        rows: list[tuple[int, list[str]]] = []
-        numeric_run = 0
-        for at, line in enumerate(lines[: MAX_TITLE_LINES + 6]):
-            cells = split_line(line.lstrip("#% "), separator)
-            if any(cells):
-                rows.append((at, cells))
-                numeric_run = numeric_run + 1 if sum(map(is_number, cells)) > 2 else 0
-            if numeric_run == 20:
-                break
+        rows = _leading_rows(lines, separator)
         for index, (at, cells) in enumerate(rows):
-            if (
-                at > MAX_TITLE_LINES
-                or len(cells) < 2
-                or sum(map(is_number, cells)) > len(cells) / 2
-            ):
+            is_text = len(cells) > 1 and sum(map(is_number, cells)) <= len(cells) / 2
+            if at > MAX_TITLE_LINES or not is_text:
                 continue
-            known = len({cell if cell in wanted else likely_role(cell) for cell in cells} - {None})
-            heads_data = any(
-                abs(len(row) - len(cells)) <= 1 and sum(map(is_number, row)) > 1
-                for _, row in rows[index + 1 : index + 6]
+            n_known = len(
+                {cell if cell in wanted else likely_role(cell) for cell in cells} - {None}
             )
-            # Prose is full of spaces and short words, so there the data must bear a header out.
-            if heads_data or (known >= 3 and separator != " "):
-                rank = (min(known, 3) if known > 1 else 0, heads_data, sum(map(bool, cells)))
-                if separator == " ":
-                    rank = (*rank[:2], 0)
-                if best is None or rank > best[0]:
-                    best = rank, separator, at, cells
-    return best and best[1:]
+            is_above_data = any(
+                abs(len(row) - len(cells)) <= 1 and sum(map(is_number, row)) > 1
+                for _, row in rows[index + 1 : index + 1 + _ROWS_TO_DATA]
+            )
+            # Prose is full of spaces and short words, so there the data must bear a header out,
+            # and its number of cells counts for nothing.
+            if is_above_data or (n_known >= 3 and separator != " "):
+                n_cells = 0 if separator == " " else len(cells) - cells.count("")
+                # One known name may be chance, and three are as good as more.
+                rank = (min(n_known, 3) if n_known > 1 else 0, is_above_data, n_cells)
+                headers.append((rank, (separator, at, cells)))
+    return max(headers, key=itemgetter(0))[1] if headers else None
+
+
+def _leading_rows(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
+    """The number and cells of each line that is not empty, until well into the data."""
+    rows, numeric_run = [], 0
+    for at, line in enumerate(lines[: MAX_TITLE_LINES + 1 + _ROWS_TO_DATA]):
+        cells = split_line(line.lstrip("#% "), separator)
+        if any(cells):
+            rows.append((at, cells))
+            numeric_run = numeric_run + 1 if sum(map(is_number, cells)) > 2 else 0
+        if numeric_run == _ROWS_PAST_HEADER:
+            break
+    return rows
 
 
 def _find_first_row(lines: list[str]) -> tuple[str, int, list[str]]:
@@ -179,9 +202,9 @@ def _constants(above: list[list[str]]) -> dict[str, str]:
     return dict(zip(*rows, strict=False)) if len(rows) == 2 else {}
 
 
-def _units(names: list[str], subheads: list[list[str]]) -> dict[str, str]:
+def _units(names: list[str], subheaders: list[list[str]]) -> dict[str, str]:
     units = {}
-    for row in subheads:
+    for row in subheaders:
         for name, cell in zip(names, row, strict=False):
             if match := re.fullmatch(r"[\[(](.+)[\])]", cell):
                 units[name] = match[1].strip()

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ...base.errors import InputError, import_extra
+from ...base.notices import note
 from ...base.wording import named
 from ..columns.names import listed, looks_like_localizations
-from ..table import MAX_COLUMNS, Table, check_size
+from ..table import MAX_COLUMNS, MAX_UNPACKED, Table, check_size
 from . import delimited
 from .format import Format, Request, starts_with
 
-MAX_UNPACKED = 2 * 2**30
+# Excel's own limit.
 MAX_ROWS = 1 << 20
 
 
@@ -46,8 +47,10 @@ def read(path: Path, request: Request) -> Table:
     table.siblings = list(dict.fromkeys([title, *titles]))
     if len(sheets) > 1:
         table.notes.append(
-            f"Only the sheet {title!r} was read, of the workbook's {len(sheets)}. {named('table')} "
-            "chooses another."
+            note(
+                f"Only the sheet {title!r} was read, of the workbook's {len(sheets)}. "
+                f"{named('table')} chooses another."
+            )
         )
     return table
 

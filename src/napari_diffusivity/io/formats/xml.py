@@ -10,6 +10,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from ...base.errors import InputError
+from ...base.notices import note
 from ...base.wording import counted
 from ..columns.branches import branches_of
 from ..table import Table, check_depth, check_size, check_width
@@ -26,10 +27,11 @@ def read(path: Path, request: Request) -> Table:
         raise InputError(
             f"It is XML with the root <{root[:40]}>, not TrackMate, Icy or ISBI tracks."
         )
-    return _model(elements) if root == "TrackMate" else _particles(elements, attributes)
+    return _read_model(elements) if root == "TrackMate" else _read_particles(elements, attributes)
 
 
 def _elements(path: Path) -> Elements:
+    """Each element's tag and attributes, in the order of the file."""
     depth = 0
     columns: set[str] = set()
     try:
@@ -57,7 +59,8 @@ def _as_table(records: list[dict[str, str]]) -> pd.DataFrame:
     return rows
 
 
-def _particles(elements: Elements, header: dict[str, str]) -> Table:
+def _read_particles(elements: Elements, header: dict[str, str]) -> Table:
+    """TrackMate's Tracks XML, Icy's and ISBI's, which list each track's detections."""
     detections, owners, tags = [], [], set()
     ids: list[str | None] = []
     for tag, attributes in elements:
@@ -88,7 +91,8 @@ def _particles(elements: Elements, header: dict[str, str]) -> Table:
     return table
 
 
-def _model(elements: Elements) -> Table:
+def _read_model(elements: Elements) -> Table:
+    """TrackMate's model, which lists spots and then each track's edges between them."""
     model: dict[str, str] = {}
     spots: dict[str, dict[str, str]] = {}
     edges: dict[int, list[tuple[str, str]]] = {}
@@ -107,9 +111,7 @@ def _model(elements: Elements) -> Table:
         elif tag == "TrackID" and kept is not None:
             kept.add(int(attributes["TRACK_ID"]))
     units = {f"POSITION_{axis}": model.get("spatialunits", "") for axis in "XYZ"}
-    units = {
-        k: v for k, v in (units | {"POSITION_T": model.get("timeunits", "")}).items() if v.strip()
-    }
+    units["POSITION_T"] = model.get("timeunits", "")
     if not edges and spots:
         return Table(_as_table(list(spots.values())), units)
     chosen = sorted(edges.keys() if kept is None else kept & edges.keys())
@@ -128,18 +130,24 @@ def _model(elements: Elements) -> Table:
             labels = {"TRACK_ID": str(own), "TRACKMATE_TRACK": str(track)}
             records += [spots[spot] | labels for spot in branch]
     notes = [
-        f"Read the {counted(len(chosen), 'track')} that TrackMate's filters keep, of "
-        f"{len(edges):,}, and left out {counted(len(spots) - len(records), 'spot')} not in them."
+        note(
+            f"Read the {counted(len(chosen), 'track')} that TrackMate's filters keep, of "
+            f"{len(edges):,}, and left out {counted(len(spots) - len(records), 'spot')} not in "
+            "them."
+        )
     ]
     if graph:
         notes.append(
-            f"Splits and merges cut them into {len(chosen) + next_id - max(edges) - 1:,} branches, "
-            "each a track here. TRACKMATE_TRACK holds the original id."
+            note(
+                f"Splits and merges cut them into {len(chosen) + next_id - max(edges) - 1:,} "
+                "branches, each a track here. TRACKMATE_TRACK holds the original id."
+            )
         )
     return Table(_as_table(records), units, graph=graph, notes=notes)
 
 
 def _is_xml(_: Path, start: bytes) -> bool:
+    # Skip any byte-order mark, and the zeros of UTF-16.
     return start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<")
 
 

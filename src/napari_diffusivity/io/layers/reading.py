@@ -12,15 +12,17 @@ from ...base.notices import warning
 from ...base.units import Unit, physical_unit
 from ...base.wording import named
 from ...tracks.records import AXES
+from ..calibration.clocks import MIN_STEP_IN_MS, all_whole
 from ..columns.assigning import settle_rows
-from ..columns.choosing import GROUP, Columns, find_column
+from ..columns.choosing import GROUP, Columns, find_column, is_unused
 from ..columns.names import candidates, distinct
 from ..columns.numbers import as_numbers
 from ..columns.source import Measure, Source
 from ..table import stored_notices
 from .record import ORIGINAL_ID, LayerRecord, own_geometry, record_of_layer, track_ids_of
 
-_GLANCE = 5000
+# Enough rows to show a layer's columns and calibration, and few enough to read at once.
+_GLANCE_ROWS = 5000
 
 
 def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Source:
@@ -61,35 +63,20 @@ def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Sou
     for axis, values, size, unit in zip(axes, data.T[1:], scale[1:], units[1:], strict=True):
         if unit and unit.kind != "length":
             raise InputError(f"The layer's {axis} axis has a unit of time. Correct layer.units.")
-        source.position[axis] = Measure(values, unit and Unit("length", size * unit.factor), axis)
-        if size != 1:
-            target = source.pixel_size if unit else source.unconfirmed_scale
-            target[axis] = size * (unit.factor if unit else 1)
+        scaled_unit = Unit("length", size * unit.factor) if unit else None
+        source.position[axis] = Measure(values, scaled_unit, axis)
+        if size != 1 and scaled_unit:
+            source.pixel_size[axis] = scaled_unit.factor
+        elif size != 1:
+            source.unconfirmed_scale[axis] = size
     if state.get("one_dimensional"):
         del source.position["y"]
-    # The columns that it was opened with have done their work, but for those that were left unused.
-    opened_with = source.remembered.get("columns") or {}
-    given: dict[str, str | int | None] = {
-        role: None for role in (GROUP, "y") if role in opened_with and opened_with[role] is None
-    }
-    if columns and columns != opened_with:
-        if set(columns) - {"z", GROUP} or columns.get("z") is not None:
-            raise InputError(
-                f"On a layer the axes are fixed, so {named('columns')} can only leave out z or "
-                "name the group."
-            )
-        if "z" in columns:
-            source.position.pop("z", None)
-        if columns.get(GROUP) is not None:
-            source.groups = [find_column(list(source.features), columns[GROUP])]
-        given |= columns
-    # Our own results are no groups or flags, whatever their names.
-    whole, source.features = (
-        source.features,
-        source.features.drop(columns=state.get("results", []), errors="ignore"),
-    )
+    given = _apply_columns(source, columns)
+    # Our own results are never groups or flags, whatever their names.
+    all_features = source.features
+    source.features = all_features.drop(columns=state.get("results", []), errors="ignore")
     settle_rows(source, given)
-    source.features = whole
+    source.features = all_features
     if _is_distorted(options, len(axes)):
         source.notes.append(
             warning(
@@ -100,11 +87,30 @@ def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Sou
     return source
 
 
+def _apply_columns(source: Source, columns: Columns | None) -> Columns:
+    """Leave out z or name the group, as the user asks. Return the roles that the user has set."""
+    # The layer was built with these columns, so only the roles that they left unused still matter.
+    opened_with = source.remembered.get("columns") or {}
+    unused = {role: None for role in (GROUP, "y") if is_unused(opened_with, role)}
+    if not columns or columns == opened_with:
+        return unused
+    if set(columns) - {"z", GROUP} or columns.get("z") is not None:
+        raise InputError(
+            f"On a layer the axes are fixed, so {named('columns')} can only leave out z or "
+            "name the group."
+        )
+    if "z" in columns:
+        source.position.pop("z", None)
+    if columns.get(GROUP) is not None:
+        source.groups = [find_column(list(source.features), columns[GROUP])]
+    return {**unused, **columns}
+
+
 def glance_at(layer: Any) -> Source:
-    """Its first rows, which show its columns and calibration at once however large it is."""
+    """A layer's first rows, which show its columns and calibration."""
     record = record_of_layer(layer)
     return source_of_record(
-        replace(record, data=record.data[:_GLANCE], features=record.features[:_GLANCE])
+        replace(record, data=record.data[:_GLANCE_ROWS], features=record.features[:_GLANCE_ROWS])
     )
 
 
@@ -124,23 +130,33 @@ def _read_time(
     # One unit for all axes, as in units="um", says nothing about time.
     unit = unit if unit and unit.kind == "time" else None
     if counts_frames is None:
-        whole = np.array_equal(values, np.rint(values))
-        # Times such as 0, 20, 40 ms are whole without being frames.
-        steps = np.abs(np.diff(values))
-        spaced = whole and scale == 1 and steps.any() and steps[steps > 0].min() > 1
-        if spaced and unit:
-            spaced = np.gcd.reduce(steps.astype(int)) > 1 or steps[steps > 0].min() >= 5
-        counts_frames = (whole and not spaced) or (unit is None and scale != 1)
+        counts_frames = _counts_frames(values, scale, has_unit=unit is not None)
         source.may_count_frames = True
     if counts_frames:
         source.frame, source.frame_interval = values, scale * unit.factor if unit else None
     else:
-        source.time = Measure(values, unit and Unit("time", scale * unit.factor), "the time axis")
+        scaled_unit = Unit("time", scale * unit.factor) if unit else None
+        source.time = Measure(values, scaled_unit, "the time axis")
     if unit is None and scale != 1:
         source.unconfirmed_scale["time"] = scale
 
 
+def _counts_frames(values: Floats, scale: float, *, has_unit: bool) -> bool:
+    """Whether the time axis of a layer that another program made holds frame numbers."""
+    if scale != 1:
+        return all_whole(values) or not has_unit
+    if not all_whole(values):
+        return False
+    # Times such as 0, 20, 40 ms are whole without being frames.
+    steps = np.abs(np.diff(values)).astype(np.int64)
+    steps = steps[steps > 0]
+    if len(steps) == 0 or steps.min() == 1:
+        return True
+    return has_unit and bool(np.gcd.reduce(steps) == 1 and steps.min() < MIN_STEP_IN_MS)
+
+
 def _is_distorted(options: dict[str, Any], n_axes: int) -> bool:
+    """Whether the layer's affine transform or shear changes lengths."""
     affine = np.array(options.get("affine", np.eye(n_axes + 1)))[-n_axes - 1 : -1, -n_axes - 1 : -1]
     rigid = np.allclose(affine @ affine.T, np.eye(len(affine)))
     return not rigid or not np.allclose(options.get("shear", 0), 0)

@@ -12,7 +12,7 @@ from ...base.units import NANOMETRE
 from ...base.wording import counted
 from ...tracks.ids import number_tracks
 from ...tracks.records import AXES
-from ..calibration.timing import settle_times
+from ..calibration.timing import NO_INTERVAL, settle_times
 from ..columns.names import distinct
 from ..columns.source import Source
 from ..table import KEY, notices_to_store
@@ -60,12 +60,10 @@ def record_of_layer(layer: Any) -> LayerRecord:
 def own_geometry(options: dict[str, Any]) -> dict[str, Any]:
     """A layer's options from before it was laid on a movie, unless they were changed since."""
     moved = options["metadata"].get(KEY, {}).get("laid_on_movie")
-    intact = (
-        moved
-        and options["units"] == moved["shown"]["units"]
-        and np.allclose(options["scale"], moved["shown"]["scale"], 1e-9, 0)
-    )
-    return options | moved["own"] if intact else options
+    if not moved or options["units"] != moved["shown"]["units"]:
+        return options
+    unchanged = np.allclose(options["scale"], moved["shown"]["scale"], rtol=1e-9, atol=0)
+    return options | moved["own"] if unchanged else options
 
 
 def record_of_state(kind: str, data: Any, state: dict[str, Any]) -> LayerRecord:
@@ -77,7 +75,9 @@ def record_of_state(kind: str, data: Any, state: dict[str, Any]) -> LayerRecord:
         **{name: np.asarray(state[name]).tolist() for name in (*_GEOMETRY, "affine")},
     }
     if kind == "tracks":
-        options["graph"] = {int(k): list(map(int, v)) for k, v in (state["graph"] or {}).items()}
+        options["graph"] = {
+            int(child): list(map(int, parents)) for child, parents in (state["graph"] or {}).items()
+        }
     # Points are edited in place; a Tracks layer's data are only ever replaced.
     values = np.array(data, float) if kind == "points" else np.asarray(data, float)
     return LayerRecord(kind, values, state["features"].copy(deep=False), options)
@@ -93,23 +93,24 @@ def track_ids_of(data: Floats, features: pd.DataFrame) -> pd.Series:
 def record_of_source(source: Source, name: str) -> LayerRecord:
     """A Tracks layer, or a Points layer if there are no ids. Coordinates stay as written."""
     timing = settle_times(source)
-    time, time_scale = timing.time, 1.0
+    time, time_scale, counts_frames = timing.time, 1.0, timing.unit == "frame"
     if timing.interval:
         frames = time / timing.interval if source.frame is None else source.frame
         if not np.any(np.abs(frames - np.rint(frames)) > 1e-4):
-            time, time_scale = np.rint(frames), timing.interval
-    counts_frames = time is not timing.time or timing.unit == "frame"
+            time, time_scale, counts_frames = np.rint(frames), timing.interval, True
     # A still axis stays on the layer, so that its tracks lie where they were seen.
     every = source.position | source.still
     source = replace(source, position={axis: every[axis] for axis in AXES if axis in every})
     columns = [time, *(column.values for column in source.position.values())]
-    if len(columns) == 2:
+    # napari needs two spatial axes.
+    if len(source.position) == 1:
         columns.insert(1, np.zeros(len(time)))
     data = np.column_stack(columns)
     placed = np.isfinite(data).all(axis=1)
 
     features = source.features.rename(columns={"track_id": "track_id in file"})
-    notes = [*source.notes, *(n for n in timing.notes if not n.startswith("There is no frame"))]
+    # The user may yet give a frame interval, so its absence is not recorded.
+    notes = [*source.notes, *(each for each in timing.notes if each != NO_INTERVAL)]
     state: dict[str, Any] = {
         **notices_to_store(notes),
         "feature_units": source.feature_units,
@@ -129,12 +130,11 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
         track, ids = number_tracks(source.track)
         placed &= track >= 0
         state["unplaced"] = np.array([*ids.tolist(), None], object)[track[~placed]].tolist()
-        shown = ids
+        shown, options["graph"] = ids, source.graph
         if len(ids) and (ids.dtype.kind != "i" or ids[0] < 0 or ids[-1] > LARGEST_ID):
-            shown = np.arange(len(ids))
+            shown, options["graph"] = np.arange(len(ids)), {}
             features = features.assign(**{ORIGINAL_ID: ids[track]})
         data = np.column_stack([np.append(shown, -1)[track], data])
-        options["graph"] = source.graph if shown is ids else {}
     elif not placed.all():
         state["notes"].append(f"Left out {counted(int((~placed).sum()), 'row')} with no position.")
     if not placed.any():
@@ -155,11 +155,11 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
 
 
 def _spatial_calibration(source: Source) -> tuple[list[float], list[str]]:
-    in_nanometres = all(column.unit == NANOMETRE for column in source.position.values())
-    scale, units = [], []
-    for axis, column in source.position.items():
-        stated = column.unit and column.unit.kind == "length"
-        size = column.unit.factor if column.unit and stated else source.pixel_size.get(axis)
-        scale.append(1.0 if in_nanometres or size is None else size)
-        units.append("nm" if in_nanometres else "pixel" if size is None else "um")
-    return (scale * 2, units * 2) if len(scale) == 1 else (scale, units)
+    """The layer's scale and units, for the two or three spatial axes."""
+    n_axes = max(len(source.position), 2)
+    if all(column.unit == NANOMETRE for column in source.position.values()):
+        return [1.0] * n_axes, ["nm"] * n_axes
+    sizes = [source.micrometres_per_unit(axis) for axis in source.position]
+    if len(sizes) < n_axes:
+        sizes = [sizes[0], sizes[0]]
+    return [size or 1.0 for size in sizes], ["um" if size else "pixel" for size in sizes]

@@ -7,6 +7,7 @@ from itertools import count
 from typing import Any
 
 from ....base.errors import InputError, TableError
+from ....base.notices import note
 from ....base.wording import named
 from ...columns.names import listed, looks_like_localizations
 from ...table import Table, check_depth
@@ -36,19 +37,18 @@ def read_table(tree: Any, wanted: str | None) -> Table:
     if others:
         table.siblings = [chosen.name, *others]
         table.notes.append(
-            f"The table {chosen.name!r} was read. To read one of {listed(others)}, give "
-            f"{named('table')}."
+            note(
+                f"The table {chosen.name!r} was read. To read one of {listed(others)}, give "
+                f"{named('table')}."
+            )
         )
     return table
 
 
 def _choose(tree: Any, wanted: str | None) -> tuple[Found, list[str]]:
-    for place in USUAL_PLACES if wanted is None else ():
-        node = tree
-        for part in place.split("/"):
-            node = node.get(part) if isinstance(node, Mapping) else None
-        if found := _as_table(node, place):
-            return found, []
+    """The table to read, and the names of any others that the user should hear of."""
+    if wanted is None and (usual := _in_usual_place(tree)):
+        return usual, []
     tables = {each.name: each for each in _walk(tree, "", 0, count())}
     if not tables:
         raise InputError(
@@ -68,7 +68,18 @@ def _choose(tree: Any, wanted: str | None) -> tuple[Found, list[str]]:
     raise error
 
 
+def _in_usual_place(tree: Any) -> Found | None:
+    for place in USUAL_PLACES:
+        node = tree
+        for part in place.split("/"):
+            node = node.get(part) if isinstance(node, Mapping) else None
+        if found := _as_table(node, place):
+            return found
+    return None
+
+
 def _walk(node: Any, name: str, depth: int, visits: Iterator[int]) -> Iterator[Found]:
+    """Every table in the tree. A struct that is some other table may hold the right one."""
     check_depth(depth)
     if next(visits) > MAX_ITEMS:
         raise InputError(f"It holds more than the limit of {MAX_ITEMS:,} variables.")

@@ -8,10 +8,12 @@ import pandas as pd
 
 from ....base.arrays import Floats
 from ....base.errors import InputError
+from ....base.notices import note
 from ....base.wording import named
 from ...table import Table
 from . import shapes
 
+# The columns that these tools' arrays are sure to give, known before they are read.
 MINFLUX = ["tid", "tim", "x", "y"]
 UTRACK = ["track_id", "frame", "x", "y"]
 _UTRACK_VALUES = ("x", "y", "z", "amplitude", "x_err", "y_err", "z_err", "amplitude_err")
@@ -27,14 +29,19 @@ def is_utrack(struct: Mapping[str, Any]) -> bool:
 
 def of_minflux(struct: Mapping[str, Any]) -> Table:
     """Older files have a column for each iteration, of which the last is the localization."""
-    length, iterations = shapes.size_of(struct["tid"]), struct.get("itr")
+    length = shapes.size_of(struct["tid"])
+    iterations: Any = struct.get("itr")
     members = dict(struct)
     if isinstance(iterations, Mapping):
         members = dict(iterations) | members
-    elif shapes.is_array(iterations) and iterations.dtype.names:  # type: ignore[union-attr]
-        members = {name: iterations[name] for name in iterations.dtype.names} | members  # type: ignore[index,union-attr]
-    arrays = {k: v for k, v in members.items() if shapes.is_array(v) and not v.dtype.names}
-    shapes.require_room(arrays.values())
+    elif shapes.is_array(iterations) and iterations.dtype.names:
+        members = {name: iterations[name] for name in iterations.dtype.names} | members
+    arrays = {
+        name: node
+        for name, node in members.items()
+        if shapes.is_array(node) and not node.dtype.names
+    }
+    shapes.check_total_size(arrays.values())
     if "loc" not in arrays:
         raise InputError("It has MINFLUX's tid and tim, but no positions named loc.")
     columns = {}
@@ -49,7 +56,9 @@ def of_minflux(struct: Mapping[str, Any]) -> Table:
 
 def of_utrack(compounds: Sequence[Mapping[str, Any]]) -> Table:
     """Each segment of a compound track is a track. Its matrix has eight values a frame."""
-    shapes.require_room(a for each in compounds if shapes.is_array(a := each["tracksCoordAmpCG"]))
+    shapes.check_total_size(
+        filter(shapes.is_array, (each["tracksCoordAmpCG"] for each in compounds))
+    )
     parts: list[Floats] = []
     for number, compound in enumerate(compounds):
         matrix, events = compound["tracksCoordAmpCG"], compound["seqOfEvents"]
@@ -64,7 +73,8 @@ def of_utrack(compounds: Sequence[Mapping[str, Any]]) -> Table:
     names = ["track_id", "compound_track", "frame", *_UTRACK_VALUES]
     rows = pd.DataFrame(np.concatenate(parts), columns=names).astype(dict.fromkeys(names[:2], int))
     # Detectors that estimate no errors fill in zeros.
-    return Table(rows.drop(columns=[name for name in names[7:] if not rows[name].any()]))
+    unused = [name for name in names if name.endswith("_err") and not rows[name].any()]
+    return Table(rows.drop(columns=unused))
 
 
 def with_units(table: Table, name: str) -> Table:
@@ -79,8 +89,10 @@ def with_units(table: Table, name: str) -> Table:
             rows[axes] *= 1e9
             if "z" in rows and rows["z"].std() > 1e-3 * rows["x"].diff().abs().median():
                 table.notes.append(
-                    "MINFLUX's z is raw. To apply the usual refractive factor, give "
-                    f'{named("length_scale")} as "0.7 x 1 x 1".'
+                    note(
+                        "MINFLUX's z is raw. To apply the usual refractive factor, give "
+                        f'{named("length_scale")} as "0.7 x 1 x 1".'
+                    )
                 )
         table.units, table.irregular = {"tim": "s", **dict.fromkeys(axes, "nm")}, True
     return table

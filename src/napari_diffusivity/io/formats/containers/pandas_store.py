@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....base.wording import Caution
+from ....base.notices import note, warning
 from ...columns.groups import may_name_group
 from ...columns.names import listed
 from ...table import Table, check_size, check_width
@@ -42,7 +42,8 @@ def joined_frames(members: Mapping[str, Any]) -> Found | None:
         tables, size = [], 0
         for name in names:
             tables.append(members[name].load())
-            check_size(size := size + 8 * tables[-1].rows.size)
+            size += 8 * tables[-1].rows.size
+            check_size(size)
         return Table(
             pd.concat([each.rows for each in tables], ignore_index=True), notes=tables[0].notes
         )
@@ -53,7 +54,7 @@ def joined_frames(members: Mapping[str, Any]) -> Found | None:
 def _of_blocks(arrays: Mapping[str, Any]) -> Table:
     blocks = [name.removesuffix("_items") for name in arrays if name.endswith("_items")]
     readable = [block for block in blocks if shapes.is_matrix(arrays.get(f"{block}_values"))]
-    shapes.require_room(arrays[f"{block}_values"] for block in readable)
+    shapes.check_total_size(arrays[f"{block}_values"] for block in readable)
     columns: dict[str, Any] = {}
     for block in readable:
         columns |= zip(
@@ -62,12 +63,12 @@ def _of_blocks(arrays: Mapping[str, Any]) -> Table:
     names = _texts(arrays["axis0"])
     table = Table(pd.DataFrame({name: columns[name] for name in names if name in columns}))
     if lost := [name for name in names if name not in columns]:
-        note = f"Left out {listed(lost)}, which pandas pickled."
+        text = f"Left out {listed(lost)}, which pandas pickled."
         if any(map(may_name_group, lost)):
-            note = Caution(
-                f"{note} If ids start again in it, tracks are fused. Save the table as CSV."
-            )
-        table.notes.append(note)
+            text += " If ids start again in it, tracks are fused. Save the table as CSV."
+            table.notes.append(warning(text))
+        else:
+            table.notes.append(note(text))
     return table
 
 
@@ -84,9 +85,7 @@ def _of_records(records: Any, names: dict[str, list[str]]) -> Table:
 
 def _texts(node: Any) -> list[str]:
     check_width(shapes.size_of(node))
-    return [
-        n.decode(errors="replace") if isinstance(n, bytes) else str(n) for n in np.asarray(node)
-    ]
+    return shapes.as_texts(np.asarray(node))
 
 
 def _pickled_texts(pickled: Any) -> list[str]:

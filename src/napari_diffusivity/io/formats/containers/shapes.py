@@ -35,16 +35,25 @@ def size_of(node: Any) -> int:
     return math.prod(node.shape)
 
 
-def require_room(arrays: Iterable[Any]) -> None:
-    """Before anything is loaded. Most numbers end as 8 bytes, whatever they are stored as."""
-    check_size(
-        sum(size_of(a) * max(a.dtype.itemsize, 8 * len(a.dtype.names or "1")) for a in arrays)
-    )
+def check_total_size(arrays: Iterable[Any]) -> None:
+    """Refuse arrays that would be too large, before they are loaded."""
+    check_size(sum(size_of(array) * _loaded_itemsize(array.dtype) for array in arrays))
+
+
+def _loaded_itemsize(dtype: np.dtype) -> int:
+    """Most numbers take 8 bytes once loaded, whatever they are stored as."""
+    return max(dtype.itemsize, 8 * len(dtype.names) if dtype.names else 8)
+
+
+def as_texts(values: Iterable[Any]) -> list[str]:
+    return [
+        each.decode(errors="replace") if isinstance(each, bytes) else str(each) for each in values
+    ]
 
 
 def fields_of(records: Any) -> dict[str, Any]:
     """A structured array as a struct of vectors."""
-    require_room([records])
+    check_total_size([records])
     loaded = np.asarray(records).ravel()
     return {name: loaded[name] for name in loaded.dtype.names or ()}
 
@@ -56,7 +65,9 @@ def common_length(struct: Mapping[str, Any]) -> int:
         if is_matrix(node) and _COORDINATES.fullmatch(name):
             return int(node.shape[0])
     several = [(count, length) for length, count in lengths.items() if length > 1]
-    return max(several)[1] if several else int(bool(lengths))
+    if several:
+        return max(several)[1]
+    return 1 if lengths else 0
 
 
 def column_names(struct: Mapping[str, Any], length: int) -> dict[str, list[str]]:
@@ -67,17 +78,17 @@ def column_names(struct: Mapping[str, Any], length: int) -> dict[str, list[str]]
             found[name] = [name]
         elif is_matrix(node) and node.shape[0] == length and node.shape[1] <= WIDEST_MATRIX:
             match, width = _COORDINATES.fullmatch(name), node.shape[1]
-            axes = (
-                [axis + (match[1] or "") for axis in "xyz"[:width]] if match and width < 4 else []
-            )
-            found[name] = axes or [f"{name} {number + 1}" for number in range(width)]
+            if match and width <= 3:
+                found[name] = [axis + (match[1] or "") for axis in "xyz"[:width]]
+            else:
+                found[name] = [f"{name} {number + 1}" for number in range(width)]
     return found
 
 
 def columns_of(struct: Mapping[str, Any], length: int) -> dict[str, Any]:
     names = column_names(struct, length)
     check_width(sum(map(len, names.values())))
-    require_room(struct[name] for name in names)
+    check_total_size(struct[name] for name in names)
     columns: dict[str, Any] = {}
     for name, own in names.items():
         columns |= zip(
@@ -97,7 +108,7 @@ def of_struct(struct: Mapping[str, Any]) -> Table:
 
 
 def of_matrix(matrix: Any) -> Table:
-    require_room([matrix])
+    check_total_size([matrix])
     values, names = np.asarray(matrix), getattr(matrix, "column_names", None)
     if not names and values.shape[1] > WIDEST_MATRIX:
         values = values.T
@@ -111,7 +122,7 @@ def of_cells(cells: Sequence[Any]) -> Table:
     tracks = {number: cell for number, cell in enumerate(cells) if not _is_empty(cell)}
     if len({cell.shape[1] if is_matrix(cell) else None for cell in tracks.values()}) != 1:
         raise InputError("Its tracks differ in their number of columns.")
-    require_room(tracks.values())
+    check_total_size(tracks.values())
     values = np.concatenate([np.asarray(cell) for cell in tracks.values()], dtype=float)
     rows = pd.DataFrame(values, columns=numbered_names(values.shape[1]))
     rows["track_id"] = np.repeat(list(tracks), [cell.shape[0] for cell in tracks.values()])
@@ -121,7 +132,7 @@ def of_cells(cells: Sequence[Any]) -> Table:
 def of_structs(structs: Sequence[Mapping[str, Any]]) -> Table:
     """A struct a track, whose single values hold for all its points; or a struct a row."""
     structs = [dict(struct) for struct in structs]
-    require_room(node for struct in structs for node in struct.values() if is_array(node))
+    check_total_size(node for struct in structs for node in struct.values() if is_array(node))
     lengths = [common_length(struct) for struct in structs]
     parts = {
         number: {name: np.full(length, value) for name, value in constants_of(struct).items()}
