@@ -83,7 +83,8 @@ def stored_notices(stored: Mapping[str, Any]) -> list[Notice]:
     return list(as_notices(warning(t) if t in warnings else t for t in stored.get("notes", ())))
 
 
-def check_size(n_bytes: float, limit: int = MAX_BYTES) -> None:
+def check_size(n_bytes: float, limit: int | None = None) -> None:
+    limit = limit or MAX_BYTES
     if n_bytes > limit:
         raise InputError(
             f"It holds more than the limit of {limit / 2**30:g} GiB. Split it into smaller files."

@@ -10,7 +10,7 @@ import pandas as pd
 from ...base.errors import ColumnError, InputError, raise_together
 from ...base.notices import Notice, note
 from ...base.units import PIXEL
-from ...base.wording import as_notices, by_face
+from ...base.wording import as_notices, by_interface
 from ...tracks.building import build
 from ...tracks.records import Calibration
 from ...tracks.thinning import thinned
@@ -124,7 +124,9 @@ def _axes_note(source: Source) -> Notice:
 
 
 def _unlinked_error(source: Source) -> InputError:
-    linker = by_face(python="nd.link", command='"diffusivity link"', widget='"Link localizations"')
+    linker = by_interface(
+        python="nd.link", command='"diffusivity link"', widget='"Link localizations"'
+    )
     return ColumnError(
         f"There are no track ids: these localizations are not linked. Link them with {linker}. "
         f"If one of the columns {listed(source.features) or 'here'} holds ids, name it with "

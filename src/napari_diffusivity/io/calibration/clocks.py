@@ -11,6 +11,7 @@ from ...base.errors import ColumnError
 from ...base.notices import Notice, note, warning
 from ...base.wording import counted
 from ...tracks.building import is_flat
+from ...tracks.frames import ROUNDING, whole_frames
 from ...tracks.ids import number_tracks
 from ...tracks.sorting import sort_rows
 from ..columns.choosing import how_to_name
@@ -204,7 +205,7 @@ def _regularize(clock: _Clock) -> Reading:
     steps, known = clock.steps, np.isfinite(time)
     # Steps under one and a half times the shortest span one frame.
     interval = float(steps[steps < 1.5 * steps.min()].mean())
-    if np.all(np.abs(steps / interval - np.rint(steps / interval)) < 1e-4):
+    if whole_frames(steps / interval) is not None:
         return Reading(time, interval=_rounded(interval))
     # Refine the interval on ever longer gaps, which one that is a little off would miscount.
     for longest in (2.5, 8, np.inf):
@@ -273,7 +274,7 @@ def _is_jitter(misses: Floats) -> bool:
 def _without_jitter(clock: _Clock, frame: Floats, interval: float, misses: Floats) -> Reading:
     jitter = float(np.sqrt(np.mean(misses**2)))
     text = f"{clock.column.name!r} jitters by {100 * jitter:.2g} % of a frame, and is evened out."
-    notes = [note(text)] if jitter > 1e-4 else []
+    notes = [note(text)] if jitter > ROUNDING else []
     return Reading(frame * interval, None, interval, _EXACT_TOLERANCE + jitter, notes)
 
 

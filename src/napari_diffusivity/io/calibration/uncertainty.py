@@ -10,7 +10,7 @@ from ...base.arrays import Floats
 from ...base.errors import ColumnError, InputError
 from ...base.notices import Notice, note
 from ...base.units import MICROMETRE, PIXEL, parse_unit, pretty, quantity, split_quantity
-from ...base.wording import by_face, named
+from ...base.wording import by_interface, named
 from ..columns.choosing import find_column, only_column
 from ..columns.names import candidates, listed, role_of, without_square
 from ..columns.numbers import as_numbers
@@ -34,7 +34,7 @@ def how_to_supply() -> str:
         "one name an axis, or a constant."
     )
     in_dock = 'Choose a feature or a constant under "Uncertainty".'
-    return by_face(python=by_option, command=by_option, widget=in_dock)
+    return by_interface(python=by_option, command=by_option, widget=in_dock)
 
 
 def detect(source: Source) -> dict[str, tuple[str, str]]:
@@ -56,7 +56,7 @@ def detect(source: Source) -> dict[str, tuple[str, str]]:
                 chosen[axis] = options[name], name
                 break
     if chosen and (missing := [axis for axis in source.position if axis not in chosen]):
-        how_to_drop_z = " To use x and y alone, " + by_face(
+        how_to_drop_z = " To use x and y alone, " + by_interface(
             python='give columns={"z": None}.',
             command="give --column z=.",
             widget='set z to (none) in "Open track file".',

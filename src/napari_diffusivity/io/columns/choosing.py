@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...base.errors import ColumnError, InputError, raise_together
 from ...base.units import physical_unit
-from ...base.wording import by_face, named, spoken
+from ...base.wording import by_interface, named, spoken
 from ..table import Table
 from .names import ROLES, candidates, listed, split_name
 
@@ -117,7 +117,7 @@ def _may_hide_y(x: str | None, names: list[str]) -> bool:
 
 def how_to_name(role: str, value: str = "NAME") -> str:
     """How the user gives a column this role, in the interface that shows the message."""
-    return by_face(
+    return by_interface(
         python=f'columns={{"{role}": {value}}}',
         command=f"--column {role}={value}",
         widget='"Open track file"',
@@ -125,7 +125,7 @@ def how_to_name(role: str, value: str = "NAME") -> str:
 
 
 def role_name(role: str) -> str:
-    return by_face(python=role, command=role, widget=spoken(role))
+    return by_interface(python=role, command=role, widget=spoken(role))
 
 
 def names_column(names: list[str], wanted: object) -> bool:

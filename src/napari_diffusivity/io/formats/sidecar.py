@@ -34,6 +34,7 @@ def add_sidecar(table: Table, path: Path) -> None:
             table.notes.append(
                 note(
                     f"{sidecar(path).name} gives {spoken(name)}s that disagree "
-                    f"({' and '.join(f'{value:g}' for value in values)} {unit}), so neither is used."
+                    f"({' and '.join(f'{value:g}' for value in values)} {unit}), so neither is "
+                    "used."
                 )
             )

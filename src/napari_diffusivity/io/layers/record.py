@@ -1,7 +1,7 @@
 """A napari layer's content as plain data, so that reading and saving need no napari."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from ...base.arrays import Floats
 from ...base.errors import InputError
 from ...base.units import NANOMETRE
 from ...base.wording import counted
+from ...tracks.frames import whole_frames
 from ...tracks.ids import number_tracks
 from ...tracks.records import AXES
 from ..calibration.timing import NO_INTERVAL, settle_times
@@ -21,6 +22,14 @@ ORIGINAL_ID = "original_track_id"
 # napari indexes a sparse matrix by id, which costs memory for every id below the largest.
 LARGEST_ID = 5_000_000
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "axis_labels")
+
+
+class NapariLayer(Protocol):
+    """Stands for napari's layers in signatures, since only the plugin may import napari."""
+
+    name: str
+    data: Any
+    units: Any
 
 
 @dataclass
@@ -96,8 +105,8 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
     time, time_scale, counts_frames = timing.time, 1.0, timing.unit == "frame"
     if timing.interval:
         frames = time / timing.interval if source.frame is None else source.frame
-        if not np.any(np.abs(frames - np.rint(frames)) > 1e-4):
-            time, time_scale, counts_frames = np.rint(frames), timing.interval, True
+        if (whole := whole_frames(frames)) is not None:
+            time, time_scale, counts_frames = whole, timing.interval, True
     # A still axis stays on the layer, so that its tracks lie where they were seen.
     every = source.position | source.still
     source = replace(source, position={axis: every[axis] for axis in AXES if axis in every})

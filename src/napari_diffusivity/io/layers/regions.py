@@ -8,15 +8,16 @@ from matplotlib.path import Path
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
+from ...base.notices import Notice, note
 from ...base.units import MICROMETRE, SECOND, length_in, physical_unit
-from ...base.wording import by_face, counted
+from ...base.wording import by_interface, counted
 from ...tracks.placement import Placement, transformed
 from ...tracks.records import AXES
 from ...tracks.trajectories import Trajectories, calibration_of, origin_of
 from .record import layer_kind
 
-# Labels on no more than this share of the frames were painted by hand, and meant for all of them.
-MOST_PAINTED = 0.1
+# Labels on at most this fraction of the frames were painted by hand, and hold for all frames.
+MAX_PAINTED_FRACTION = 0.1
 
 
 class Regions(NamedTuple):
@@ -24,7 +25,7 @@ class Regions(NamedTuple):
 
     of_point: Ints
     names: Ints
-    notes: list[str]
+    notes: list[Notice]
 
 
 def find_regions(tracks: Trajectories, regions: Any, pixel_size: float | str | None) -> Regions:
@@ -49,60 +50,65 @@ def find_regions(tracks: Trajectories, regions: Any, pixel_size: float | str | N
     image = image.max(axis=tuple(range(image.ndim - n_axes))) if image.ndim > n_axes else image
     if n_axes == world.shape[1] and len(image) > 1:
         painted = np.flatnonzero([frame.any() for frame in image])
-        if 0 < len(painted) <= max(MOST_PAINTED * len(image), 1):
+        if 0 < len(painted) <= max(MAX_PAINTED_FRACTION * len(image), 1):
             image = image[painted].max(axis=0)
             notes.append(
-                f"The labels are painted on {counted(len(painted), 'frame')} only, and hold for "
-                "all frames."
+                note(
+                    f"The labels are painted on {counted(len(painted), 'frame')} only, and hold "
+                    "for all frames."
+                )
             )
     return Regions(_look_up(image, own), _names(image), notes)
 
 
-def _in_world_of(layer: Any, tracks: Trajectories) -> tuple[Floats, list[str]]:
+def _in_world_of(layer: Any, tracks: Trajectories) -> tuple[Floats, list[Notice]]:
     """The points' time and position where this layer lies, though its units may not be theirs."""
-    calibration, origin = calibration_of(tracks), origin_of(tracks)
+    calibration, placement = calibration_of(tracks), origin_of(tracks).placement
     world, notes = _world_coordinates(tracks, layer.units), []
-    own_units = (
-        origin.placement.units
-        if origin.placement
-        else (calibration.time_unit, calibration.length_unit)
-    )
-    n_axes = world.shape[1] - 1
-    # A scale with no unit was set so as to fit the tracks.
-    bare = [
-        not physical_unit(str(u)) and s == 1 for u, s in zip(layer.units, layer.scale, strict=True)
-    ]
-    timed = layer.ndim > n_axes and layer_kind(layer) == "labels"
-    if timed and bare[-n_axes - 1] and physical_unit(own_units[0]):
-        if not calibration.frame_interval:
-            raise _mismatch(layer, "counts frames, but the tracks' times are irregular")
-        world[:, 0] = (
-            origin.placement.data[origin.row, 0]
-            if origin.placement and origin.placement.matrix[0, 0] != 1
-            else tracks.time / calibration.frame_interval
-        )
-    elif (
-        timed
-        and physical_unit(str(layer.units[-n_axes - 1])) == SECOND
-        and not physical_unit(own_units[0])
-    ):
-        if calibration.time_unit != "s":
-            raise _mismatch(layer, "has times in seconds, but the tracks count frames")
-        world[:, 0] = tracks.time
-    if bare[-1] and physical_unit(own_units[-1]) and not _drawn_around(layer, world, own_units[-1]):
-        if not calibration.source_in_pixels:
-            raise _mismatch(layer, "is in pixels, but the tracks are in physical units")
-        world[:, -tracks.position.shape[1] :] = _image_coordinates(tracks, None)
-        notes.append(f"{layer.name!r} has no units, so its pixels are taken for the tracks' own.")
-    elif (
-        (unit := physical_unit(str(layer.units[-1])))
-        and not physical_unit(own_units[-1])
-        and not (origin.placement and origin.placement.matrix[-2, -2] != 1)
-    ):
+    if layer.ndim >= world.shape[1] and layer_kind(layer) == "labels":
+        world[:, 0] = _times_on(layer, tracks, world)
+    tracks_unit = placement.units[-1] if placement else calibration.length_unit
+    tracks_are_scaled = physical_unit(tracks_unit) or (placement and placement.matrix[-2, -2] != 1)
+    layer_unit, n_axes = physical_unit(str(layer.units[-1])), len(calibration.axes)
+    if layer_unit and not tracks_are_scaled:
         if calibration.length_unit != "um":
-            raise _mismatch(layer, "is in physical units, but the tracks are in pixels")
-        world[:, -tracks.position.shape[1] :] = tracks.position / unit.factor
+            raise _mismatch_error(layer, "is in physical units, but the tracks are in pixels")
+        world[:, -n_axes:] = tracks.position / layer_unit.factor
+    elif (
+        _is_uncalibrated(layer, -1)
+        and physical_unit(tracks_unit)
+        and not _drawn_around(layer, world, tracks_unit)
+    ):
+        if not calibration.source_in_pixels:
+            raise _mismatch_error(layer, "is in pixels, but the tracks are in physical units")
+        world[:, -n_axes:] = _image_coordinates(tracks, None)
+        notes.append(
+            note(f"{layer.name!r} has no units, so its pixels are taken for the tracks' own.")
+        )
     return world, notes
+
+
+def _times_on(layer: Any, tracks: Trajectories, world: Floats) -> Floats:
+    """The points' times on the layer's time axis, which may count frames or seconds."""
+    calibration, origin = calibration_of(tracks), origin_of(tracks)
+    placement, axis = origin.placement, -world.shape[1]
+    tracks_have_unit = physical_unit(placement.units[0] if placement else calibration.time_unit)
+    if tracks_have_unit and _is_uncalibrated(layer, axis):
+        if not calibration.frame_interval:
+            raise _mismatch_error(layer, "counts frames, but the tracks' times are irregular")
+        if placement and placement.matrix[0, 0] != 1:
+            return placement.data[origin.row, 0]
+        return tracks.time / calibration.frame_interval
+    if not tracks_have_unit and physical_unit(str(layer.units[axis])) == SECOND:
+        if calibration.time_unit != "s":
+            raise _mismatch_error(layer, "has times in seconds, but the tracks count frames")
+        return tracks.time
+    return world[:, 0]
+
+
+def _is_uncalibrated(layer: Any, axis: int) -> bool:
+    """A scale with no unit counts as a calibration: the user set it so as to fit the tracks."""
+    return not physical_unit(str(layer.units[axis])) and layer.scale[axis] == 1
 
 
 def _drawn_around(layer: Any, world: Floats, unit: str) -> bool:
@@ -112,8 +118,8 @@ def _drawn_around(layer: Any, world: Floats, unit: str) -> bool:
     return bool(np.all(layer.extent.world[1, -2:] <= 1.5 * world[:, -2:].max(axis=0)))
 
 
-def _mismatch(layer: Any, how: str) -> InputError:
-    remedy = by_face(
+def _mismatch_error(layer: Any, how: str) -> InputError:
+    remedy = by_interface(
         python="Give the layers matching scales and units.",
         command="",
         widget='Choose their "Movie" and give its pixel size, to line them up.',
@@ -149,12 +155,10 @@ def _world_coordinates(tracks: Trajectories, units: Any) -> Floats:
     """Time first. Tracks that came from no layer lie where their calibration puts them."""
     if placement := origin_of(tracks).placement:
         return transformed(placement.in_units(units), placement.data[origin_of(tracks).row])
-    if calibration_of(tracks).axes != AXES[-tracks.position.shape[1] :]:
+    calibration = calibration_of(tracks)
+    if calibration.axes != AXES[-len(calibration.axes) :]:
         raise InputError("Tracks that never move along y or x can be placed only from their layer.")
-    own_units = (
-        calibration_of(tracks).time_unit,
-        *[calibration_of(tracks).length_unit] * len(calibration_of(tracks).axes),
-    )
+    own_units = (calibration.time_unit, *[calibration.length_unit] * len(calibration.axes))
     matrix = Placement(np.eye(len(own_units) + 1), own_units).in_units(units)
     return transformed(matrix, np.column_stack([tracks.time, tracks.position]))
 
