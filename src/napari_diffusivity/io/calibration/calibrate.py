@@ -11,7 +11,7 @@ from ...base.errors import ColumnError, InputError, raise_together
 from ...base.notices import Notice, note
 from ...base.units import PIXEL
 from ...base.wording import as_notices, by_interface
-from ...tracks.building import build
+from ...tracks.building import validated_fields
 from ...tracks.records import Calibration
 from ...tracks.thinning import thinned
 from ...tracks.trajectories import Trajectories, notices_of
@@ -79,7 +79,7 @@ def calibrate(
         ids = pd.concat([ids.astype(object), pd.Series(source.unplaced, dtype=object)])
     units = [column.unit for column in source.position.values()]
     in_pixels = all(unit in (None, PIXEL) for unit in units) or bool(source.pixel_size)
-    tracks = build(
+    fields = validated_fields(
         ids,
         np.array(padded(timing.time)),
         [padded(column.values * lengths.factor[axis]) for axis, column in source.position.items()],
@@ -99,7 +99,7 @@ def calibrate(
         placement=source.placement,
         group=group_labels(source) if source.groups else None,
     )
-    tracks = thinned(tracks, skip_first, stride)
+    tracks = thinned(Trajectories(**fields), skip_first, stride)
     assumptions = [
         *source.notes,
         _axes_note(source),

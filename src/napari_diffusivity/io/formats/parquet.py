@@ -1,7 +1,7 @@
 """Read Parquet files."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute
@@ -14,9 +14,15 @@ from .delimited import to_pandas
 from .format import Format, Request, starts_with
 
 
+def read_schema(path: Path) -> pa.Schema:
+    # pyarrow cannot open a file whose name is not UTF-8.
+    with path.open("rb") as raw:
+        return pyarrow.parquet.read_schema(raw)
+
+
 def read_arrow(path: Path) -> pa.Table:
     """Read the file, if its metadata show that it will fit within the limits."""
-    with pyarrow.parquet.ParquetFile(path) as file:
+    with path.open("rb") as raw, pyarrow.parquet.ParquetFile(raw) as file:
         metadata = file.metadata
         check_width(metadata.num_columns)
         groups = [metadata.row_group(n) for n in range(metadata.num_row_groups)]
@@ -25,12 +31,12 @@ def read_arrow(path: Path) -> pa.Table:
         size = sum(max(file.schema.column(n).length, 8) * chunk.num_values for n, chunk in chunks)
         check_size(size)
         _check_text(
-            path, [chunk for _, chunk in chunks if chunk.physical_type == "BYTE_ARRAY"], size
+            raw, [chunk for _, chunk in chunks if chunk.physical_type == "BYTE_ARRAY"], size
         )
         return file.read()
 
 
-def _check_text(path: Path, chunks: list[Any], size: int) -> None:
+def _check_text(raw: BinaryIO, chunks: list[Any], size: int) -> None:
     """Add the decoded size of text columns to ``size``, a batch at a time, and check the limit.
 
     Repeated text is stored once, as a dictionary or a shared prefix, so only decoding can tell.
@@ -41,7 +47,7 @@ def _check_text(path: Path, chunks: list[Any], size: int) -> None:
     for names, batch_size in ((by_dictionary, 65_536), (by_prefix, 256)):
         if not names:
             continue
-        with pyarrow.parquet.ParquetFile(path, read_dictionary=list(by_dictionary)) as file:
+        with pyarrow.parquet.ParquetFile(raw, read_dictionary=list(by_dictionary)) as file:
             for batch in file.iter_batches(batch_size, columns=list(names)):
                 size += sum(map(_decoded_size, batch.columns))
                 check_size(size)
@@ -62,7 +68,7 @@ def read(path: Path, request: Request) -> Table:
 
 
 def has_localizations(path: Path) -> bool:
-    return looks_like_localizations(pyarrow.parquet.read_schema(path).names)
+    return looks_like_localizations(read_schema(path).names)
 
 
 FORMAT = Format("Parquet", PARQUET_SUFFIXES, starts_with(b"PAR1"), read, has_localizations)

@@ -6,6 +6,7 @@ first line of the CSV file, after `FIRST_LINE_PREFIX`, and an entry in the Parqu
 
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote_to_bytes
@@ -21,12 +22,12 @@ from ...base.errors import InputError
 from ...tracks.records import AXES
 from ..columns.names import distinct
 from ..layers.record import LayerRecord
+from ..transaction import transaction
 from ..writing import (
     PARQUET_SUFFIXES,
     check_table_path,
     guard_text,
     is_text,
-    replacing,
     unguard_text,
 )
 from . import parquet
@@ -37,7 +38,8 @@ FIRST_LINE_PREFIX = b"# napari-diffusivity tracks "
 _PARQUET_KEY = b"napari-diffusivity"
 
 
-def write(record: LayerRecord, path: Path) -> None:
+def write(record: LayerRecord, path: Path, *, inputs: Iterable[Path] = ()) -> None:
+    """Save a Tracks layer, whole or not at all, and never over one of the ``inputs``."""
     check_table_path(path)
     features = record.features
     # napari makes this feature again by itself.
@@ -62,14 +64,13 @@ def write(record: LayerRecord, path: Path) -> None:
     }
     text = json.dumps(description, default=_plain).encode()
     rows = pa.table(columns, names=distinct([*data_names, *features]))
-    with replacing(path) as (draft,):
+    with transaction(inputs) as outputs, outputs.writing(path) as draft, draft.open("wb") as file:
         if path.suffix.lower() in PARQUET_SUFFIXES:
-            pyarrow.parquet.write_table(rows.replace_schema_metadata({_PARQUET_KEY: text}), draft)
+            pyarrow.parquet.write_table(rows.replace_schema_metadata({_PARQUET_KEY: text}), file)
         else:
-            with draft.open("wb") as file:
-                # With no comma or other separator left in it, a spreadsheet sees one harmless cell.
-                file.write(FIRST_LINE_PREFIX + _without_separators(text) + b"\n")
-                pyarrow.csv.write_csv(_guarded(rows), file)
+            # With no comma or other separator left in it, a spreadsheet sees one harmless cell.
+            file.write(FIRST_LINE_PREFIX + _without_separators(text) + b"\n")
+            pyarrow.csv.write_csv(_guarded(rows), file)
 
 
 def is_saved_layer(path: Path) -> bool:
@@ -82,7 +83,7 @@ def is_saved_layer(path: Path) -> bool:
 
 def _is_saved_layer(path: Path, start: bytes) -> bool:
     if parquet.FORMAT.recognizes(path, start):
-        return _PARQUET_KEY in (pyarrow.parquet.read_schema(path).metadata or {})
+        return _PARQUET_KEY in (parquet.read_schema(path).metadata or {})
     return FIRST_LINE_PREFIX in start[: len(FIRST_LINE_PREFIX) + 8]
 
 
