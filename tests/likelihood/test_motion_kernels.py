@@ -122,7 +122,7 @@ def test_series_find_peaks_limits_and_areas_also_at_an_end():
     centre, left, right = np.array([0.3, -7.0, 9.0]), np.full(3, -5.0), np.full(3, 6.0)
     series = Series(left, right, -((nodes_between(left, right) - centre[:, None]) ** 2) / 2)
     assert series.peak.tolist() == [pytest.approx(0.3, abs=1e-6), -5, 6]
-    low, high = series.limits(series.height - 2)
+    low, high = series.limits(series.maximum - 2)
     np.testing.assert_allclose(low, [-1.7, -5, 9 - 13**0.5], atol=1e-6)
     np.testing.assert_allclose(high, [2.3, 8**0.5 - 7, 6], atol=1e-6)
     assert series.quadrature(8)[1][0].sum() == pytest.approx(np.sqrt(2 * np.pi), rel=1e-3)

@@ -55,7 +55,7 @@ class ColourScale:
 P_VALUE_SCALE = ColourScale(1e-3, 1.0, "turbo_r")
 
 
-def paint(share: Floats, palette: NDArray[np.float32]) -> NDArray[np.float32]:
+def paint(position: Floats, palette: NDArray[np.float32]) -> NDArray[np.float32]:
     """Colours for values from 0 to 1, and grey for NaN."""
-    index = np.where(np.isnan(share), len(palette), share * (len(palette) - 1) + 0.5)
+    index = np.where(np.isnan(position), len(palette), position * (len(palette) - 1) + 0.5)
     return np.vstack([palette, np.array(GREY, np.float32)]).take(index.astype(np.intp), axis=0)

@@ -57,8 +57,8 @@ def draw_key(axes: Axes, key: Key) -> None:
 
 
 def key_image(key: Key, ink: str, paper: str, pixel_ratio: float) -> NDArray[np.uint8]:
-    """For the canvas, cut to what it covers."""
-    height = 0.22 * min(len(key.categories), MOST_SWATCHES) or 1.5
+    """The key as pixels for the canvas, cropped to its contents."""
+    height = 0.22 * min(len(key.categories), MOST_SWATCHES) if key.categories else 1.5
     figure = Figure(figsize=(2, height + 0.9), dpi=100 * pixel_ratio)
     draw_key(figure.add_axes((0.05, 0.12 / (height + 0.9), 0.09, height / (height + 0.9))), key)
     finish(figure, ink, paper, 9)

@@ -13,6 +13,7 @@ from ..analysis.motion.fits import PARAMETER_OF
 from ..base.units import pretty
 from .style import BLUE, MUTED, ORANGE, D_label, say
 
+# More than these would overlap in a figure of the usual size.
 MAX_TRACKS_SHOWN, MAX_GROUP_LABELS = 60, 10
 
 
@@ -31,7 +32,7 @@ def by_track(figure: Figure, table: pd.DataFrame, counts: Mapping[str, int]) -> 
         return
     model = max(PARAMETER_OF, key=lambda each: (table["model"] == each).sum())
     rows = table[table["model"] == model]
-    n_panels = bool(counts) + (len(rows) > 0)
+    n_panels = 2 if counts and len(rows) else 1
     if counts:
         axes = figure.add_subplot(1, n_panels, 1, xlabel="tracks")
         names = [name.replace(" to ", "\nto ") for name in counts]
@@ -55,33 +56,37 @@ def by_group(figure: Figure, table: pd.DataFrame) -> None:
     if not names:
         say(figure, "No group has a fit.")
         return
-    places, every = np.arange(len(table)), (len(table) - 1) // MAX_GROUP_LABELS + 1
+    positions, every = np.arange(len(table)), (len(table) - 1) // MAX_GROUP_LABELS + 1
     panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
     for axes, name in zip(panels, names, strict=True):
-        _intervals(axes, table, name, places)
+        _intervals(axes, table, name, positions)
         axes.xaxis.set_major_locator(MaxNLocator(5 - len(names), steps=[1, 2, 5, 10]))
     labels = [f"{group!s:.14}" for group in table["group"][::every]]
-    panels[0].set_yticks(places[::every], labels, parse_math=False)
+    panels[0].set_yticks(positions[::every], labels, parse_math=False)
     panels[0].set(ylim=(len(table) - 0.4, -0.6), ylabel="group")
 
 
-def _intervals(axes: Axes, rows: pd.DataFrame, name: str, places: np.ndarray) -> None:
+def _intervals(axes: Axes, rows: pd.DataFrame, name: str, positions: np.ndarray) -> None:
     """An arrowhead marks an interval that runs off the axis, or has no end."""
     best, low, high = (rows[name + end].to_numpy() for end in ("", "_low", "_high"))
     shown = np.r_[best[np.isfinite(best)], low[np.isfinite(low)], 0]
     ends = np.r_[high[np.isfinite(high)], 0]
     # A few nearly unbounded values would squeeze all the others against zero.
     typical = max(np.quantile(shown, 0.9), np.median(ends))
-    right = 2.0 if name == "alpha" else min(1.15 * max(*shown, *ends), 3 * typical) or 1.0
-    axes.hlines(places, np.minimum(low, right), np.minimum(high, right), color=BLUE, linewidth=0.9)
-    beyond, within = places[high > right], best <= right
+    right = min(1.15 * max(*shown, *ends), 3 * typical)
+    if name == "alpha" or right == 0:
+        right = 2.0
+    axes.hlines(
+        positions, np.minimum(low, right), np.minimum(high, right), color=BLUE, linewidth=0.9
+    )
+    beyond, within = positions[high > right], best <= right
     marks: dict[str, Any] = {
         "clip_on": False,
         "in_layout": False,
         "markersize": 3 if len(rows) < 20 else 2,
     }
     axes.plot(np.full(len(beyond), right), beyond, ">", color=BLUE, **marks)
-    axes.plot(best[within], places[within], "o", color=ORANGE, **marks)
+    axes.plot(best[within], positions[within], "o", color=ORANGE, **marks)
     if name == "alpha":
         axes.axvline(1, color=MUTED, linestyle=":")
     axes.set(xlim=(0, right), xlabel=parameter_label(rows, name))

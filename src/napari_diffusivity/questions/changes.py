@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..base.quantities import Kind, Quantity
 from ..base.wording import counted
 from .declaration import Question
 from .options import Intervals, Option
-from .report import Features, Report, untyped_report
+from .report import Features, Report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -32,19 +34,17 @@ def answer(tracks: Trajectories, options: Options) -> Report:
 
     table = find_changes(tracks, **asdict(options))
     n_cut, testable = int((table["segment"] == 1).sum()), len(usable_tracks(tracks, 7))
-    summary = [
-        f"D changes in {n_cut:,} of the {counted(testable, 'track')} with 7 or more points. "
-        f"Chance alone would give up to {options.false_alarm * testable:,.0f}."
-    ]
-    return untyped_report(
+    fraction = n_cut / testable if testable else math.nan
+    return Report(
         table,
-        summary,
-        partial(changes.segments, table=table, tracks=tracks),
+        f"D changes in {n_cut:,} of the {counted(testable, 'track')} with 7 or more points.",
+        [f"Chance alone would give up to {options.false_alarm * testable:,.0f}."],
+        [Quantity("changing_fraction", "Tracks that change D", Kind.FRACTION, fraction, main=True)],
+        draw=partial(changes.segments, table=table, tracks=tracks),
         scaled=True,
         on_layer=Features(
             {"segment": table["segment"], "segment_D": table["D"]}, "segment_D", table
         ),
-        numbers={"changing_fraction": n_cut / testable} if testable else {},
     )
 
 

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..base.errors import InputError
+from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
 from ..base.wording import counted, named, spoken
 from .declaration import Question
 from .options import Fitting, Option
-from .report import Report, describe_D, untyped_report
+from .report import Report, describe_D
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,43 +50,52 @@ class Options(Fitting):
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    import pandas as pd
-
     from ..analysis.diffusion.per_track import estimate
     from ..analysis.diffusion.pooled import estimate_pooled
     from ..analysis.fitting.curves import STATUSES
-    from ..tracks.trajectories import origin_of
 
     fitting = {
         name: getattr(options, name) for name in ("confidence", "min_points", "method", "threads")
     }
-    features = origin_of(tracks).features
-    names = () if features is None else features.columns
-    keep = [
-        part for text in options.keep for part in ([text] if text in names else text.split(","))
-    ]
-    table = estimate(tracks, keep=keep, **fitting)
+    table = estimate(tracks, keep=_columns_to_keep(tracks, options.keep), **fitting)
+    pooled = estimate_pooled(tracks, **fitting).iloc[0]
     found = table["status"].value_counts()
     counts = {status: int(found.get(status, 0)) for status in STATUSES}
     by_status = ", ".join(f"{n:,} {spoken(status)}" for status, n in counts.items() if n)
-    summary = [f"{counted(len(table), 'track')}: {by_status or 'none'}."]
-    pooled = pd.Series(float("nan"), ["D", "D_low", "D_high"])
+    low, median, high = table["D"].quantile([0.25, 0.5, 0.75])
+    headline, context = f"{counted(len(table), 'track')}: {by_status or 'none'}.", []
     if table["D"].count():
-        low, median, high = table["D"].quantile([0.25, 0.5, 0.75])
-        summary.insert(
-            0,
+        pooled_D = describe_D(pooled, options.confidence)
+        context = [headline, f"Pooled D, as if all tracks shared one: {pooled_D}."]
+        headline = (
             f"Median D {median:.3g} {pretty(tracks.unit)}; the middle half of the tracks lie from "
-            f"{low:.3g} to {high:.3g}.",
+            f"{low:.3g} to {high:.3g}."
         )
-        row = estimate_pooled(tracks, **fitting).iloc[0]
-        summary.append(
-            f"Pooled D, as if all tracks shared one: {describe_D(row, options.confidence)}."
-        )
-        pooled = row[pooled.index].astype(float)
-    draw = _figure(tracks, table["D"].to_numpy(), options)
-    numbers = {"counts": counts, "pooled": pooled.to_dict(), "n_points": len(tracks.time)}
-    numbers["median_D"] = float(table["D"].median())
-    return untyped_report(table, summary, draw, scaled=True, numbers=numbers)
+    return Report(
+        table,
+        headline,
+        context,
+        [
+            Quantity("n_points", "Localizations", Kind.COUNT, len(tracks.time)),
+            Quantity("median_D", "Median D", Kind.D, median, tracks.unit, main=True),
+        ],
+        draw=_figure(tracks, table["D"].to_numpy(), options),
+        scaled=True,
+        details={
+            "counts": counts,
+            "pooled": {name: float(pooled[name]) for name in ("D", "D_low", "D_high")},
+        },
+    )
+
+
+def _columns_to_keep(tracks: Trajectories, given: tuple[str, ...]) -> list[str]:
+    """Each text is one column's name, or several names with commas between them."""
+    from ..tracks.trajectories import origin_of
+
+    features, names = origin_of(tracks).features, []
+    for text in given:
+        names += [text] if features is not None and text in features else text.split(",")
+    return names
 
 
 def _figure(tracks: Trajectories, D: Floats, options: Options) -> Callable[..., object]:

@@ -6,11 +6,12 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
 from .options import LENGTH, Intervals, Option
-from .report import Report, overlaid_groups, untyped_report
+from .report import Report, overlaid_groups
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -35,20 +36,18 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     from ..tracks.trajectories import calibration_of
 
     found, unit = map_diffusion(tracks, **asdict(options)), calibration_of(tracks).length_unit
-    summary = [
-        f"{counted(len(found.table), 'bin')} of {found.bin_size:g} {pretty(unit)} have "
-        f"{options.min_steps} or more steps; {(found.n_steps > 0).sum() - len(found.table):,} "
-        "with fewer are left empty."
-    ]
-    draw = partial(places.diffusion_map, found=found, length_unit=unit)
-    numbers = {"median_D": float(found.table["D"].median())}
-    return untyped_report(
+    n_empty, median = (found.n_steps > 0).sum() - len(found.table), found.table["D"].median()
+    return Report(
         found.table,
-        summary + overlaid_groups(tracks),
-        draw,
+        f"{counted(len(found.table), 'bin')} of {found.bin_size:g} {pretty(unit)} have "
+        f"{options.min_steps} or more steps; {n_empty:,} with fewer are left empty.",
+        quantities=[
+            Quantity("median_D", "Median D of bins", Kind.D, median, found.unit, main=True)
+        ],
+        notices=overlaid_groups(tracks),
+        draw=partial(places.diffusion_map, found=found, length_unit=unit),
         scaled=True,
         on_layer=found,
-        numbers=numbers,
     )
 
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
-from math import inf
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..base.units import pretty
-from ..base.wording import Caution, counted, named, spoken
+from ..base.notices import Notice, note, warning
+from ..base.quantities import Kind, Quantity
+from ..base.wording import counted, named, spoken
 from .declaration import Question
 from .options import Intervals, Option
-from .report import MOST_LISTED, Features, Legend, Report, untyped_report
+from .report import MOST_LISTED, Features, Legend, Report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +19,16 @@ if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
 
 UNDECIDED = "too short to tell"
+# With fewer points, most tracks' confidence intervals are too wide to be of use.
+FEWEST_FOR_ONE_TRACK = 20
+# Each parameter's label, its kind, and the column that holds its unit.
+PARAMETERS = {
+    "speed": ("speed", Kind.SPEED, "speed_unit"),
+    "size": ("size", Kind.LENGTH, "size_unit"),
+    "alpha": ("alpha", Kind.NUMBER, ""),
+    "D": ("D", Kind.D, "unit"),
+    "error_scale": ("factor on σ", Kind.NUMBER, ""),
+}
 # What the statuses of fitted tracks mean, beside the model's own parameter.
 ONE_SIDED = {
     "no_speed": "a speed of zero, with an upper limit",
@@ -65,103 +75,111 @@ def _of_tracks(tracks: Trajectories, table: pd.DataFrame, options: Options) -> R
     verdict = table["model"].where(table["status"] != "too_short_to_tell", UNDECIDED).where(fitted)
     counts = {name: int((verdict == name).sum()) for name in (*MODELS, UNDECIDED)}
     shown = counts if auto else {options.model: counts[options.model]}
-    summary = [
-        f"{counted(len(table), 'track')}: "
-        f"{', '.join(f'{n:,} {name}' for name, n in shown.items())}."
-    ]
-    numbers: dict[str, Any] = {}
+    context, quantities = [], []
     if auto and fitted.any():
-        summary.append(
+        context.append(
             f"A track is called free unless the evidence is clear, and up to 1 free track in 20 "
             f"is mislabelled ({fitted.sum() / 20:,.0f} here). One that passes as free with under "
             f"{FEWEST_TO_TELL} points is {UNDECIDED}."
         )
-        numbers = {
-            f"{k.replace(' ', '_')}_fraction": n / int(fitted.sum()) for k, n in counts.items()
-        }
+        for name, count in counts.items():
+            key, label = f"{name.replace(' ', '_')}_fraction", f"Tracks that are {name}"
+            quantities.append(Quantity(key, label, Kind.FRACTION, count / int(fitted.sum())))
     for model, name in PARAMETER_OF.items():
         if len(rows := table[table[name].notna()]):
-            middle = rows.sort_values(name).iloc[(len(rows) - 1) // 2]
-            summary.append(f"The median {model} track has {_describe(middle, name, options)}.")
-            numbers[f"median_{name}"] = float(middle[name])
-    summary += _statuses(table, "track")
-    summary.append(
+            median = _quantity(rows.sort_values(name).iloc[(len(rows) - 1) // 2], name)
+            context.append(f"The median {model} track has {_describe(median, options)}.")
+            label = f"Median {median.label}"
+            quantities.append(
+                Quantity(f"median_{name}", label, median.kind, median.value, median.unit)
+            )
+    advice = (
         f"Pooled fits are what to use on short tracks, which say little one by one and give a "
         f"biased average: see {named('pooled')}."
     )
-    lengths = table["n_points"][fitted]
-    if not auto and len(lengths) and lengths.median() < 20:
-        summary.append(
-            Caution(
-                f"Half the tracks have {lengths.median():.0f} points or fewer, so their "
+    notices = [*_statuses(table, "track"), note(advice)]
+    typical_length = table["n_points"][fitted].median()
+    if not auto and typical_length < FEWEST_FOR_ONE_TRACK:
+        notices.append(
+            warning(
+                f"Half the tracks have {typical_length:.0f} points or fewer, so their "
                 f"{PARAMETER_OF[options.model]} is mostly noise. Use {named('pooled')}."
             )
         )
-    return untyped_report(
+    return Report(
         table,
-        [*summary, *warnings_of_tracks(tracks)],
+        f"{counted(len(table), 'track')}: {', '.join(f'{n:,} {k}' for k, n in shown.items())}.",
+        context,
+        quantities,
+        [*notices, *warnings_of_tracks(tracks)],
         partial(motion.by_track, table=table, counts=counts if auto else {}),
         on_layer=_features(table, verdict, tuple(counts), PARAMETER_OF.get(options.model, "model")),
-        numbers=numbers,
     )
 
 
 def _of_groups(tracks: Trajectories, table: pd.DataFrame, options: Options) -> Report:
     from ..analysis.motion.diagnostics import warnings_of_groups
-    from ..analysis.motion.fits import PARAMETER_OF
     from ..plots import motion
 
-    summary: list[str] = []
-    numbers: dict[str, float] = {}
+    lines, quantities = [], []
     for _, row in table[table["D"].notna()].iterrows():
-        names = [name for name in (*PARAMETER_OF.values(), "D", "error_scale") if row[name] >= 0]
-        summary.append(
+        own = [_quantity(row, name) for name in PARAMETERS if row[name] >= 0]
+        lines.append(
             f"Group {row['group']}, {counted(row['n_tracks'], 'track')}: "
             f"{UNDECIDED if row['status'] == 'too_short_to_tell' else row['model']}, with "
-            f"{'; '.join(_describe(row, name, options) for name in names)}."
+            f"{'; '.join(_describe(each, options) for each in own)}."
         )
-        numbers |= {f"{name}_{row['group']}": float(row[name]) for name in names}
-    if (more := len(summary) - MOST_LISTED) > 0:
-        summary[MOST_LISTED:] = [f"The table has {more:,} more."]
-    summary += _statuses(table, "group")
+        group = f"Group {row['group']}" if len(table) > 1 else ""
+        quantities += [replace(q, name=f"{q.name}_{row['group']}", group=group) for q in own]
+    if len(lines) > MOST_LISTED:
+        lines[MOST_LISTED:] = [f"The table has {len(lines) - MOST_LISTED:,} more."]
+    notices = _statuses(table, "group")
     if len(mixed := table[table["D_share"] < 0.9]):
-        summary.append(
-            Caution(
+        notices.append(
+            warning(
                 f"In {counted(len(mixed), 'group')} D falls into several states, which are taken "
                 "to share one motion. D is that of the largest state that moves, with as little as "
                 f"{100 * mixed['D_share'].min():.0f} % of the tracks. Find the populations for "
                 "the others."
             )
         )
-    summary.append(
+    assumption = note(
         "Pooled fits are what to use on short tracks. They take a group to have one kind of "
         "motion. D may differ between its tracks, and is given as their median."
     )
-    draw = partial(motion.by_group, table=table)
-    return untyped_report(
-        table, [*summary, *warnings_of_groups(tracks, table, options.by)], draw, numbers=numbers
+    return Report(
+        table,
+        lines[0] if lines else "No group has a fit.",
+        lines[1:],
+        quantities,
+        [*notices, assumption, *warnings_of_groups(tracks, table, options.by)],
+        partial(motion.by_group, table=table),
     )
 
 
-def _describe(row: pd.Series, name: str, options: Options) -> str:
-    unit = {"D": "unit", "speed": "speed_unit", "size": "size_unit"}.get(name)
-    after = f" {pretty(row[unit])}" if unit else ""
-    best, low, high = row[name], row[f"{name}_low"], row[f"{name}_high"]
-    limits = f"{low:.3g}{after} or more" if high == inf else f"{low:.3g} to {high:.3g}"
-    value = "unbounded" if best == inf else f"{best:.3g}{after}"
-    return f"{spoken(name)} {value} ({100 * options.confidence:g} % interval {limits})"
+def _quantity(row: pd.Series, name: str) -> Quantity:
+    label, kind, unit_column = PARAMETERS[name]
+    value, low, high = (float(row[name + end]) for end in ("", "_low", "_high"))
+    unit = row[unit_column] if unit_column else ""
+    return Quantity(name, label, kind, value, unit, low, high, main=name != "error_scale")
 
 
-def _statuses(table: pd.DataFrame, noun: str) -> list[str]:
+def _describe(quantity: Quantity, options: Options) -> str:
+    return f"{quantity.label} {quantity.describe(options.confidence)}"
+
+
+def _statuses(table: pd.DataFrame, noun: str) -> list[Notice]:
     found = table["status"].value_counts()
-    lines = [
-        f"{counted(found[status], noun)} with {meaning}."
+    notices = [
+        note(f"{counted(found[status], noun)} with {meaning}.")
         for status, meaning in ONE_SIDED.items()
         if status in found
     ]
     missing = table["status"][table["D"].isna()].value_counts()
     reasons = [f"{n:,} {NOT_FITTED.get(status) or spoken(status)}" for status, n in missing.items()]
-    return [*lines, f"Not fitted: {', '.join(reasons)}."] if reasons else lines
+    if reasons:
+        notices.append(note(f"Not fitted: {', '.join(reasons)}."))
+    return notices
 
 
 def _features(

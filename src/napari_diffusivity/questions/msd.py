@@ -9,7 +9,7 @@ from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
 from .options import NoOptions, Option
-from .report import Report, untyped_report
+from .report import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,12 +40,13 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         axes.plot(mean["lag"], mean["msd"], "o-", markersize=3)
         axes.set(xlim=(0, None), ylim=(0, None))
 
-    summary = [
+    return Report(
+        table,
         f"The MSD of {counted(table['track_id'].nunique(), 'track')} in {area}, at lags in "
-        f"{units.time_unit} of up to {counted(options.max_lag, 'frame')}. It includes the "
-        "localization error and the blur."
-    ]
-    return untyped_report(table, summary, draw)
+        f"{units.time_unit} of up to {counted(options.max_lag, 'frame')}.",
+        ["It includes the localization error and the blur."],
+        draw=draw,
+    )
 
 
 QUESTION = Question(

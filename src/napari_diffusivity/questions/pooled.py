@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from .declaration import Question
 from .options import Fitting, Option
-from .report import D_by, Report, list_D, untyped_report
+from .report import D_quantities, Report, list_D
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -27,8 +27,8 @@ def answer(tracks: Trajectories, options: Options) -> Report:
 
     table = estimate_pooled(tracks, **asdict(options))
     draw = partial(distributions.intervals, table=table, label="group")
-    summary = list_D(table, "group", "track", options.confidence)
-    return untyped_report(table, summary, draw, numbers=D_by(table, "group"))
+    headline, *context = list_D(table, "group", "track", options.confidence) or ["No groups."]
+    return Report(table, headline, context, D_quantities(table, "group"), draw=draw)
 
 
 QUESTION = Question(

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..base.units import pretty
+from ..base.wording import counted
 from .declaration import Question
 from .options import NoOptions, Option
-from .report import Report, untyped_report
+from .report import Report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -26,8 +27,12 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     from ..tracks.trajectories import calibration_of
 
     units = calibration_of(tracks)
-    summary = [f"Lengths are in {pretty(units.length_unit)}, times in {units.time_unit}."]
-    return untyped_report(true_positions(tracks, D=options.D), summary)
+    table = true_positions(tracks, D=options.D)
+    return Report(
+        table,
+        f"The most likely positions of {counted(len(table), 'point')}.",
+        [f"Lengths are in {pretty(units.length_unit)}, times in {units.time_unit}."],
+    )
 
 
 QUESTION = Question(

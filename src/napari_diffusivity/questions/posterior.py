@@ -6,10 +6,11 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ..base.quantities import Kind, Quantity
 from ..base.wording import counted
 from .declaration import Question
 from .options import Intervals, Option
-from .report import Features, Report, untyped_report
+from .report import Features, Report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -29,18 +30,19 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     from ..plots import distributions
 
     table = estimate_posterior(tracks, **asdict(options))
-    summary = [
+    headline = (
         f"D is the posterior geometric mean of {counted(int(table['D'].count()), 'track')}, under "
         f"the {options.prior} prior. It is never zero, and for a short track it leans on the prior."
-    ]
+    )
+    median = float(table["D"].median())
     columns = {f"posterior_{name}": table[name] for name in ("D", "D_low", "D_high")}
-    return untyped_report(
+    return Report(
         table,
-        summary,
-        partial(distributions.histogram, D=table["D"].to_numpy(), unit=tracks.unit),
+        headline,
+        quantities=[Quantity("median_D", "Median D", Kind.D, median, tracks.unit, main=True)],
+        draw=partial(distributions.histogram, D=table["D"].to_numpy(), unit=tracks.unit),
         scaled=True,
         on_layer=Features(columns, "posterior_D"),
-        numbers={"median_D": float(table["D"].median())},
     )
 
 

@@ -11,7 +11,7 @@ from moving import OWN, arrays, as_tracks, covered, simulated
 from scipy.optimize import minimize_scalar
 
 import napari_diffusivity as nd
-from napari_diffusivity.base.wording import cautions
+from napari_diffusivity.base.notices import Level, texts
 from napari_diffusivity.base.workers import Cancelled, watching
 from napari_diffusivity.questions.motion import QUESTION, Options
 from support import CALIBRATION, as_frame, camera, one_track, simulator
@@ -217,7 +217,7 @@ def test_the_report_counts_short_tracks_and_colours_by_each_parameter():
     assert f"{n_short} too short to tell" in report.summary[0]
     assert "Not fitted: 10 too short." in report.summary
     assert any("Pooled fits are what to use on short tracks" in line for line in report.summary)
-    assert cautions(report.summary) == ()
+    assert texts(report.notices, Level.WARNING) == ()
     features = report.on_layer
     assert set(features.legends) == {f"motion_{x}" for x in ("model", "speed", "size", "alpha")}
     verdicts = features.columns["motion_model"].dropna()
@@ -228,7 +228,7 @@ def test_the_report_counts_short_tracks_and_colours_by_each_parameter():
 
 
 def test_confined_tracks_with_honest_errors_get_no_warning():
-    assert cautions(QUESTION.ask(simulated(40, 60, tau=0.04), Options()).summary) == ()
+    assert texts(QUESTION.ask(simulated(40, 60, tau=0.04), Options()).notices, Level.WARNING) == ()
 
 
 @pytest.mark.parametrize("pooled", [False, True])

@@ -6,7 +6,7 @@ import pytest
 from moving import OWN, arrays, as_tracks, covered
 
 import napari_diffusivity as nd
-from napari_diffusivity.base.wording import cautions
+from napari_diffusivity.base.notices import Level, texts
 from napari_diffusivity.questions.motion import QUESTION, Options
 from support import camera
 
@@ -41,7 +41,7 @@ def test_wrong_errors_are_fitted_and_warned_of_rather_than_read_as_subdiffusion(
     assert row["alpha_low"] < 1 < row["alpha_high"]
     assert 1.2 < row["error_scale_low"] < 0.03 / 0.018 < row["error_scale_high"]
     for pooled in (False, True):
-        (warning,) = cautions(QUESTION.ask(tracks, Options(pooled=pooled)).summary)
+        (warning,) = texts(QUESTION.ask(tracks, Options(pooled=pooled)).notices, Level.WARNING)
         assert "times those in use" in warning
 
 
@@ -56,9 +56,9 @@ def test_groups_get_their_own_motion_and_a_mixed_one_a_warning():
     ):
         assert covered(table.loc[[model]], name, truth) == 1
         assert report.numbers[f"{name}_{model}"] == pytest.approx(truth, rel=0.2)
-    assert (covered(table, "D", 0.1), cautions(report.summary)) == (1, ())
+    assert (covered(table, "D", 0.1), texts(report.notices, Level.WARNING)) == (1, ())
     mixed = QUESTION.ask(tracks, Options(model="anomalous", pooled=True))
-    assert "unlike motions" in cautions(mixed.summary)[0]
+    assert "unlike motions" in texts(mixed.notices, Level.WARNING)[0]
 
 
 def test_bound_and_free_molecules_together_are_still_free():
@@ -67,7 +67,7 @@ def test_bound_and_free_molecules_together_are_still_free():
     row = report.table.iloc[0]
     assert (row["model"], row["D_share"]) == ("free", pytest.approx(1 / 3, abs=0.03))
     assert covered(report.table, "D", 0.5) == covered(report.table, "error_scale", 1) == 1
-    assert "several states" in cautions(report.summary)[0]
+    assert "several states" in texts(report.notices, Level.WARNING)[0]
 
 
 def test_a_stray_track_does_not_drag_a_pooled_fit():

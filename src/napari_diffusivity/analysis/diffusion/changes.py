@@ -10,21 +10,58 @@ from ...base.workers import map_chunks
 from ...likelihood import partition
 from ...likelihood.points import Spans
 from ...tracks.trajectories import Trajectories, labelled, points_of, usable_tracks
-from ..fitting.curves import OK, POINTS_PER_CHUNK, Curves, ratio_threshold, screen
+from ..fitting.curves import FIT_COLUMNS, OK, POINTS_PER_CHUNK, Curves, ratio_threshold, screen
 from .per_track import fit_columns, fit_spans
 
-# The grid of D understates a cut's gain, so cuts are proposed at a lower bar and then verified.
+# The grid of D understates a cut's gain, so cuts are proposed at a penalty that is lower by
+# this much, and then verified.
 PROPOSAL_MARGIN = 0.5
 
 
 def find_changes(
     tracks: Trajectories, *, false_alarm: float = 0.05, confidence: float = 0.95
 ) -> pd.DataFrame:
-    """Cut each track into segments of constant D, a row a segment.
+    """Cut each track into segments of constant D.
 
-    At most about ``false_alarm`` of steady tracks are cut. ``start`` counts the track's points from
-    0, and the segments' ``n_points`` add up to the track's. A segment has at least three steps,
-    the one that leads to the next segment included. Its interval takes the cuts as known.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, from `load` or `simulate`.
+    false_alarm : float, default 0.05
+        At most about this fraction of tracks with a steady D are cut by chance. Up to 0.5.
+    confidence : float, default 0.95
+        The level of the confidence intervals, between 0 and 1.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each segment, with ``track_id``, the columns of `estimate` from ``D`` on, and:
+
+        - ``segment``: its number within the track, from 0.
+        - ``start``: its first point, counting the track's points from 0.
+        - ``n_points``: its points. They add up to the track's.
+        - ``start_time``, ``end_time``: in the tracks' unit of time.
+
+    Raises
+    ------
+    InputError
+        If ``false_alarm`` or ``confidence`` is out of range.
+
+    See Also
+    --------
+    fit_populations : Rates of switching, which also works on short tracks.
+
+    Notes
+    -----
+    A segment has at least three steps, counting the one that leads to the next segment, so a track
+    needs seven points to be cut. A segment's interval takes the cuts as known.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(1, 100, 0.2, frame_interval=0.02, sigma=0.03, seed=1)
+    >>> nd.find_changes(tracks)["n_points"].tolist()
+    [100]
     """
     status = screen(tracks, 2)
     threshold = ratio_threshold(confidence)
@@ -38,9 +75,10 @@ def find_changes(
     order = np.lexsort((start, track))
     track, start = track[order], start[order]
     stop = np.r_[start[1:], len(tracks.time)]
-    reach = np.minimum(stop + 1, tracks.bounds[track + 1])
+    # A segment is fitted with the step that leads to the next one.
+    fit_stop = np.minimum(stop + 1, tracks.bounds[track + 1])
     usable = np.flatnonzero(status[track] == OK)
-    fitted = fit_spans(points_of(tracks), Spans.whole(start, reach), usable, threshold)
+    fitted = fit_spans(points_of(tracks), Spans.whole(start, fit_stop), usable, threshold)
     table = pd.DataFrame(
         {
             "track_id": tracks.track_id[track],
@@ -48,7 +86,7 @@ def find_changes(
             "start": start - tracks.bounds[track],
             "n_points": stop - start,
             "start_time": np.where(stop > start, tracks.time.take(start, mode="clip"), np.nan),
-            "end_time": np.where(stop > start, tracks.time.take(reach - 1, mode="clip"), np.nan),
+            "end_time": np.where(stop > start, tracks.time.take(fit_stop - 1, mode="clip"), np.nan),
             **fit_columns(fitted, status[track], tracks.unit),
         }
     )
@@ -81,9 +119,9 @@ def _proposed(tracks: Trajectories, penalty: Floats) -> Bools:
 
     def propose(chunk: slice) -> None:
         part = which[chunk]
-        start, stop, bar = tracks.bounds[part], tracks.bounds[part + 1], penalty[part]
+        start, stop = tracks.bounds[part], tracks.bounds[part + 1]
         partition.propose_cuts(
-            points_of(tracks), start, stop, onset[chunk], bar - PROPOSAL_MARGIN, is_cut
+            points_of(tracks), start, stop, onset[chunk], penalty[part] - PROPOSAL_MARGIN, is_cut
         )
 
     map_chunks(propose, split_by_cost(tracks.n_points[which], POINTS_PER_CHUNK))
@@ -98,8 +136,8 @@ def _verified(tracks: Trajectories, cuts: Ints, penalty: Floats) -> Ints:
         start = np.maximum(np.r_[0, cuts[:-1]], tracks.bounds[track])
         stop = np.minimum(np.r_[cuts[1:] + 1, len(tracks.time)], tracks.bounds[track + 1])
         spans = Spans.whole(np.r_[start, cuts, start], np.r_[cuts + 1, stop, stop])
-        heights = fit_spans(points_of(tracks), spans, np.arange(3 * len(cuts)), threshold=1.0)[-1]
-        before, after, joined = heights.reshape(3, -1)
+        fitted = fit_spans(points_of(tracks), spans, np.arange(3 * len(cuts)), threshold=1.0)
+        before, after, joined = fitted[FIT_COLUMNS.index("log_likelihood")].reshape(3, -1)
         margin = 2 * (before + after - joined) - penalty[track]
         same_track = np.diff(track) == 0
         left = np.r_[np.inf, np.where(same_track, margin[:-1], np.inf)]

@@ -32,6 +32,7 @@ from .per_track import fit_columns
 # A step is judged given this many earlier points. With none, a molecule that noise carries over a
 # boundary would seem to move; with many, the motion in the place it came from would leak in.
 HISTORY = 3
+# This guards memory against a bin size in the wrong unit.
 MAX_BINS = 25_000_000
 
 
@@ -39,8 +40,23 @@ MAX_BINS = 25_000_000
 class DiffusionMap:
     """The result of `map_diffusion`.
 
-    The arrays are indexed (y, x), and are NaN where there are too few steps. Bin ``[i, j]`` is
-    centred on ``origin + (i, j) * bin_size``. ``table`` has a row for each bin with a value.
+    The arrays are indexed (y, x), and are NaN where a bin has too few steps.
+
+    Attributes
+    ----------
+    D, D_low, D_high, D_se : numpy.ndarray
+        Each bin's pooled D, its confidence interval and its standard error, in ``unit``.
+    n_steps : numpy.ndarray
+        The number of steps that start in each bin.
+    origin : tuple of float
+        The centre of the first bin. Bin ``[i, j]`` is centred on ``origin + (i, j) * bin_size``.
+    bin_size : float
+        The side of a bin, in the tracks' unit of length.
+    unit : str
+        The unit of D.
+    table : pandas.DataFrame
+        A row for each bin with a value: its centre, ``n_tracks``, ``n_steps``, and the columns of
+        `estimate` from ``D`` on.
     """
 
     D: Floats
@@ -57,10 +73,45 @@ class DiffusionMap:
 def map_diffusion(
     tracks: Trajectories, *, bin_size: float | str, min_steps: int = 20, confidence: float = 0.95
 ) -> DiffusionMap:
-    """The pooled D of the steps that start in each square bin.
+    """Map D, by pooling the steps that start in each square bin.
 
-    ``bin_size`` is in the tracks' length unit, or is a string such as ``"500 nm"``. 3D tracks are
-    binned by y and x. Detail finer than the length of a step is blurred.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, from `load` or `simulate`.
+    bin_size : float or str
+        The side of a bin, in the tracks' unit of length, or with a unit, such as ``"500 nm"``.
+    min_steps : int, default 20
+        Bins in which fewer steps start are left empty.
+    confidence : float, default 0.95
+        The level of the confidence intervals, between 0 and 1.
+
+    Returns
+    -------
+    DiffusionMap
+        The map as images and as a table.
+
+    Raises
+    ------
+    InputError
+        If no track has a step, or the bin size is not positive or gives too many bins.
+
+    See Also
+    --------
+    estimate_regions : The same for regions that you draw.
+
+    Notes
+    -----
+    3D tracks are binned by y and x. Detail finer than the length of a step is blurred, and a few
+    fast molecules raise the D of a slow bin a lot.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(50, 20, 0.2, frame_interval=0.02, sigma=0.03, seed=1)
+    >>> found = nd.map_diffusion(tracks, bin_size="500 nm")
+    >>> found.bin_size, int(found.n_steps.sum())
+    (0.5, 950)
     """
     require_usable(tracks, "A map of D")
     size = length_in(bin_size, calibration_of(tracks).length_unit, "bin_size")
@@ -110,6 +161,7 @@ def pool_steps(
     usable = usable_tracks(tracks)
     step = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
     step = step[place[step] >= 0]
+    # Consecutive steps in one place form a run, which is fitted as one span.
     opens_run = (np.diff(step, prepend=-2) != 1) | (np.diff(place[step], prepend=-1) != 0)
     first, length = step[opens_run], np.diff(np.r_[np.flatnonzero(opens_run), len(step)])
     track = track_of_point(tracks)[first]

@@ -18,9 +18,10 @@ from .extra_columns import with_kept
 
 # Longer tracks would overflow the cache in lanes, and fill the lanes with values of D instead.
 LONGEST_IN_LANES = 2048
+# The work that a thread takes at a time.
 POINTS_PER_CHUNK = 1 << 17
-# Steering the search costs as much, for each track, as this many more points would.
-STEERING_COST = 8
+# To balance the chunks: a track's search has an overhead like that of this many more points.
+OVERHEAD_POINTS = 8
 
 
 def estimate(
@@ -32,17 +33,60 @@ def estimate(
     threads: int | None = None,
     keep: str | Iterable[str] = (),
 ) -> pd.DataFrame:
-    """The global maximum of each track's likelihood over D >= 0, with its interval.
+    """Estimate each track's D by maximum likelihood, with its confidence interval.
 
-    Valid for free diffusion with one D a track and honest localization errors; `check_fit` and
-    `fit_noise` test those. Every track gets a row, whose ``status`` says what became of it.
-    ``at_zero`` is a result, not a failure: leaving such tracks out biases every average.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, from `load` or `simulate`.
+    confidence : float, default 0.95
+        The level of the confidence intervals, between 0 and 1.
+    min_points : int, default 2
+        Tracks with fewer points are not fitted.
+    method : {"recursive", "laplace", "markov", "dst"}, default "recursive"
+        How the likelihood is computed. The first three give the same value. ``"dst"`` gives each
+        track its mean variance, and needs evenly spaced points.
+    threads : int, optional
+        The number of cores to use. By default, all of them.
+    keep : str or iterable of str, optional
+        Further columns: ``"z"``, ``"y"`` or ``"x"`` for the mean position, ``"time"`` for the first
+        time, and features, of which numbers give their mean and text its commonest value.
 
-    ``keep`` names further columns: ``"z"``, ``"y"`` or ``"x"`` for the mean position, ``"time"``
-    for the first time, and features, of which numbers give their mean and text its commonest value.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for every track, with these columns:
 
+        - ``track_id``: the source's own id.
+        - ``n_points``, ``n_dropped``: the points in use, and those left out.
+        - ``duration``: from the first point to the last, in the tracks' unit of time.
+        - ``D``: the global maximum of the likelihood over D >= 0, in ``unit``.
+        - ``D_low``, ``D_high``: its likelihood-ratio confidence interval.
+        - ``D_se``: its standard error, from the Fisher information.
+        - ``log_likelihood``: at ``D``, constants included.
+        - ``status``: ``ok``, ``at_zero``, ``too_short``, ``repeated_time`` or ``uneven_spacing``.
+        - ``unit``: that of D, such as ``um^2/s``.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, or a column to keep does not exist.
+
+    See Also
+    --------
+    estimate_pooled : One D for many tracks.
+    estimate_posterior : A steadier D for very short tracks.
+
+    Notes
+    -----
+    The estimate is valid for free diffusion with one D a track, when the localization precision
+    and the exposure are right; `check_fit` and `fit_noise` test that. ``at_zero`` is a result, not
+    a failure: leaving such tracks out biases every average.
+
+    Examples
+    --------
     >>> import napari_diffusivity as nd
-    >>> tracks = nd.simulate(3, 500, 0.2, frame_interval=0.02, exposure=0.02, sigma=0.03, seed=1)
+    >>> tracks = nd.simulate(3, 500, 0.2, frame_interval=0.02, sigma=0.03, seed=1)
     >>> nd.estimate(tracks)["D"].round(1).tolist()
     [0.2, 0.2, 0.2]
     """
@@ -77,7 +121,8 @@ def fit_spans(
     short = which[lengths[which] <= LONGEST_IN_LANES]
     # Tracks of like length share a block, so that few lanes idle. 16-bit keys get a radix sort.
     short = short[np.argsort(lengths[short].astype(np.uint16), kind="stable")]
-    n_axes, record = points.position.shape[1], EXPOSED_POINT if np.ndim(points.exposure) else POINT
+    n_axes = points.position.shape[1]
+    record = EXPOSED_POINT if np.ndim(points.exposure) else POINT
 
     def search_chunk(chunk: slice) -> None:
         rows = short[chunk]
@@ -93,10 +138,11 @@ def fit_spans(
             fitted,
         )
 
-    block_cost = (lengths[short[::LANES]] + STEERING_COST) * LANES
+    block_cost = (lengths[short[::LANES]] + OVERHEAD_POINTS) * LANES
     blocks = split_by_cost(block_cost, POINTS_PER_CHUNK)
     chunks = [slice(part.start * LANES, part.stop * LANES) for part in blocks]
     map_chunks(search_chunk, chunks[::-1], threads)
+    # Long tracks, and those that may have several maxima, are left for the finer search.
     rest = which[np.isnan(fitted[0, which])]
     curves = Curves(points, spans.take(rest), np.arange(len(rest) + 1), threads=threads)
     fitted[:, rest] = curves.fit(threshold)

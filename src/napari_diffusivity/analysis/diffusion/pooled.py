@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...base.arrays import Ints
 from ...base.errors import InputError
@@ -20,25 +21,66 @@ from ..fitting.curves import (
 )
 from .per_track import durations, fit_columns
 
+# The ways to name groups of tracks.
+Grouping = str | Mapping[Any, Any] | pd.Series | ArrayLike | None
+
 
 def estimate_pooled(
     tracks: Trajectories,
     *,
-    by: Any = None,
+    by: Grouping = None,
     confidence: float = 0.95,
     min_points: int = 2,
     method: str = "recursive",
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """The D that best explains all tracks together, or each group of them.
+    """Estimate the one D that best explains all tracks, or each group of them.
 
-    ``by`` is ``"group"`` for the groups that `load` found, the name of a source column, a mapping
-    or Series from track id to group, or one label a track. Tracks with no label are left out. The
-    table has the columns of `estimate`, with ``group`` and ``n_tracks`` in place of ``track_id``;
-    its counts are of the tracks in use.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, from `load` or `simulate`.
+    by : str, mapping, pandas.Series or array_like, optional
+        The groups: ``"group"`` for those that `load` found, the name of a column of the source, a
+        mapping or Series from track id to group, or one label for each track. Tracks with no label
+        are left out.
+    confidence : float, default 0.95
+        The level of the confidence intervals, between 0 and 1.
+    min_points : int, default 2
+        Tracks with fewer points are not fitted.
+    method : {"recursive", "laplace", "markov", "dst"}, default "recursive"
+        How the likelihood is computed. The first three give the same value. ``"dst"`` gives each
+        track its mean variance, and needs evenly spaced points.
+    threads : int, optional
+        The number of cores to use. By default, all of them.
 
-    The interval assumes that a group has one D. For a mixture, the result is an average weighted
-    towards long tracks, and `fit_populations` describes it better.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each group, or one called ``all``. It has the columns of `estimate`, with
+        ``group`` and ``n_tracks`` in place of ``track_id``. Its counts are of the tracks in use.
+
+    Raises
+    ------
+    InputError
+        If an option is out of range, or ``by`` does not give one group for each track.
+
+    See Also
+    --------
+    estimate : The D of each track.
+    fit_populations : Several states of D.
+
+    Notes
+    -----
+    The confidence interval assumes that a group has one D. For a mixture, the result is an average
+    weighted towards long tracks, and the interval is too narrow.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(200, 20, 0.2, frame_interval=0.02, sigma=0.03, seed=1)
+    >>> nd.estimate_pooled(tracks)["D"].round(1).tolist()
+    [0.2]
     """
     usable = screen(tracks, min_points, method) == OK
     threshold = ratio_threshold(confidence)
@@ -70,7 +112,8 @@ def group_columns(tracks: Trajectories, used: Ints, group: Ints, labels: Any) ->
     }
 
 
-def group_of_tracks(tracks: Trajectories, by: Any) -> pd.Series:
+def group_of_tracks(tracks: Trajectories, by: Grouping) -> pd.Series:
+    """Each track's group, in the order of the tracks."""
     if by is None:
         return pd.Series(pd.Categorical.from_codes(np.zeros(len(tracks), np.int8), ["all"]))
     if isinstance(by, str):
@@ -84,7 +127,7 @@ def group_of_tracks(tracks: Trajectories, by: Any) -> pd.Series:
         if not mapping.index.is_unique or not mapping.index.isin(tracks.track_id).any():
             raise InputError("The keys of by must be track ids, each given once.")
         return mapping.reindex(tracks.track_id)
-    if np.ndim(by) != 1 or len(by) != len(tracks):
+    if np.shape(by) != (len(tracks),):
         raise InputError(f"by needs one label for each of the {len(tracks):,} tracks.")
     return pd.Series(by)
 

@@ -20,10 +20,38 @@ from .per_track import estimate
 
 
 def true_positions(tracks: Trajectories, *, D: ArrayLike | None = None) -> pd.DataFrame:
-    """The most likely frame-start positions and their standard errors, a row a point.
+    """Estimate where each molecule was at the start of each frame.
 
-    ``D`` is one value or one a track, and defaults to each track's own estimate. The errors take D
-    as known, so they are too small where a short track's D is too low. Tracks with no D get NaN.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, from `load` or `simulate`.
+    D : float or array_like, optional
+        The D to assume, in ``tracks.unit``: one value, or one for each track. By default, each
+        track's own estimate.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each point, with ``track_id``, ``time``, the most likely position (``z``, ``y``,
+        ``x``) and its standard error (``z_se``, ``y_se``, ``x_se``), in the tracks' units. Tracks
+        with no D get NaN.
+
+    Raises
+    ------
+    InputError
+        If D is negative or infinite, or has the wrong length.
+
+    Notes
+    -----
+    The standard errors take D as known, so they are too small where a short track's D is too low.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(1, 10, 0.2, frame_interval=0.02, sigma=0.03, seed=1)
+    >>> nd.true_positions(tracks, D=0.2).columns.tolist()
+    ['track_id', 'time', 'y', 'x', 'y_se', 'x_se']
     """
     require_trajectories(tracks)
     try:
@@ -35,18 +63,13 @@ def true_positions(tracks: Trajectories, *, D: ArrayLike | None = None) -> pd.Da
         raise InputError(f"{named('D')} must be finite, and zero or more.")
     usable = usable_tracks(tracks, min_points=1)
     usable = usable[~np.isnan(values[usable])]
-    mean, error_of_mean = np.full((2, *tracks.position.shape), np.nan)
+    mean, standard_error = np.full((2, *tracks.position.shape), np.nan)
     start, stop = tracks.bounds[usable], tracks.bounds[usable + 1]
-    most_likely_positions(points_of(tracks), start, stop, values[usable], mean, error_of_mean)
+    most_likely_positions(points_of(tracks), start, stop, values[usable], mean, standard_error)
+    axes = calibration_of(tracks).axes
     table = pd.DataFrame(
-        {
-            "track_id": tracks.track_id[track_of_point(tracks)],
-            "time": tracks.time,
-            **dict(zip(calibration_of(tracks).axes, mean.T, strict=True)),
-            **{
-                f"{axis}_se": se
-                for axis, se in zip(calibration_of(tracks).axes, error_of_mean.T, strict=True)
-            },
-        }
+        np.hstack([mean, standard_error]), columns=[*axes, *(f"{x}_se" for x in axes)]
     )
+    table.insert(0, "time", tracks.time)
+    table.insert(0, "track_id", tracks.track_id[track_of_point(tracks)])
     return labelled(table, tracks)

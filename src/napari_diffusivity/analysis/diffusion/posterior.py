@@ -1,7 +1,5 @@
 """Each track's D in the light of a prior."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,8 +8,9 @@ from ...base.workers import one_blas_thread
 from ...tracks.trajectories import Trajectories, labelled
 from ..fitting.curves import GROUPS_PER_SEARCH, OK, STATUSES, Curves, ratio_threshold, screen
 from .per_track import constant_text, text_column
-from .priors import Prior, choose_prior
+from .priors import Prior, PriorChoice, choose_prior
 
+# The values of ln D at which each posterior is integrated.
 N_NODES = 64
 # The posterior is integrated where its logarithm is within this of its peak.
 DEPTH = 13.0
@@ -19,18 +18,52 @@ DEPTH = 13.0
 
 @one_blas_thread()
 def estimate_posterior(
-    tracks: Trajectories, *, prior: Any = "population", confidence: float = 0.95
+    tracks: Trajectories, *, prior: PriorChoice = "population", confidence: float = 0.95
 ) -> pd.DataFrame:
-    """The posterior of each track's D, a row a track.
+    """Estimate each track's D in the light of a prior, which steadies short tracks.
 
-    ``D`` is the posterior geometric mean, which is best under squared-log loss and is positive
-    even where the likelihood peaks at zero. ``D_map`` is the peak of the density of ln D, and
-    ``D_low`` and ``D_high`` leave equal tails.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, from `load` or `simulate`.
+    prior : str, frozen scipy distribution or callable, default "population"
+        ``"population"`` is learnt from these tracks. ``"reference"`` is proportional to
+        1 / (D + variance / interval). A distribution, or a function that gives the density of D,
+        is in ``tracks.unit``.
+    confidence : float, default 0.95
+        The level of the confidence intervals, between 0 and 1.
 
-    ``prior`` is ``"population"`` (learnt from these tracks), ``"reference"`` (proportional to
-    1 / (D + variance / interval)), a frozen scipy distribution, or a function giving the density
-    of D. The population prior pulls short tracks towards the others, so do not compare conditions
-    that were given one prior together.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for every track, with ``track_id``, ``n_points``, ``status`` and ``unit`` as in
+        `estimate`, and:
+
+        - ``D``: the posterior geometric mean. It is best under squared-log loss, and is positive
+          even where the likelihood peaks at zero.
+        - ``D_map``: the peak of the density of ln D.
+        - ``D_low``, ``D_high``: the credible interval, with equal tails.
+
+    Raises
+    ------
+    InputError
+        If the prior is unknown, negative or zero throughout.
+
+    See Also
+    --------
+    estimate : The D of each track, with no prior.
+
+    Notes
+    -----
+    The population prior pulls short tracks towards the others, so give each condition a prior of
+    its own before comparing them.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(50, 4, 0.05, frame_interval=0.02, sigma=0.03, seed=1)
+    >>> bool((nd.estimate_posterior(tracks, prior="reference")["D"] > 0).all())
+    True
     """
     status = screen(tracks, 2)
     ratio_threshold(confidence)
@@ -49,7 +82,7 @@ def estimate_posterior(
             high = np.log(ceiling[part] + onset[part]) + 3 * DEPTH
             low = np.clip(np.minimum(low, chosen.high - 3 * DEPTH), chosen.low, None)
             high = np.clip(np.maximum(high, chosen.low + 3 * DEPTH), None, chosen.high)
-            nodes, log_density = _zoom(curves, chosen, part, low, high)
+            nodes, log_density = _narrow_grids(curves, chosen, part, low, high)
             summary[:, usable[part]] = np.exp(_summarize(nodes, log_density, confidence))
     table = pd.DataFrame(
         {
@@ -63,7 +96,7 @@ def estimate_posterior(
     return labelled(table, tracks)
 
 
-def _zoom(
+def _narrow_grids(
     curves: Curves, prior: Prior, which: Ints, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
     """Narrow each track's grid of ln D until its posterior fills most of it."""
@@ -95,8 +128,8 @@ def _summarize(nodes: Floats, log_density: Floats, confidence: float) -> Floats:
     mass = density[:, :-1] * np.expm1(slope) / slope
     cumulative = np.cumsum(mass, axis=1)
 
-    def quantile(share: float) -> Floats:
-        target = share * cumulative[:, -1]
+    def quantile(probability: float) -> Floats:
+        target = probability * cumulative[:, -1]
         at = (cumulative >= target[:, None]).argmax(axis=1)
         inside = 1 - (cumulative[rows, at] - target) / mass[rows, at]
         rate = slope[rows, at]
@@ -105,8 +138,9 @@ def _summarize(nodes: Floats, log_density: Floats, confidence: float) -> Floats:
     density[:, [0, -1]] /= 2
     mean = (density * nodes).sum(axis=1) / density.sum(axis=1)
     peak = log_density.argmax(axis=1)
+    # The mode is the vertex of a parabola through three nodes, unless it is at an end.
     middle = np.clip(peak, 1, N_NODES - 2)
     rise, fall = slope[rows, middle - 1], slope[rows, middle]
     shift = np.divide(rise + fall, 2 * (rise - fall), np.zeros(len(rows)), where=rise > fall)
-    mode = nodes[rows, peak] + cell * shift * (peak == middle)
+    mode = nodes[rows, peak] + np.where(peak == middle, cell * shift, 0)
     return np.array([mean, mode, quantile((1 - confidence) / 2), quantile((1 + confidence) / 2)])

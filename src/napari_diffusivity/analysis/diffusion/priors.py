@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
-from ...base.wording import by_face, named
+from ...base.wording import by_interface, named
 from ...tracks.trajectories import Trajectories, track_of_point
 from ..fitting.curves import Curves, ratio_threshold
 from ..fitting.mixtures import relative_likelihood, sample_of, smooth_density
@@ -16,6 +17,15 @@ from .per_track import durations, fit_spans
 
 # More tracks than this would not change a smooth distribution.
 MAX_TRACKS = 20_000
+
+
+class Distribution(Protocol):
+    """Such as a frozen distribution of scipy's."""
+
+    def pdf(self, x: Floats) -> ArrayLike: ...
+
+
+PriorChoice = str | Distribution | Callable[[Floats], ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -41,14 +51,14 @@ def population_density(curves: Curves) -> tuple[Floats, Floats]:
     return log_D, smooth_density(likelihood, log_D)
 
 
-def choose_prior(prior: Any, tracks: Trajectories, usable: Ints, curves: Curves) -> Prior:
+def choose_prior(prior: PriorChoice, tracks: Trajectories, usable: Ints, curves: Curves) -> Prior:
     if isinstance(prior, str) and prior == "population":
         return _population(curves)
     if isinstance(prior, str) and prior == "reference":
         return _reference(tracks, usable)
     density = getattr(prior, "pdf", prior)
     if not callable(density):
-        more = by_face(
+        more = by_interface(
             python=", or a frozen scipy distribution, or a function that gives the density of D",
             command="",
             widget="",
@@ -61,7 +71,7 @@ def choose_prior(prior: Any, tracks: Trajectories, usable: Ints, curves: Curves)
 
 def _population(curves: Curves) -> Prior:
     log_D, density = population_density(curves)
-    # Three tracks' worth of a flat density lets an unusual track, or a small sample, speak.
+    # Three tracks' worth of a flat density keeps the prior from overruling an unusual track.
     flat = 3 / (3 + min(len(curves), MAX_TRACKS))
     values = np.log((1 - flat) * density + flat / (log_D[-1] - log_D[0]))
     return Prior(lambda _, at: np.interp(at, log_D, values), log_D[0], log_D[-1])
@@ -75,7 +85,7 @@ def _reference(tracks: Trajectories, usable: Ints) -> Prior:
     return Prior(lambda which, at: -np.log1p(noise[which, None] * np.exp(-at)))
 
 
-def _given(density: Callable[[Floats], Any]) -> Prior:
+def _given(density: Callable[[Floats], ArrayLike]) -> Prior:
     def log_density(_: Ints, at: Floats) -> Floats:
         with np.errstate(all="ignore"):
             values = np.broadcast_to(np.asarray(density(np.exp(at)), float), at.shape)

@@ -27,18 +27,57 @@ STATUSES = ("ok", "at_zero", "too_short", "repeated_time", "uneven_spacing")
 OK, AT_ZERO, TOO_SHORT, REPEATED_TIME, UNEVEN_SPACING = range(len(STATUSES))
 FIT_COLUMNS = ("D", "D_low", "D_high", "D_se", "log_likelihood")
 
+# The work that a thread takes at a time. It is small enough for prompt progress and cancelling.
 POINTS_PER_CHUNK = 1 << 16
+# The groups that are searched together, which bounds the memory of a search.
 GROUPS_PER_SEARCH = 1 << 14
+# A group with this many points and spans is first searched on a sample of about 5,000 points, which
+# saves most passes over it. The result is the same.
 MANY_POINTS, MANY_SPANS, SAMPLED_POINTS = 40_000, 400, 5000
-# The rows of a fit that the search gives.
+# The rows of `FIT_COLUMNS` that the search gives: all but the standard error.
 _SEARCHED = np.array([0, 1, 2, 4])
 
 
 def log_likelihood(tracks: Trajectories, D: ArrayLike, *, method: str = "recursive") -> Floats:
-    """The log-likelihood of each track at each D, with shape (n_tracks, len(D)).
+    """Compute the log-likelihood of each track at each D.
 
-    Constants are included. A track with under two points has no steps, and gives 0. A track that
-    repeats a time, or that is unevenly spaced under ``method="dst"``, gives NaN.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, from `load` or `simulate`.
+    D : float or array_like
+        The values of D, each zero or more, in ``tracks.unit``.
+    method : {"recursive", "laplace", "markov", "dst"}, default "recursive"
+        How the likelihood is computed. The first three give the same value. ``"dst"`` gives each
+        track its mean variance, and needs evenly spaced points.
+
+    Returns
+    -------
+    numpy.ndarray
+        The natural logarithm, constants included, with shape (tracks, values of D). A track with
+        under two points has no steps, and gives 0. A track that repeats a time, or that is
+        unevenly spaced under ``method="dst"``, gives NaN.
+
+    Raises
+    ------
+    InputError
+        If a D is negative or not finite, or the method is unknown.
+
+    See Also
+    --------
+    estimate : The D at which this is highest.
+
+    Notes
+    -----
+    This is the likelihood of free diffusion of Relich et al., Phys. Rev. E 93, 042401 (2016). It
+    allows for motion blur, gaps and each point's localization precision.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> tracks = nd.simulate(1, 200, 0.2, frame_interval=0.02, sigma=0.03, seed=1)
+    >>> nd.log_likelihood(tracks, [0.02, 0.2, 2]).argmax(axis=1).tolist()
+    [1]
     """
     status = screen(tracks, 2, method)
     try:
@@ -153,7 +192,7 @@ class Curves:
         return total
 
     def search_range(self) -> tuple[Floats, Floats]:
-        """For each group, a positive D below which there is no detail, and one above all maxima."""
+        """For each group, a D below which ln L is nearly flat, and one above all its maxima."""
         onset, ceiling = recursive.search_range(self.points, self.spans)
         onset = np.minimum.reduceat(onset, self.bounds[:-1])
         ceiling = np.maximum.reduceat(ceiling, self.bounds[:-1])
@@ -170,7 +209,7 @@ class Curves:
         rest = np.ones(len(self), bool)
         large = (sizes >= MANY_POINTS) & (np.diff(self.bounds) >= MANY_SPANS)
         for group in np.flatnonzero(large).tolist():
-            if (found := self._peak_of_many(group, sizes[group], threshold)) is not None:
+            if (found := self._peak_of_large_group(group, sizes[group], threshold)) is not None:
                 result[_SEARCHED, group], rest[group] = found, False
         if rest.any():
             result[np.ix_(_SEARCHED, rest)] = self.of_groups(np.flatnonzero(rest)).peaks(threshold)
@@ -208,13 +247,14 @@ class Curves:
             )
         return result
 
-    def _peak_of_many(self, group: int, n_points: int, threshold: float) -> Floats | None:
-        """A sample of its spans says where to look."""
+    def _peak_of_large_group(self, group: int, n_points: int, threshold: float) -> Floats | None:
+        """Search near the peak of a sample of its spans. None if that does not settle it."""
         first, end = self.bounds[group : group + 2]
         every = min(n_points // SAMPLED_POINTS, (end - first) // 50)
         sample = self.spans.take(np.arange(first, end, every))
-        few = replace(self, spans=sample, bounds=np.array([0, len(sample.start)]))
-        if not (guess := few.peaks(threshold)[0, 0]) > 0:
+        sampled = replace(self, spans=sample, bounds=np.array([0, len(sample.start)]))
+        guess = sampled.peaks(threshold)[0, 0]
+        if not guess > 0:
             return None
         return curve_search.maximize_near(
             lambda D: self(np.array([group]), D[None])[0], guess, threshold

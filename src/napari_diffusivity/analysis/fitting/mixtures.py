@@ -9,6 +9,7 @@ from ...base.arrays import Floats, Ints
 
 # No feature of the smooth distribution is narrower than this, in ln D.
 FINEST_WIDTH = 0.2
+# The strengths of smoothing among which Akaike's criterion chooses, from strong to weak.
 ROUGHNESS_PENALTIES = (30.0, 1.0, 0.03)
 
 
@@ -34,10 +35,11 @@ def free_weights(likelihood: Floats, start: Floats | None = None) -> tuple[Float
     """
     n_tracks, n_values = likelihood.shape
     weights = np.full(n_values, 1 / n_values) if start is None else 0.98 * start + 0.02 / n_values
+    # A few steps of expectation-maximization give Newton's method a safe start.
     for _ in range(3):
         weights = weights * (1 / (likelihood @ weights) @ likelihood) / n_tracks
     mixed = likelihood @ weights
-    height = np.log(mixed).sum()
+    log_likelihood = np.log(mixed).sum()
     for _ in range(60):
         scores = likelihood / mixed[:, None]
         hessian = scores.T @ scores / n_tracks
@@ -49,21 +51,21 @@ def free_weights(likelihood: Floats, start: Floats | None = None) -> tuple[Float
         proposed = likelihood @ proposal
         # A full step could leave an outlying track with no weight at all.
         for step in 0.95 * 0.5 ** np.arange(12):
-            gain = np.log(mixed + step * (proposed - mixed)).sum() - height
+            gain = np.log(mixed + step * (proposed - mixed)).sum() - log_likelihood
             if gain > 0:
                 weights = weights + step * (proposal - weights)
-                mixed, height = mixed + step * (proposed - mixed), height + gain
+                mixed, log_likelihood = mixed + step * (proposed - mixed), log_likelihood + gain
                 break
         if gain < 2e-3:
             break
-    return weights, float(height)
+    return weights, float(log_likelihood)
 
 
 def smooth_density(likelihood: Floats, log_D: Floats) -> Floats:
     """A smooth density in ln D on this evenly spaced grid.
 
-    The logarithm of the weights pays for its third derivative, so that where the tracks say
-    little, the shape tends to a log-normal. Akaike's criterion picks how much it pays.
+    The third derivative of the log weights is penalized, so that where the tracks say little, the
+    shape tends to a lognormal. Akaike's criterion picks the strength of the penalty.
     """
     cell, identity = log_D[1] - log_D[0], np.eye(len(log_D))
     blur = softmax(-0.5 * ((log_D[:, None] - log_D) / FINEST_WIDTH) ** 2, axis=0)
@@ -71,9 +73,9 @@ def smooth_density(likelihood: Floats, log_D: Floats) -> Floats:
     second, third = np.diff(identity, 2, axis=0), np.diff(identity, 3, axis=0)
     # The small extra terms keep a single population's width, and the free constant, finite.
     floor = 0.002 * second.T @ second / cell**3 + 1e-3 / len(log_D)
-    share = (blurred / blurred.sum(axis=1, keepdims=True)).mean(axis=0)
-    centre = share @ log_D
-    log_weights = -0.5 * (log_D - centre) ** 2 / (share @ (log_D - centre) ** 2)
+    mean_weight = (blurred / blurred.sum(axis=1, keepdims=True)).mean(axis=0)
+    centre = mean_weight @ log_D
+    log_weights = -0.5 * (log_D - centre) ** 2 / (mean_weight @ (log_D - centre) ** 2)
     candidates = []
     for strength in ROUGHNESS_PENALTIES:
         penalty = strength * third.T @ third / cell**5 + floor
@@ -86,10 +88,10 @@ def _penalized_fit(likelihood: Floats, penalty: Floats, start: Floats) -> tuple[
     n_tracks = len(likelihood)
 
     def cost(log_weights: Floats) -> tuple[float, Floats]:
-        weights, pull = softmax(log_weights), penalty @ log_weights
+        weights, penalty_gradient = softmax(log_weights), penalty @ log_weights
         mixed = likelihood @ weights
-        gradient = weights * (n_tracks - 1 / mixed @ likelihood) + pull
-        return -np.log(mixed).sum() + log_weights @ pull / 2, gradient
+        gradient = weights * (n_tracks - 1 / mixed @ likelihood) + penalty_gradient
+        return -np.log(mixed).sum() + log_weights @ penalty_gradient / 2, gradient
 
     def information(log_weights: Floats) -> Floats:
         """The outer product of the tracks' scores, which is never indefinite."""
@@ -97,14 +99,14 @@ def _penalized_fit(likelihood: Floats, penalty: Floats, start: Floats) -> tuple[
         scores = weights * (likelihood / (likelihood @ weights)[:, None] - 1)
         return scores.T @ scores
 
-    def curvature(log_weights: Floats) -> Floats:
+    def hessian(log_weights: Floats) -> Floats:
         weights = softmax(log_weights)
         excess = weights * (n_tracks - 1 / (likelihood @ weights) @ likelihood)
         cross = np.outer(weights, excess)
         return information(log_weights) + np.diag(excess) - cross - cross.T + penalty
 
     options = {"maxiter": 40, "gtol": 1e-3, "initial_trust_radius": 10.0}
-    found = minimize(cost, start, jac=True, hess=curvature, method="trust-exact", options=options).x
-    known = information(found)
-    n_parameters = np.trace(np.linalg.solve(known + penalty, known))
+    found = minimize(cost, start, jac=True, hess=hessian, method="trust-exact", options=options).x
+    observed = information(found)
+    n_parameters = np.trace(np.linalg.solve(observed + penalty, observed))
     return found, n_parameters - np.log(likelihood @ softmax(found)).sum()

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Bools, Floats, Ints
 from ...base.errors import InputError
 from ...base.wording import named
 from ...base.workers import one_blas_thread
 from ...likelihood.points import Spans
+from ...tracks.frames import frame_grid
 from ...tracks.trajectories import (
     Trajectories,
     calibration_of,
@@ -19,17 +20,17 @@ from ...tracks.trajectories import (
     require_trajectories,
 )
 from ..diffusion.per_track import constant_text, durations, text_column
-from ..diffusion.pooled import group_columns, group_of_tracks
+from ..diffusion.pooled import Grouping, group_columns, group_of_tracks
 from ..fitting.curves import ratio_threshold
 from . import fits
-from .fits import ANOMALOUS, DIRECTED, FREE, MODELS, STATUSES, Fits, with_limits
+from .fits import ANOMALOUS, FREE, MODELS, STATUSES, Fits, with_limits
 from .per_track import AUTO, FEWEST_POINTS, fit_each
 from .pooled import fit_groups
-from .screening import frame_of, poolable, screen_tracks
+from .screening import poolable, screen_tracks
 
 # With fewer points than this, most tracks pass as free whatever their motion.
 FEWEST_TO_TELL = 50
-# For a group, which has more parameters to fit.
+# The points that a group needs for a fit, and for a verdict of free. It has more parameters.
 FEWEST_POOLED, FEWEST_POOLED_TO_TELL = 10, 200
 
 
@@ -39,24 +40,63 @@ def fit_motion(
     *,
     model: str = "auto",
     pooled: bool = False,
-    by: Any = None,
+    by: Grouping = None,
     confidence: float = 0.95,
 ) -> pd.DataFrame:
-    """The speed, the size of the well or the exponent alpha, beside D, each with its interval.
+    """Fit directed, confined or anomalous motion: the speed, the size or alpha, beside D.
 
-    ``model`` is ``"directed"``, ``"confined"``, ``"anomalous"``, or ``"auto"``, which calls the
-    motion free unless the evidence is clear. A row has the parameters of its own model, and NaN for
-    the others. ``size`` is the standard deviation of the position along one axis; a disc's radius
-    is twice that. For anomalous motion, D is the apparent one at the lag ``D_lag``, one frame.
-    A speed of zero and an infinite size are results, with a limit on one side.
+    Parameters
+    ----------
+    tracks : Trajectories
+        The tracks, from `load` or `simulate`.
+    model : {"auto", "directed", "confined", "anomalous"}, default "auto"
+        The motion to fit. ``"auto"`` calls it free unless the evidence is clear.
+    pooled : bool, default False
+        Whether to fit all tracks together, which is what short tracks need.
+    by : str, mapping, pandas.Series or array_like, optional
+        The groups: ``"group"`` for those that `load` found, the name of a column of the source, a
+        mapping or Series from track id to group, or one label for each track. Tracks with no label
+        are left out. Each group is pooled.
+    confidence : float, default 0.95
+        The level of the confidence intervals, between 0 and 1.
 
-    Short tracks say little one by one, and the mean of their fits is biased. ``pooled`` fits all
-    tracks together, and ``by`` each group of them, named as in `estimate_pooled`. D then follows a
-    lognormal law across tracks, with the median ``D`` and the standard deviation ``D_spread`` in
-    ln D. If the tracks need several such laws, these describe the largest that moves, which holds
-    ``D_share`` of the tracks. The speed is the root mean square over tracks, and ``error_scale`` is
-    the fitted factor on the localization errors.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each track or group. It starts like the table of `estimate` or `estimate_pooled`.
+        A row has the parameters of its own model, each with ``_low`` and ``_high`` limits, and NaN
+        for the others.
 
+        - ``model``: ``free``, ``directed``, ``confined``, ``anomalous``, or ``none`` with no fit.
+        - ``D``: in ``unit``. For anomalous motion it is the apparent D at ``D_lag``, one frame.
+        - ``speed``: in ``speed_unit``. Pooled, it is the root mean square over tracks.
+        - ``size``: in ``size_unit``, the standard deviation of the position along one axis. A
+          disc's radius is twice that.
+        - ``alpha``: the exponent with which the MSD grows.
+        - ``D_spread``, ``D_share`` (pooled): D is the median of a lognormal distribution across
+          tracks, with this standard deviation in ln D. If the tracks need several distributions,
+          D describes the largest that moves, which holds this fraction of the tracks.
+        - ``error_scale`` (pooled): the fitted factor on the localization precision.
+        - ``log_likelihood``, ``status``: a speed of zero (``no_speed``) and an infinite size
+          (``unbounded``) are results, with a limit on one side.
+
+    Raises
+    ------
+    InputError
+        If the model is unknown, or ``by`` does not give one group for each track.
+
+    See Also
+    --------
+    check_fit : A quick test of whether each track diffuses freely.
+
+    Notes
+    -----
+    Short tracks say little one by one, and the mean of their fits is biased, so pool them. A track
+    or group is taken to have one kind of motion throughout. A localization precision that is given
+    too small makes free motion look hindered, as does an exposure that is given too long.
+
+    Examples
+    --------
     >>> import napari_diffusivity as nd
     >>> tracks = nd.simulate(2, 200, 0.1, frame_interval=0.02, sigma=0.03, seed=1)
     >>> nd.fit_motion(tracks)["model"].tolist()
@@ -81,7 +121,7 @@ def fit_motion(
 def _by_track(tracks: Trajectories, model: str, threshold: float) -> pd.DataFrame:
     status, spans = screen_tracks(tracks, FEWEST_POINTS[model])
     usable = np.flatnonzero(status == fits.OK)
-    frame = np.nan if model == DIRECTED else frame_of(tracks, usable)
+    frame = frame_grid(tracks, usable).interval
     found = fit_each(points_of(tracks), spans, usable, model, threshold, frame)
     undecided = (model == AUTO) & (tracks.n_points < FEWEST_TO_TELL)
     columns = {
@@ -94,7 +134,7 @@ def _by_track(tracks: Trajectories, model: str, threshold: float) -> pd.DataFram
     return labelled(pd.DataFrame(columns, copy=False), tracks)
 
 
-def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd.DataFrame:
+def _by_group(tracks: Trajectories, model: str, by: Grouping, threshold: float) -> pd.DataFrame:
     spans, usable = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:]), poolable(tracks, 2)
     group, labels = pd.factorize(group_of_tracks(tracks, by), sort=True)
     used = usable[group[usable] >= 0]
@@ -102,8 +142,9 @@ def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd
     longer = used[tracks.n_points[used] > 2]
     n_informative = np.bincount(group[longer], tracks.n_points[longer], len(labels))
     enough = n_informative >= FEWEST_POOLED
-    members = [used[group[used] == each] if fit else used[:0] for each, fit in enumerate(enough)]
-    frame = frame_of(tracks, used)
+    fitted = used[enough[group[used]]]
+    members = [fitted[group[fitted] == each] for each in range(len(labels))]
+    frame = frame_grid(tracks, used).interval
     found = fit_groups(points_of(tracks), spans, members, model, threshold, frame)
     status = np.where(enough, fits.OK, fits.TOO_SHORT)
     undecided = (model == AUTO) & (n_informative < FEWEST_POOLED_TO_TELL)
@@ -116,7 +157,7 @@ def _by_group(tracks: Trajectories, model: str, by: Any, threshold: float) -> pd
 
 
 def _fit_columns(
-    tracks: Trajectories, found: Fits, status: Ints, undecided: Any, frame: float
+    tracks: Trajectories, found: Fits, status: Ints, undecided: Bools, frame: float
 ) -> dict[str, Any]:
     model, units = found["model"], calibration_of(tracks)
     failed = (status == fits.OK) & ~(np.isfinite(found["D"]) & np.isfinite(found["log_likelihood"]))

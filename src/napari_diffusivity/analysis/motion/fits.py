@@ -34,7 +34,7 @@ STATUSES = (
 
 # Columns by name, with a value a track or group. Beside those of the table there may be:
 #   too_fast   1 where the best well relaxes faster than the frames can follow
-#   objects    1 where the evidence against free diffusion is clear
+#   not_free   1 where the evidence against free diffusion is clear
 #   evidence   ln of the Bayes factor against free diffusion
 Fits = dict[str, Floats]
 

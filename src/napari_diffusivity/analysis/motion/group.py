@@ -1,4 +1,4 @@
-"""The likelihood of a group of tracks that share a motion, and whose D follow a lognormal law.
+"""The likelihood of a group of tracks that share a motion, and whose D are lognormal.
 
 Its parameters, each on a scale that suits the optimizer, are:
 
@@ -7,7 +7,7 @@ Its parameters, each on a scale that suits the optimizer, are:
     SPREAD   ln(1 + (the standard deviation of ln D / unit)²)
     ERRORS   ln(1 + the factor on the variances)
 
-Where one such law will not do, further states with the same spread follow. Each has two more
+Where one lognormal will not do, further states with the same spread follow. Each has two more
 parameters: its level, and ln of its odds against the first.
 """
 
@@ -27,11 +27,13 @@ from ..fitting.optimizer import Problem
 from .fits import ANOMALOUS, CONFINED, DIRECTED
 
 SHAPE, LEVEL, SPREAD, ERRORS = range(4)
+# Bounds of the search, far beyond any real sample: on the spread of ln D, and on the factor on σ.
 WIDEST_SPREAD, LARGEST_ERROR_SCALE = 3.0, 1000.0
 # Each track's ln L is found on a grid in ln D, and a spline gives it in between.
 GRID_STEP, MOST_BLOCKS = 0.3, 16
-# The share of tracks taken to be free with any D at all, so that a stray one cannot drag the fit.
-STRAY_SHARE = 1e-4
+# The fraction of tracks taken to be free with any D, so that a stray one cannot bias the fit.
+STRAY_FRACTION = 1e-4
+# The work that a thread takes at a time.
 POINTS_PER_CHUNK = 1 << 13
 
 
@@ -57,7 +59,9 @@ class Group:
         apparent = np.maximum(ceiling / (3 * n_steps), onset)
         slow, typical_D = np.quantile(apparent, [0.02, 0.5])
         # Errors, or for exact positions a velocity, may make up nearly all of the steps.
-        least = min(slow * 1e-3, np.quantile(onset, 0.02) / 30) or slow * 1e-7
+        least = min(slow * 1e-3, np.quantile(onset, 0.02) / 30)
+        if least == 0:
+            least = slow * 1e-7
         low, high = np.log([least, 300 * apparent.max()])
         n_blocks = min(int(np.ceil((high - low) / GRID_STEP / WIDTH)), MOST_BLOCKS)
         self._grid = np.linspace(low, high, n_blocks * WIDTH)
@@ -67,7 +71,7 @@ class Group:
         self._speed_unit = np.sqrt(typical_D / duration)
         self._size_unit = np.sqrt(typical_D * duration)
         self._spread_unit = np.sqrt(2 / n_steps.mean())
-        # A longer track has a narrower peak, and needs closer nodes to integrate over the law.
+        # A longer track has a narrower peak, and needs closer nodes to integrate over D.
         fineness = np.ceil(np.log2(np.maximum(n_steps / 24, 1)) / 2)
         self._classes = [
             (np.flatnonzero(fineness == each), np.linspace(-6, 6, 48 * 2 ** int(each) + 1))
@@ -78,7 +82,7 @@ class Group:
         # Below this, diffusion adds a twentieth of what the errors do to a step.
         self.slowest_seen = float(np.median(points.variance[spans.start])) / frame / 20
         free = self._table(DIRECTED, 0.0, np.log(2))
-        self._as_strays = _log_of_sums(free) + np.log(STRAY_SHARE / len(self._grid))
+        self._as_strays = _log_of_sums(free) + np.log(STRAY_FRACTION / len(self._grid))
 
     def __len__(self) -> int:
         return len(self._spans.start)
@@ -112,9 +116,9 @@ class Group:
         lower, upper = np.array(bounds, float).T
         return Problem(lambda x: log_likelihood(*x), lower, upper)
 
-    def favoured(self, model: str, shape: float) -> Floats:
+    def likely_levels(self, model: str, shape: float) -> Floats:
         """For each track, the highest ln D that nearly fits: far below, ln L has no slope."""
-        table = self._table(model, shape, np.log(2) * self.has_errors)
+        table = self._table(model, shape, np.log(2) if self.has_errors else 0.0)
         fitting = np.where(table.max(axis=1) - 0.5 < table.T, self._grid[:, None], self._grid[0])
         return fitting.max(axis=0)
 
@@ -129,17 +133,17 @@ class Group:
         total = self._as_strays
         for level, weight in zip(*states_of(x), strict=True):
             own = self._of_state(model, x[SHAPE], level, x[SPREAD], x[ERRORS])
-            total = np.logaddexp(total, own + np.log(weight * (1 - STRAY_SHARE)))
+            total = np.logaddexp(total, own + np.log(weight * (1 - STRAY_FRACTION)))
         return total
 
     def _integrate(
         self, model: str, shape: float, level: float, spread: Floats, errors: float
     ) -> Floats:
         table, out = self._table(model, shape, errors), np.empty(len(self))
-        for tracks, scores in self._classes:
-            ln_D = level + self.spread(spread) * scores
+        for tracks, z in self._classes:
+            ln_D = level + self.spread(spread) * z
             weights = self._spline(np.clip(ln_D, self._grid[0], self._grid[-1]))
-            prior = -(scores**2) / 2 - np.log(np.exp(-(scores**2) / 2).sum())
+            prior = -(z**2) / 2 - np.log(np.exp(-(z**2) / 2).sum())
             values = (table if len(tracks) == len(self) else table[tracks]) @ weights.T + prior
             out[tracks] = _log_of_sums(values)
         return out
@@ -168,19 +172,19 @@ class Group:
         if model == CONFINED:
             rate = D * max(np.expm1(shape), confined.WEAKEST) / self._size_unit**2
             return confined.log_likelihood(points, start, stop, D, rate, factor)[0]
-        # Each track has its own velocity, from a normal law with this mean square.
+        # Each track has its own velocity, from a normal distribution of this variance.
         prior = float(self._speed_unit**2 * np.expm1(shape) / self.n_axes)
         return directed.log_likelihood(points, start, stop, D, prior, factor)[0]
 
 
 def states_of(x: Floats) -> tuple[Floats, Floats]:
-    """Each state's level, and its share of the tracks."""
+    """Each state's level, and its fraction of the tracks."""
     odds = np.exp(np.r_[0, x[ERRORS + 2 :: 2]])
     return np.r_[x[LEVEL], x[ERRORS + 1 :: 2]], odds / odds.sum()
 
 
 def _log_of_sums(logarithms: Floats) -> Floats:
-    top = logarithms.max(axis=1)
+    largest = logarithms.max(axis=1)
     # Far lower terms add nothing, and underflow is slow.
-    terms = np.maximum(logarithms - top[:, None], -50)
-    return top + np.log(np.exp(terms, out=terms).sum(axis=1))
+    terms = np.maximum(logarithms - largest[:, None], -50)
+    return largest + np.log(np.exp(terms, out=terms).sum(axis=1))

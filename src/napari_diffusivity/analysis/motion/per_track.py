@@ -12,9 +12,10 @@ from ..diffusion.per_track import fit_spans
 from ..fitting.curves import FIT_COLUMNS
 from .fits import ANOMALOUS, CONFINED, DIRECTED, FREE, MODELS, Fits, with_limits
 from .shapes import fit_anomalous, fit_confined
-from .velocity import fit_directed, weigh_directed
+from .velocity import directed_evidence, fit_directed
 
 AUTO = "auto"
+# The points that a track needs for each fit.
 FEWEST_POINTS = {AUTO: 2, DIRECTED: 3, CONFINED: 4, ANOMALOUS: 4}
 # Shorter tracks are called free without a test.
 FEWEST_TESTED = 5
@@ -34,7 +35,7 @@ def fit_each(
         ANOMALOUS: partial(fit_anomalous, points, threshold=threshold, frame=frame),
     }
 
-    def put(name: str, rows: Ints, fits: Fits, chosen: Ints | slice = slice(None)) -> None:
+    def record(name: str, rows: Ints, fits: Fits, chosen: Ints | slice = slice(None)) -> None:
         columns["model"][rows[chosen]] = MODELS.index(name)
         for column in fits.keys() & columns.keys():
             columns[column][rows[chosen]] = fits[column][chosen]
@@ -43,11 +44,11 @@ def fit_each(
         part = spans.take(rows)
         fits = {name: fitter(part) for name, fitter in fitters.items()}
         free = columns["D"][rows], columns["log_likelihood"][rows]
-        fits[DIRECTED] |= weigh_directed(points, part, *free)
-        not_free = np.any([each["objects"] for each in fits.values()], axis=0)
+        fits[DIRECTED] |= directed_evidence(points, part, *free)
+        not_free = np.any([each["not_free"] for each in fits.values()], axis=0)
         evidence = np.nan_to_num([each["evidence"] for each in fits.values()], nan=-np.inf)
         for index, (name, each) in enumerate(fits.items()):
-            put(name, rows, each, np.flatnonzero(not_free & (evidence.argmax(axis=0) == index)))
+            record(name, rows, each, np.flatnonzero(not_free & (evidence.argmax(axis=0) == index)))
 
     def work(chunk: slice) -> None:
         rows = which[chunk]
@@ -56,13 +57,13 @@ def fit_each(
             if model == AUTO:
                 choose(rows)
             else:
-                put(model, rows, fitters[model](spans.take(rows)))
+                record(model, rows, fitters[model](spans.take(rows)))
 
     lengths = spans.stop - spans.start
     if model == AUTO:
         with np.errstate(all="ignore"):
             fitted = fit_spans(points, spans, which, threshold)
-        put(FREE, which, dict(zip(FIT_COLUMNS, fitted[:, which], strict=True)))
+        record(FREE, which, dict(zip(FIT_COLUMNS, fitted[:, which], strict=True)))
         which = which[lengths[which] >= FEWEST_TESTED]
     map_chunks(work, split_by_cost(lengths[which], POINTS_PER_CHUNK[model]))
     return columns

@@ -106,13 +106,15 @@ def _free_problem(group: Group, n_states: int) -> Problem:
 def _fit_model(group: Group, model: str, free: Floats) -> ModelFit:
     """With as many states as the parameters of the free fit have."""
     levels, weights = states_of(free)
-    offsets = levels - np.median(group.favoured(DIRECTED, 0.0))
+    offsets = levels - np.median(group.likely_levels(DIRECTED, 0.0))
     spread = max(float(group.spread(free[SPREAD])), 0.5)
     problem = group.problem(model, len(levels))
     null = maximize(problem.fixing(SHAPE, FREE_SHAPE[model]), free)
     # A poorer precision passes for much of a well, so the free fit alone is a misleading start.
     starts = [
-        group.parameters(shape, offsets + np.median(group.favoured(model, shape)), weights, spread)
+        group.parameters(
+            shape, offsets + np.median(group.likely_levels(model, shape)), weights, spread
+        )
         for shape in FIRST_SHAPES[model]
     ]
     best = max(maximize(problem, null.parameters), maximize(problem, *starts), key=_log_likelihood)
@@ -125,11 +127,11 @@ def _fit_free(group: Group) -> list[Optimum]:
 
     Under one lognormal distribution, bound and free molecules would pass for another motion.
     """
-    favoured = group.favoured(DIRECTED, 0.0)
-    start = group.parameters(0, np.quantile(favoured, [0.5]), np.ones(1), 1.0)
+    likely_levels = group.likely_levels(DIRECTED, 0.0)
+    start = group.parameters(0, np.quantile(likely_levels, [0.5]), np.ones(1), 1.0)
     fits = [maximize(_free_problem(group, 1), start)]
     # A new state may lie anywhere among the tracks, or well below the slowest of them.
-    new_levels = np.quantile(favoured, [0.01, 0.1, 0.5, 0.9, 0.99]) - [2, 1, 0, 0, 0]
+    new_levels = np.quantile(likely_levels, [0.01, 0.1, 0.5, 0.9, 0.99]) - [2, 1, 0, 0, 0]
     for n_states in range(2, min(MOST_STATES, len(group) // TRACKS_PER_STATE) + 1):
         levels, weights = states_of(fits[-1].parameters)
         spread = float(group.spread(fits[-1].parameters[SPREAD]))
@@ -138,7 +140,7 @@ def _fit_free(group: Group) -> list[Optimum]:
             for level in new_levels
             for weight, narrower in ((0.03, 0.9), (0.3, 0.5))
         ]
-        quantiles = np.quantile(favoured, (np.arange(n_states) + 0.5) / n_states)
+        quantiles = np.quantile(likely_levels, (np.arange(n_states) + 0.5) / n_states)
         even = group.parameters(0, quantiles, np.ones(n_states), 0.3)
         problem = _free_problem(group, n_states)
         best = max(maximize(problem, even), maximize(problem, *added), key=_log_likelihood)

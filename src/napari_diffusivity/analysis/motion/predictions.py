@@ -7,13 +7,13 @@ from scipy.special import gammaincinv
 from ...base.arrays import Floats
 from ...likelihood.motion import confined, directed, fractional
 from ...likelihood.motion.vectors import WIDTH
+from ...tracks.frames import frame_grid
 from ...tracks.trajectories import Trajectories, exposures_of, points_of
 from .fits import ANOMALOUS, CONFINED, DIRECTED
-from .screening import frame_of
 
 
 def fitted_msd(track: Trajectories, curve: pd.DataFrame, fit: pd.Series) -> Floats:
-    """At the lags of the track's `mean_squared_displacement`, with blur and error."""
+    """The fitted MSD, with blur and noise, at the lags of `mean_squared_displacement`."""
     lag = np.array(curve["lag"], float)
     exposure = np.minimum(exposures_of(track).mean(), lag)
     if fit["model"] == ANOMALOUS and fit["D"] > 0:
@@ -30,16 +30,16 @@ def free_band(
 ) -> tuple[Floats, Floats]:
     """At each lag, the limits of the MSD of a free track like this one.
 
-    They are those of a gamma law with the right mean and variance. The variance takes the gaps as
-    evenly spread, so that its cost does not grow with the track.
+    They are those of a gamma distribution with the right mean and variance. The variance takes the
+    gaps as evenly spread, so that its cost does not grow with the track.
     """
-    frame = frame_of(track, np.zeros(1, np.int64))
+    grid = frame_grid(track)
     lag, n_pairs = (curve[name].to_numpy(float) for name in ("lag", "n_pairs"))
-    frames = np.maximum(np.rint(lag / frame), 1)[:, None]
-    n_places = np.maximum(np.ptp(track.time) / frame + 1 - frames, n_pairs[:, None])
+    frames = grid.count(lag)[:, None]
+    n_starts = np.maximum(np.ptp(track.time) / grid.interval + 1 - frames, n_pairs[:, None])
     shift = np.arange(1, frames.max() + 1)
     # How many pairs of displacements overlap at each shift. Those one lag apart share a point.
-    n_overlaps = (n_pairs[:, None] / n_places) ** 2 * np.maximum(n_places - shift, 0)
+    n_overlaps = (n_pairs[:, None] / n_starts) ** 2 * np.maximum(n_starts - shift, 0)
     overlap, variance = 2 * D * lag[:, None] * np.maximum(1 - shift / frames, 0), 0.0
     for errors in track.variance.T:
         noise = errors - D * exposures_of(track) / 3
@@ -49,12 +49,12 @@ def free_band(
     mean = curve["predicted"].to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
         shape = mean**2 / variance
-    low, high = (mean / shape * gammaincinv(shape, (1 + x * confidence) / 2) for x in (-1, 1))
-    return low, high
+    tail, scale = (1 - confidence) / 2, mean / shape
+    return scale * gammaincinv(shape, tail), scale * gammaincinv(shape, 1 - tail)
 
 
 def velocity(track: Trajectories, fit: pd.Series) -> Floats:
-    """Along the best heading, at the fitted speed."""
+    """The velocity vector: the likeliest direction, at the fitted speed."""
     D = np.full((1, WIDTH), max(fit["D"], 1e-9 * fit["speed"] ** 2 * np.diff(track.time).min()))
     start, stop = np.array([[0], [len(track.time)]])
     best = directed.log_likelihood(points_of(track), start, stop, D, directed.FLAT, 1.0)[1][0, :, 0]
@@ -62,7 +62,7 @@ def velocity(track: Trajectories, fit: pd.Series) -> Floats:
 
 
 def centre(track: Trajectories, fit: pd.Series) -> Floats:
-    """Of a well whose size is positive and finite."""
+    """The centre of a well whose size is positive and finite."""
     D, rate = np.full((1, WIDTH), float(fit["D"])), np.full((1, WIDTH), _rate(fit))
     start, stop = np.array([[0], [len(track.time)]])
     return confined.log_likelihood(points_of(track), start, stop, D, rate, 1.0)[1][0]

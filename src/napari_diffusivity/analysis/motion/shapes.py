@@ -4,18 +4,18 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints, bounds_of, ranges
 from ...likelihood.motion import confined, fractional
-from ...likelihood.motion.search import DEPTH, Family, Range, Survey
+from ...likelihood.motion.search import DEPTH, Family, Range, ShapeScan
 from ...likelihood.motion.vectors import WIDTH
 from ...likelihood.points import Points, Spans
 from .fits import Fits, interval
 
 # Relaxations a frame. Beyond this, successive points are all but independent.
 FASTEST_RATE = 4.0
-# Twice the gain in ln L that counts against free diffusion. Two more models are tried as well, so
-# the textbook threshold would raise too many false alarms.
+# Twice the gain in ln L that counts against free diffusion. Three models are tried, so the textbook
+# 3.84 would raise too many false alarms. With this, simulations mislabel under 5 % of free tracks.
 CLEAR_GAIN = 6.0
-# Prior odds against each other model, since it spans both hindered and persistent motion. At 1 it
-# loses its own tracks to confinement, and at 2 it takes those of both its rivals.
+# The prior odds of anomalous motion against each other model, since it spans both hindered and
+# persistent motion. In simulations, 1 labelled its tracks confined, and 2 mislabelled the others.
 ANOMALOUS_ODDS = 1.5
 
 
@@ -37,11 +37,11 @@ def fit_confined(points: Points, spans: Spans, threshold: float, frame: float) -
         return noise[tracks] / confined.half_msd(lag, exposure[tracks], rate(tracks, shapes))
 
     every, highest = np.arange(len(duration)), np.log1p(FASTEST_RATE * duration / frame / 2)
-    family = Family(curves, noise_as_D, Range.of(points, spans), 0 * highest, highest)
-    survey = Survey(family, threshold)
-    shape = survey.profile.peak
+    family = Family(curves, noise_as_D, Range.of(points, spans), np.zeros(len(every)), highest)
+    scan = ShapeScan(family, threshold)
+    shape = scan.profile.peak
     best = family.slice(every, shape, 1.0)
-    shapes, low, high = survey.outline()
+    shapes, low, high = scan.confidence_region()
     rates = rate(every[:, None], shapes)
     may_be_free, may_be_faster = shapes[:, 0] == 0, shapes[:, -1] >= highest * (1 - 1e-12)
     # Blur hides most of a fast well, so a larger and still faster one would look the same.
@@ -55,9 +55,9 @@ def fit_confined(points: Points, spans: Spans, threshold: float, frame: float) -
             np.sqrt((low / rates).min(axis=1)),
             np.where(no_upper_size, np.inf, np.sqrt((high / rates).max(axis=1))),
         ),
-        "log_likelihood": best.exact_height(),
+        "log_likelihood": best.exact_maximum(),
         "too_fast": (moves & (shape >= highest * (1 - 1e-12))).astype(float),
-        **_weigh(family, survey, free_shape=0.0, odds=1.0),
+        **_evidence(family, scan, free_shape=0.0, odds=1.0),
     }
 
 
@@ -70,33 +70,35 @@ def fit_anomalous(points: Points, spans: Spans, threshold: float, frame: float) 
         return fractional.log_likelihood(points, start, stop, D, alpha, frame, 1.0)
 
     def noise_as_D(tracks: Ints, alpha: Floats) -> Floats:
-        lit = exposure[tracks] / frame
-        return noise[tracks] / (frame * fractional.half_msd(np.maximum(lit, 1), lit, alpha))
+        open_fraction = exposure[tracks] / frame
+        return noise[tracks] / (
+            frame * fractional.half_msd(np.maximum(open_fraction, 1), open_fraction, alpha)
+        )
 
     every, ones = np.arange(len(noise)), np.ones(len(noise))
     # Persistent motion shows through the errors at a smaller D than free diffusion does.
     span = Range.of(points, spans, finer=fractional.WINDOW)
     lowest, highest = fractional.LOWEST_ALPHA * ones, fractional.HIGHEST_ALPHA * ones
     family = Family(curves, noise_as_D, span, lowest, highest)
-    survey = Survey(family, threshold)
-    alpha, _ = survey.posterior()
+    scan = ShapeScan(family, threshold)
+    alpha, _ = scan.posterior()
     best = family.slice(every, alpha, 1.0)
-    _, low, high = survey.outline()
-    limits = survey.marginal.limits(survey.marginal.height - threshold / 2)
+    _, low, high = scan.confidence_region()
+    limits = scan.marginal.limits(scan.marginal.maximum - threshold / 2)
     return {
         **interval("D", best.D, low.min(axis=1), high.max(axis=1)),
         **interval(
             "alpha", *known_alpha(alpha, *limits, best.D, np.minimum(best.D, low.min(axis=1)))
         ),
-        "log_likelihood": best.exact_height(),
-        **_weigh(family, survey, free_shape=1.0, odds=ANOMALOUS_ODDS),
+        "log_likelihood": best.exact_maximum(),
+        **_evidence(family, scan, free_shape=1.0, odds=ANOMALOUS_ODDS),
     }
 
 
 def known_alpha(
     alpha: Floats, low: Floats, high: Floats, D: Floats, D_low: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """What may not move at all has any alpha, and a limit at the end of the search is no limit."""
+    """Alpha and its limits. It is unknown if D may be zero, or at the end of the search."""
     return (
         np.where(D == 0, np.nan, alpha),
         np.where((D_low == 0) | (low <= fractional.LOWEST_ALPHA + 1e-9), 0.0, low),
@@ -104,15 +106,15 @@ def known_alpha(
     )
 
 
-def _weigh(family: Family, survey: Survey, free_shape: float, odds: float) -> Fits:
-    """Against the model's own free limit, so that cutting a track into windows gains nothing."""
+def _evidence(family: Family, scan: ShapeScan, free_shape: float, odds: float) -> Fits:
+    """The evidence against the model's own free limit, so that its approximations cancel."""
     every = np.arange(len(family.lowest))
     shapes = np.full(len(every), free_shape)
     free = family.slice(every, shapes, DEPTH)
     area = free.log_area(family.noise_as_D(every, shapes))
     return {
-        "objects": 1.0 * (2 * (survey.profile.height - free.height) > CLEAR_GAIN),
-        "evidence": survey.posterior()[1] - area + np.log(odds),
+        "not_free": (2 * (scan.profile.maximum - free.maximum) > CLEAR_GAIN).astype(float),
+        "evidence": scan.posterior()[1] - area + np.log(odds),
     }
 
 

@@ -16,14 +16,15 @@ from .vectors import WIDTH, filled, finish, first_lane, load, multiplied, store
 
 # Rate times duration. A well this weak is free diffusion to rounding error, and is not singular.
 WEAKEST = 1e-14
-N_REMEMBERED, N_TERMS = 8, 5
-# Intervals that differ by less than this share differ by the rounding of the times.
+# The terms are cached for this many intervals between points, which covers the usual gaps.
+N_CACHED, N_TERMS = 8, 5
+# Intervals that differ by less than this fraction differ by the rounding of the times.
 SAME_TIME = 1e-10
 
 
 @kernel
 def exposure_terms(rate: float, exposure: float) -> tuple[float, float]:
-    """The mean position in an exposure: its share of the start, and its variance given that.
+    """The mean position in an exposure: the weight of the start in it, and its variance given that.
 
     Variances here are for D = 1.
     """
@@ -67,38 +68,38 @@ def log_likelihood(
 ) -> tuple[Floats, Floats]:
     """ln L of each track at its rows of ``D`` and ``rate``, and the centre for the first pair.
 
-    Rates must be positive. Their terms are remembered by interval, while rows share them.
+    Rates must be positive. Their terms are cached by interval, while rows share them.
     """
     time, position, variance, exposure = points
     n_axes = position.shape[1]
     out, centre = np.empty((len(start), WIDTH)), np.empty((len(start), n_axes))
-    totals, terms = np.empty((3, WIDTH)), np.empty((N_REMEMBERED * N_TERMS, WIDTH))
-    known_elapsed, known_exposure = np.empty(N_REMEMBERED), np.empty(N_REMEMBERED)
+    totals, terms = np.empty((3, WIDTH)), np.empty((N_CACHED * N_TERMS, WIDTH))
+    known_elapsed, known_exposure = np.empty(N_CACHED), np.empty(N_CACHED)
     n_known = 0
     for row in range(len(start)):
         first, end, values = start[row], stop[row], load(D, row)
         for j in range(WIDTH):
             if rate[row, j] != rate[max(row - 1, 0), j]:
                 n_known = 0
-        misfit, product, power = filled(n_axes * (end - first - 1) * LN_2PI), filled(1), filled(0)
+        deviance, product, power = filled(n_axes * (end - first - 1) * LN_2PI), filled(1), filled(0)
         for axis in range(n_axes):
             spread = values / load(rate, row)
-            expected = response = precision = pull = filled(0)
+            expected = response = precision = score = filled(0)
             for i in range(first, end):
                 # From start to start. Nothing follows the last point, so any interval serves it.
-                before, lit = min(i, end - 2), exposure_at(exposure, i)
+                before, shutter = min(i, end - 2), exposure_at(exposure, i)
                 longer = exposure_at(exposure, before + 1) - exposure_at(exposure, before)
                 elapsed = time[before + 1] - time[before] - longer / 2
-                slot, n_slots = 0, min(n_known, N_REMEMBERED)
+                slot, n_slots = 0, min(n_known, N_CACHED)
                 while slot < n_slots and (
                     abs(known_elapsed[slot] - elapsed) > SAME_TIME * elapsed
-                    or known_exposure[slot] != lit
+                    or known_exposure[slot] != shutter
                 ):
                     slot += 1
                 if slot == n_slots:
-                    slot, n_known = n_known % N_REMEMBERED, n_known + 1
-                    known_elapsed[slot], known_exposure[slot] = elapsed, lit
-                    _fill_terms(rate[row], lit, elapsed, terms[slot * N_TERMS :])
+                    slot, n_known = n_known % N_CACHED, n_known + 1
+                    known_elapsed[slot], known_exposure[slot] = elapsed, shutter
+                    _fill_terms(rate[row], shutter, elapsed, terms[slot * N_TERMS :])
                 at = slot * N_TERMS
                 share, kept = load(terms, at), load(terms, at + 2)
                 noise = variance_factor * variance[i, axis] + values * load(terms, at + 1)
@@ -109,20 +110,20 @@ def log_likelihood(
                 gain = (kept * share * spread + shared) * inverse
                 innovation = (position[i, axis] - position[first, axis]) - share * expected
                 constant = 1 - share * response
-                misfit += innovation * innovation * inverse
+                deviance += innovation * innovation * inverse
                 weight = constant * inverse
                 precision += constant * weight
-                pull += innovation * weight
+                score += innovation * weight
                 expected = kept * expected + gain * innovation
                 response = kept * response + gain * constant
                 growth = kept * (kept * noise - 2 * share * shared) + share * share * gained
                 spread = (spread * growth + (gained * noise - shared * shared)) * inverse
                 product, power = multiplied(product, power, innovation_variance)
-            best = pull / precision
+            best = score / precision
             centre[row, axis] = position[first, axis] + first_lane(best)
-            misfit -= pull * best
+            deviance -= score * best
             product, power = multiplied(product, power, precision)
-        store(totals, 0, misfit)
+        store(totals, 0, deviance)
         store(totals, 1, product)
         store(totals, 2, power)
         finish(totals, out[row])

@@ -1,7 +1,7 @@
 """Diffusion with a constant velocity.
 
 The intervals between points pass through the same filter as the steps. That gives, on each axis,
-the ``precision`` of the velocity and its ``pull``, which is the best velocity times that precision.
+the ``precision`` of the velocity and its ``score``, the best velocity times that precision.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ def log_likelihood(
 ) -> tuple[Floats, Floats]:
     """ln L of each track at its row of ``D``, and for the first D the velocity and its variance.
 
-    The velocity is integrated out under a normal law whose variance on each axis is ``prior``, so
+    The velocity is integrated out under a normal prior whose variance on each axis is ``prior``, so
     zero gives free diffusion.
     """
     time, position, variance, exposure = points
@@ -31,11 +31,11 @@ def log_likelihood(
     totals = np.empty((3, WIDTH))
     for row in range(len(start)):
         first, end, values = start[row], stop[row], load(D, row)
-        misfit, product, power = filled(n_axes * (end - first - 1) * LN_2PI), filled(1), filled(0)
+        deviance, product, power = filled(n_axes * (end - first - 1) * LN_2PI), filled(1), filled(0)
         for axis in range(n_axes):
             blur = exposure_at(exposure, first) / 3
             spread = variance_factor * variance[first, axis] - values * blur
-            offset = lag_offset = precision = pull = filled(0)
+            offset = lag_offset = precision = score = filled(0)
             # Taking the mean velocity out first keeps the digits of a fast, straight track.
             taken_out = 0.0
             if prior in (FLAT, BEST):
@@ -49,23 +49,23 @@ def log_likelihood(
                 inverse = 1 / innovation_variance
                 step = position[i, axis] - position[i - 1, axis] - taken_out * elapsed
                 innovation, lag, carried = offset + step, lag_offset + elapsed, noise * inverse
-                misfit += innovation * innovation * inverse
+                deviance += innovation * innovation * inverse
                 weight = lag * inverse
                 precision += lag * weight
-                pull += innovation * weight
+                score += innovation * weight
                 spread, offset, lag_offset = spread * carried, carried * innovation, carried * lag
                 product, power = multiplied(product, power, innovation_variance)
             uncertainty = 1 / precision
-            velocity[0, axis, row] = taken_out + first_lane(pull * uncertainty)
+            velocity[0, axis, row] = taken_out + first_lane(score * uncertainty)
             velocity[1, axis, row] = first_lane(uncertainty)
             if prior in (FLAT, BEST):
-                misfit -= pull * pull * uncertainty
+                deviance -= score * score * uncertainty
                 factor = precision * (0.5 / np.pi) if prior == FLAT else filled(1)
             else:
                 factor = 1 + precision * prior
-                misfit -= pull * pull * prior / factor
+                deviance -= score * score * prior / factor
             product, power = multiplied(product, power, factor)
-        store(totals, 0, misfit)
+        store(totals, 0, deviance)
         store(totals, 1, product)
         store(totals, 2, power)
         finish(totals, out[row])

@@ -16,10 +16,14 @@ from ..points import Points, exposure_at
 from .confined import SAME_TIME
 from .vectors import WIDTH, filled, finish, load, multiplied, store
 
+# Against the exact likelihood, this window changed simulated intervals by at most 8 %.
 WINDOW = 16
+# The range of the search. The covariance is singular at 0 and at 2.
 LOWEST_ALPHA, HIGHEST_ALPHA = 0.02, 1.98
+# The earlier steps on which each half window is conditioned.
 N_GIVEN = WINDOW // 2
-N_REMEMBERED = 1024
+# Powers of the lag are cached for this many whole frames. It must be a power of two.
+N_CACHED = 1024
 
 
 @kernel
@@ -79,28 +83,31 @@ def _fill_covariance(
 ) -> None:
     """At D = 1, the covariance of the steps between chosen points, on and below the diagonal.
 
-    ``known`` remembers alpha, the lag, two exposures and their `mean_power`, by whole frames.
+    ``known`` caches alpha, the lag, two exposures and their `mean_power`, by whole frames.
     """
     time, _, _, exposure = points
     per_frame, one = 1 / frame, np.uint64(1)
     # Unsigned indices spare the test for negative ones.
     for i in range(np.uint64(size + 1)):
-        now, lit = time[chosen[i]], exposure_at(exposure, chosen[i]) * per_frame
+        now, own = time[chosen[i]], exposure_at(exposure, chosen[i]) * per_frame
         for j in range(i + one):
             earlier: Any = np.uint64(chosen[j])
             lag, other = (
                 (now - time[earlier]) * per_frame,
                 exposure_at(exposure, earlier) * per_frame,
             )
-            slot = np.uint64(np.int64(lag + 0.5) & (N_REMEMBERED - 1))
+            slot = np.uint64(np.int64(lag + 0.5) & (N_CACHED - 1))
             if (
                 (known[slot, 0] != alpha)
                 | (abs(known[slot, 1] - lag) > SAME_TIME * min(lag, WINDOW))
-                | (known[slot, 2] != lit)
+                | (known[slot, 2] != own)
                 | (known[slot, 3] != other)
             ):
-                known[slot, 0], known[slot, 1], known[slot, 2] = alpha, lag, lit
-                known[slot, 3], known[slot, 4] = other, frame * mean_power(lag, lit, other, alpha)
+                known[slot, 0], known[slot, 1], known[slot, 2] = alpha, lag, own
+                known[slot, 3], known[slot, 4] = (
+                    other,
+                    frame * mean_power(lag, own, other, alpha),
+                )
             out[i, j] = known[slot, 4]
     for i in range(np.uint64(size)):
         for j in range(i):
@@ -140,7 +147,7 @@ def log_likelihood(
     _, position, variance, _ = points
     n_axes, pitch = position.shape[1], WINDOW + 1
     out, totals = np.empty((len(start), WIDTH)), np.empty((3, WIDTH))
-    known, motion = np.zeros((N_REMEMBERED, 5)), np.empty((pitch, pitch))
+    known, motion = np.zeros((N_CACHED, 5)), np.empty((pitch, pitch))
     chosen, n_alike = np.empty(pitch, np.int64), np.empty(n_axes, np.int64)
     # The steps follow the covariance as further rows, so that factoring it also whitens them.
     matrix, inverse, scaled = _aligned((WINDOW + 4) * pitch), _aligned(WINDOW), _aligned(WINDOW)
@@ -148,7 +155,7 @@ def log_likelihood(
         first, end, values = start[row], stop[row], load(D, row)
         for axis in range(n_axes):
             n_alike[axis] = _same_errors(variance, first, end, axis)
-        misfit, product, power = filled(n_axes * (end - first - 1) * LN_2PI), filled(1), filled(0)
+        deviance, product, power = filled(n_axes * (end - first - 1) * LN_2PI), filled(1), filled(0)
         opening = first
         while opening < end - 1:
             size = _choose_points(first, opening, end, chosen)
@@ -193,11 +200,11 @@ def log_likelihood(
                     if after > opening:
                         for i in range(size, n_rows):
                             innovation = load(matrix, i * pitch + j)
-                            misfit += innovation * innovation * load(inverse, j)
+                            deviance += innovation * innovation * load(inverse, j)
                             product, power = multiplied(product, power, pivot)
                 axis += n_alike[axis]
             opening = chosen[size]
-        store(totals, 0, misfit)
+        store(totals, 0, deviance)
         store(totals, 1, product)
         store(totals, 2, power)
         finish(totals, out[row])

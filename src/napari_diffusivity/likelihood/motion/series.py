@@ -12,15 +12,16 @@ from .vectors import WIDTH, filled, load, store, where_positive
 
 # These include both ends, where a parameter often has its best value.
 _NODES = chebyshev.chebpts2(WIDTH)
-_SHARES = (_NODES + 1) / 2
+_FRACTIONS = (_NODES + 1) / 2
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, WIDTH - 1)).T.astype(float, order="C")
 _TO_SLOPE = np.pad(chebyshev.chebder(_TO_SERIES, axis=1), ((0, 0), (0, 1))).copy(order="C")
 _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(WIDTH)
+# Bisection then has the eight digits that a maximum can be located to.
 N_HALVINGS = 26
 
 
 def nodes_between(left: Floats, right: Floats) -> Floats:
-    return left[:, None] + (right - left)[:, None] * _SHARES
+    return left[:, None] + (right - left)[:, None] * _FRACTIONS
 
 
 class Series:
@@ -36,7 +37,7 @@ class Series:
         return np.abs(self._terms[:, -3:]).sum(axis=1)
 
     @cached_property
-    def _top(self) -> tuple[Floats, Floats]:
+    def _peak(self) -> tuple[Floats, Floats]:
         best = self.values.argmax(axis=1)
         around = _NODES.take(best - 1, mode="clip"), _NODES.take(best + 1, mode="clip")
         at = _bisect(_transform(self.values, _TO_SLOPE), np.zeros(len(best)), *around)
@@ -44,45 +45,45 @@ class Series:
 
     @property
     def peak(self) -> Floats:
-        return self._place(self._top[0])
+        return self._rescaled(self._peak[0])
 
     @property
-    def height(self) -> Floats:
-        return self._top[1]
+    def maximum(self) -> Floats:
+        return self._peak[1]
 
     def limits(self, level: Floats) -> tuple[Floats, Floats]:
         """The outermost places at which each curve reaches its level; the peak if it never does."""
         low, high = self._limits(level)
-        return self._place(low), self._place(high)
+        return self._rescaled(low), self._rescaled(high)
 
     def quadrature(self, depth: float) -> tuple[Floats, Floats]:
-        """Places, and weights for integrals of exp(curve - height) down to this depth."""
-        low, high = self._limits(self.height - depth)
+        """Places, and weights for integrals of exp(curve - maximum) down to this depth."""
+        low, high = self._limits(self.maximum - depth)
         half = (high - low)[:, None] / 2
         at = low[:, None] + half * (_GAUSS_NODES + 1)
-        density = np.exp(np.minimum(_evaluate(self._terms, at) - self.height[:, None], depth))
+        density = np.exp(np.minimum(_evaluate(self._terms, at) - self.maximum[:, None], depth))
         radius = (self.right - self.left)[:, None] / 2
         return self.left[:, None] + radius * (at + 1), density * _GAUSS_WEIGHTS * half * radius
 
     def _limits(self, level: Floats) -> tuple[Floats, Floats]:
-        low, below, high, above = _brackets(self.values, level, self._top[0], _NODES)
+        low, below, high, above = _brackets(self.values, level, self._peak[0], _NODES)
         return _bisect(self._terms, level, low, below), _bisect(self._terms, level, high, above)
 
-    def _place(self, x: Floats) -> Floats:
+    def _rescaled(self, x: Floats) -> Floats:
         return (self.left * (1 - x) + self.right * (1 + x)) / 2
 
 
 def bracket(
-    values_at: Callable[[Ints, Floats], Floats], reach: Floats, depth: float
+    values_at: Callable[[Ints, Floats], Floats], extent: Floats, depth: float
 ) -> tuple[Floats, Floats]:
-    """Scan curves from zero, for two places between which lies all within ``depth`` of the top.
+    """Scan curves from zero, for two places between which lies all within ``depth`` of the peak.
 
-    The scan goes on beyond ``reach`` where a curve has not fallen by then.
+    The scan goes on beyond ``extent`` where a curve has not fallen by then.
     """
-    short, cells = np.arange(len(reach)), np.arange(WIDTH, dtype=float)
-    cell, first, last = reach / (WIDTH - 1), np.empty_like(short), np.empty_like(short)
+    short, cells = np.arange(len(extent)), np.arange(WIDTH, dtype=float)
+    cell, first, last = extent / (WIDTH - 1), np.empty_like(short), np.empty_like(short)
     for _ in range(6):
-        first[short], last[short] = near_top(values_at(short, cell[short, None] * cells), depth)
+        first[short], last[short] = near_maximum(values_at(short, cell[short, None] * cells), depth)
         left, right = np.maximum(first - 1, 0) * cell, (last + 1) * cell
         short = short[last[short] == WIDTH - 1]
         if len(short) == 0:
@@ -92,16 +93,16 @@ def bracket(
 
 
 @kernel
-def near_top(values: Floats, depth: float) -> tuple[Ints, Ints]:
+def near_maximum(values: Floats, depth: float) -> tuple[Ints, Ints]:
     """The first and the last column of each row that is within ``depth`` of its highest."""
     first, last = np.empty(len(values), np.int64), np.empty(len(values), np.int64)
     for row in range(len(values)):
-        top, low, high = -np.inf, 0, 0
+        highest, low, high = -np.inf, 0, 0
         for j in range(WIDTH):
-            top = values[row, j] if values[row, j] > top else top
+            highest = values[row, j] if values[row, j] > highest else highest
         for j in range(WIDTH):
-            high = j if values[row, j] >= top - depth else high
-            low = WIDTH - 1 - j if values[row, WIDTH - 1 - j] >= top - depth else low
+            high = j if values[row, j] >= highest - depth else high
+            low = WIDTH - 1 - j if values[row, WIDTH - 1 - j] >= highest - depth else low
         first[row], last[row] = low, high
     return first, last
 

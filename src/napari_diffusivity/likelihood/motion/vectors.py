@@ -15,6 +15,7 @@ from ...base.arrays import Floats
 from ...base.compiled import kernel
 from ..logarithms import log_scaled
 
+# Two of the widest vector registers, which hold eight numbers each.
 WIDTH = 16
 
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
