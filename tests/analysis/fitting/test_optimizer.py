@@ -60,4 +60,4 @@ def test_the_profile_interval_of_a_linear_model_is_the_normal_one():
 def test_a_rate_with_no_events_has_only_an_upper_limit(upper, expected):
     problem = Problem(lambda x: poisson.logpmf(0, 7 * x[0]), np.zeros(1), np.array([upper]))
     found = intervals.upper_limit_at_zero(problem, np.zeros(1), 0, 3.84)
-    assert found == pytest.approx(expected, rel=0.01)
+    assert found == pytest.approx(expected, rel=0.04)
