@@ -14,13 +14,14 @@ from ..diffusion.pooled import Grouping, group_of_tracks
 from ..fitting.curves import ratio_threshold
 from ..fitting.mixtures import sample_of
 from ..precision.noise import TOLERATED_FACTOR
+from ..precision.sample import LONGEST_PIECE, equal_pieces
 from .fits import PARAMETER_OF
 from .per_track import AUTO, fit_each
 from .pooled import fit_groups
 from .screening import poolable
 
-# Enough to tell the errors to a few per cent, in about a second.
-LONGEST_PIECE, MAX_PIECES = 32, 400
+# Enough pieces of track to tell the precision to a few per cent, in about a second.
+MAX_PIECES = 400
 # With fewer points, the precision is not checked.
 FEWEST_POINTS = 100
 # The tracks of a group that are fitted singly, and the points of each. These bound the time.
@@ -32,14 +33,10 @@ TOLERATED_MISSES = 0.1
 def warnings_of_tracks(tracks: Trajectories) -> list[Notice]:
     """By a pooled fit of pieces of track, since `fit_noise` takes confinement for error."""
     usable = poolable(tracks, 4)
-    lengths = tracks.n_points[usable]
-    if lengths.sum() < FEWEST_POINTS or not tracks.variance.any():
+    if tracks.n_points[usable].sum() < FEWEST_POINTS or not tracks.variance.any():
         return []
-    counts = -(-lengths // LONGEST_PIECE)
-    owner, index = np.repeat(np.arange(len(usable)), counts), ranges(0 * counts, counts)
-    first = tracks.bounds[usable][owner]
-    pieces = Spans.whole(*(first + n * lengths[owner] // counts[owner] for n in (index, index + 1)))
-    members, frame = [sample_of(len(owner), MAX_PIECES)], frame_grid(tracks, usable).interval
+    pieces = Spans.whole(*equal_pieces(tracks, usable, LONGEST_PIECE))
+    members, frame = [sample_of(len(pieces.start), MAX_PIECES)], frame_grid(tracks, usable).interval
     found = fit_groups(points_of(tracks), pieces, members, AUTO, ratio_threshold(0.99), frame)
     return [
         warning(
