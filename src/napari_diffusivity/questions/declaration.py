@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from ..base.errors import InputError
 from ..base.wording import named
@@ -42,6 +42,7 @@ class Question(Generic[Options]):
     without : the settings that it ignores, since they would remove what it measures.
     draws : whether its report has a figure.
     checked : whether its answer rests on free diffusion and correct precisions.
+    models_links : whether, with these options of its own, it allows for wrong links itself.
     rank : its place in lists. Questions from 100 up are listed as detailed checks.
     comparison : a figure of its own by which a batch compares conditions.
     """
@@ -56,6 +57,7 @@ class Question(Generic[Options]):
     without: tuple[str, ...] = ()
     draws: bool = True
     checked: bool = True
+    models_links: Callable[[Mapping[str, Any]], bool] = lambda options: False
     rank: int = 100
     comparison: ComparisonFigure | None = None
 
