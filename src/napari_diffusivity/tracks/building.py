@@ -26,12 +26,6 @@ STILL_FRACTION = 1e-4
 ROWS_TRIED_FIRST = 20_000
 
 
-def build(*arrays: Any, **options: Any) -> Any:
-    from .trajectories import Trajectories
-
-    return Trajectories(**validated_fields(*arrays, **options))
-
-
 def validated_fields(
     track_id: ArrayLike,
     time: Floats,

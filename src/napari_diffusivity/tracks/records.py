@@ -57,6 +57,8 @@ class Calibration:
     error_scale : the factor that has been applied to the precisions.
     error_model : None if the precisions are the source's or the user's.
     exposure_assumed : whether nobody stated the exposure, so that it is the frame interval.
+    pixel_size : by axis, the size of the movie's pixels in ``length_unit``, where it is known.
+    stated_by : for "pixel_size", "frame_interval" and "exposure", either "user" or "source".
     """
 
     length_unit: str
@@ -69,6 +71,8 @@ class Calibration:
     error_scale: float = 1.0
     error_model: ErrorModel | None = None
     exposure_assumed: bool = False
+    pixel_size: dict[str, float] = field(default_factory=dict)
+    stated_by: dict[str, str] = field(default_factory=dict)
 
     @property
     def source_scale(self) -> Floats:

@@ -15,7 +15,7 @@ from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, import_extra
 from ..base.notices import Level, note
 from ..base.units import MICROMETRE, NANOMETRE, PIXEL, length_in, pretty
-from ..base.wording import as_notices, counted, named
+from ..base.wording import counted, named
 from ..base.workers import report
 from ..io.calibration.lengths import settle_lengths
 from ..io.calibration.timing import settle_times
@@ -151,7 +151,7 @@ def link_source(
 
         against_range(figure, quality.step_lengths, max_jump, lengths.unit)
 
-    about_lengths = [each for each in as_notices(lengths.notes) if each.level is Level.WARNING]
+    about_lengths = [each for each in lengths.notes if each.level is Level.WARNING]
     linked = replace(
         source,
         track=pd.Series(track),
