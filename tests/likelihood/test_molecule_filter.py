@@ -77,7 +77,7 @@ def test_wrong_links_and_states_match_a_sum_over_all_explanations(seed):
                 own = [dense_log_likelihood(*part, each) for each in D]
                 total += logsumexp(own, b=share)
         heights.append(total)
-    model, values = model_of(tracks, 2), {"D": D, "share": share, "straying": stray}
+    model, values = model_of(tracks, 2), {"D": D, "share": share, "wrong_linking": stray}
     assert height(model, **values) == pytest.approx(logsumexp(heights), abs=1e-8)
     expected = np.exp(heights - logsumexp(heights)) @ explanations
     np.testing.assert_allclose(model.smooth(model.point(values))[0], expected, atol=1e-9)

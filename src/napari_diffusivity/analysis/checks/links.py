@@ -101,7 +101,7 @@ def wrong_link_chances(tracks: Trajectories) -> Floats:
 
 
 def _needs_wrong_links(fit: Fit) -> bool:
-    if fit.values["straying"] == 0:
+    if fit.values["wrong_linking"] == 0:
         return False
     without = replace(fit.model, wrong_links=False)
     rival = fit_from(without, without.point(fit.values), TRIAL_TOLERANCE)
@@ -118,7 +118,7 @@ def _classify_steps(fit: Fit, observed: Observed) -> tuple[Floats, Floats]:
     values["D"] = np.r_[values["D"], np.max(values["D"]) * np.array(RARE_SPEEDS)]
     values["share"] = np.r_[values["share"], np.full(n_rare, RARE_FRACTION)]
     if fit.model.observed.n_steps < FEWEST_STEPS_FOR_LINKS:
-        values["straying"] = min(float(values["straying"]), USUAL_WRONG_FRACTION)
+        values["wrong_linking"] = min(float(values["wrong_linking"]), USUAL_WRONG_FRACTION)
     model = replace(fit.model.on(observed), n_states=fit.model.n_states + n_rare)
     return model.smooth(model.point({"redrawing": 0.0} | values))
 
@@ -209,7 +209,7 @@ def _refit_wrong_links(fit: Fit, observed: Observed) -> tuple[Fit, float]:
     """On more steps, since rare ones may miss a sample; and the rise in 2 ln L that they give."""
     model = fit.model.on(observed)
     x = np.repeat(fit.x[:, None], LANES, axis=1)
-    x[model.names == "straying"] = np.r_[0, np.geomspace(0.05, 5, LANES - 1)]
+    x[model.names == "wrong_linking"] = np.r_[0, np.geomspace(0.05, 5, LANES - 1)]
     log_likelihoods = model.log_likelihood(x)
     best = Fit(model, x[:, log_likelihoods.argmax()], float(log_likelihoods.max()), fit.converged)
     return best, 2 * (best.log_posterior - float(log_likelihoods[0]))

@@ -48,7 +48,7 @@ class Parameters(NamedTuple):
     redrawing, bleaching, missing : the probabilities, in each frame, that a molecule draws its
         state afresh, that it bleaches, and that it is in focus but not detected.
     inverse_depth : one over the thickness of the focal slab.
-    straying : the probability of a wrong link where a track would otherwise end.
+    wrong_linking : the probability of a wrong link where a track would otherwise end.
     error_factor : the true localization precisions over those in use.
     """
 
@@ -59,7 +59,7 @@ class Parameters(NamedTuple):
     bleaching: Floats
     missing: Floats
     inverse_depth: Floats
-    straying: Floats
+    wrong_linking: Floats
     error_factor: Floats
 
 
@@ -89,7 +89,7 @@ class Chances:
         if recording.models_ends:
             self._model_the_ends()
         else:
-            self.onward = np.broadcast_to(1 - parameters.straying, shape)
+            self.onward = np.broadcast_to(1 - parameters.wrong_linking, shape)
             self.ending = np.ones(self.history.shape)
             self.molecules = np.ones(shape)
             self._in_slab = np.ones(shape)
@@ -136,7 +136,9 @@ class Chances:
         steps = self.history[:n_gaps, old] * linked
         self._counted = self._between_states(steps[0] * self.molecules[0])
         self.transition = self._between_states(steps.sum(axis=0))
-        self.transition += (ends * parameters.straying).T[:, :, None] * parameters.share.T[:, None]
+        self.transition += (ends * parameters.wrong_linking).T[:, :, None] * parameters.share.T[
+            :, None
+        ]
 
     def _between_states(self, by_pair: Floats) -> Floats:
         """Sum the pairs by their first states, as (lane, from, to)."""
@@ -190,8 +192,10 @@ class Chances:
         period["restart"] = parameters.share[histories.first]
         period["first"] = period["restart"] / self.kept.sum(axis=0)
         places = search_volume(recording.search_range, recording.n_axes) * max(recording.n_gaps, 1)
-        period["wrong_link"] = self.ending * parameters.straying / places[:, None, None]
-        period["end"] = self.ending * (1 - parameters.straying) if recording.models_ends else 1.0
+        period["wrong_link"] = self.ending * parameters.wrong_linking / places[:, None, None]
+        period["end"] = (
+            self.ending * (1 - parameters.wrong_linking) if recording.models_ends else 1.0
+        )
         pair["weight"] = self.onward * self._entry
         common = np.zeros(1, COMMON)
         common["variance_scale"] = parameters.error_factor**2

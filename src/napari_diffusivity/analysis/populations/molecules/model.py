@@ -22,7 +22,7 @@ from .observed import Observed
 # The work that a thread takes at a time, in pairs of histories over all its points.
 PAIRS_PER_CHUNK = 1 << 17
 # These probabilities are searched by their odds.
-CHANCES = ("redrawing", "bleaching", "missing", "straying")
+CHANCES = ("redrawing", "bleaching", "missing", "wrong_linking")
 # The standard deviation of a weak prior on ln error_factor, for tracks that cannot tell it from D.
 ERROR_FACTOR_SPREAD = 0.5
 # Fewer steps than this may fill a disc evenly by chance, and so pass for wrong links.
@@ -94,7 +94,7 @@ class Model:
         }
         if self.wrong_links:
             limits = (0.01, 0, 20) if recording.models_ends else (0.002, 0, 0.5)
-            found["straying"] = Coordinate(1, *limits)
+            found["wrong_linking"] = Coordinate(1, *limits)
         if self.dynamics == "switching":
             found["rates"] = Coordinate(n * (n - 1), 0.003 / time, 0, 2 / time)
         if self.dynamics == "redrawn" and n > 1:
@@ -139,7 +139,7 @@ class Model:
             "bleaching": 0.7 / max(further_points, 1),
             "missing": max(0.7 * (1 - self.observed.recording.frequency[0]), 0.01),
             "inverse_depth": 0.15 / self.long_step,
-            "straying": 0.03 if self.observed.recording.models_ends else 0.005,
+            "wrong_linking": 0.03 if self.observed.recording.models_ends else 0.005,
             "error_factor": 1.0,
         }
         values = usual | values

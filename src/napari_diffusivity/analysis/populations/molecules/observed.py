@@ -45,10 +45,6 @@ class Observed:
     usable: tuple[Ints, Runs]
 
     @property
-    def cells(self) -> Localizations:
-        return self.points
-
-    @property
     def n_steps(self) -> int:
         return int(self.runs.n_steps.sum())
 

@@ -58,7 +58,7 @@ def _draw_tracks(fit: Fit) -> tuple[Ints, Ints, Floats]:
     chances = fit.model.chances(fit.x[:, None])
     first, frames, step = _draw_molecules(rng, fit.model, chances)
     # Where ends are not modelled, only a wrong link stops a molecule's track.
-    joining = chances.parameters.straying[0] if recording.models_ends else 1.0
+    joining = chances.parameters.wrong_linking[0] if recording.models_ends else 1.0
     joined = np.flatnonzero(first & (rng.random(len(first)) < joining))
     frames[joined] = 1 + rng.integers(max(recording.n_gaps, 1), size=len(joined))
     jump = rng.normal(size=(len(joined), recording.n_axes))

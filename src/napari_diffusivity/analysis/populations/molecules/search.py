@@ -27,10 +27,6 @@ class Fit:
     converged: bool
 
     @property
-    def height(self) -> float:
-        return self.log_posterior
-
-    @property
     def values(self) -> Values:
         return self.model.values(self.x)
 
@@ -62,9 +58,6 @@ def fit_from(
         return bool(predicted_gain < NEARLY_CONVERGED and bic > bic_to_beat + HOPELESS_BIC)
 
     return Fit(model, *maximize(problem_of(model), start, tolerance=tolerance, give_up=is_hopeless))
-
-
-climb = fit_from
 
 
 def _derivatives(model: Model, x: Floats) -> Derivatives:
