@@ -79,6 +79,7 @@ class Report:
     draw : takes a matplotlib figure, and if ``scaled`` also the layer's colour ``scale``.
     details : further values that an export records, but that are not compared.
     remedy : changes to the settings that put what was found to use.
+    method : one or two sentences in the past tense, for the methods paragraph.
     name, options : the question and its own options, which `Question.ask` fills in.
     """
 
@@ -93,6 +94,7 @@ class Report:
     on_layer: Features | DiffusionMap | None = None
     details: dict[str, Any] = field(default_factory=dict)
     remedy: dict[str, Any] | None = None
+    method: str = ""
     adjustable: Adjustable | None = None
     name: str = ""
     options: dict[str, Any] = field(default_factory=dict)
