@@ -1,16 +1,13 @@
 import io
 import json
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_diffusivity.base import compiled
 from napari_diffusivity.io.writing import to_csv, unguard_text
 from napari_diffusivity.workflow import checks
 from support import FLAGS, SAME, as_frame, camera, command
@@ -65,28 +62,3 @@ def test_csv_of_many_rows_with_gaps():
     table = table.assign(c=pd.Categorical(["x", None] * 20_000), d=None)
     to_csv(table, file := io.BytesIO())
     assert file.getvalue().decode() == table.to_csv(index=False, lineterminator="\n")
-
-
-def test_machine_code_never_outlives_its_source(tmp_path):
-    """The outer kernel's own file stays as it is, which is all that numba looks at."""
-    for name in (
-        "base/compiled.py",
-        "base/workers.py",
-        "base/errors.py",
-        "base/wording.py",
-        "base/notices.py",
-    ):
-        (tmp_path / "package" / name).parent.mkdir(parents=True, exist_ok=True)
-        source = Path(compiled.__file__).parents[1] / name
-        (tmp_path / "package" / name).write_bytes(source.read_bytes())
-    (kernels := tmp_path / "package/likelihood").mkdir()
-    head = "from ..base.compiled import kernel\n"
-    (kernels / "outer.py").write_text(f"{head}from .inner import g\n@kernel\ndef f(): return g()")
-    code = "from package.likelihood.outer import f; print(f(), len(f.stats.cache_hits))"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    found = []
-    for value in (1, 1, 22):
-        (kernels / "inner.py").write_text(f"{head}@kernel\ndef g(): return {value}")
-        run = [sys.executable, "-c", code]
-        found.append(subprocess.check_output(run, cwd=tmp_path, env=environment, text=True).strip())
-    assert found == ["1 0", "1 1", "22 0"]

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -8,6 +9,7 @@ from napari_diffusivity.workflow import export as exporting
 from napari_diffusivity.workflow.loading import open_source
 from napari_diffusivity.workflow.main_job import analyse, estimate_report, prepare
 from napari_diffusivity.workflow.settings import Filter, Settings
+from napari_diffusivity.workflow.settings_file import read_settings
 from support import CALIBRATION, ROOT, assert_expected, clean
 
 
@@ -26,7 +28,7 @@ def test_the_table_and_its_settings(tmp_path, name, read):
     assert (saved["version"], saved["units"]["D"]) == (nd.__version__, "um^2/s")
     assert saved["in_use"]["exposure"] == 0.02
     assert any("exposure" in note for note in saved["notes"])
-    assert exporting.read_settings(description)[0] == Settings(**CALIBRATION)
+    assert read_settings(description)[0] == Settings(**CALIBRATION)
 
 
 def test_ids_that_look_like_formulas_stay_text(tmp_path):
@@ -44,7 +46,7 @@ def test_a_failure_leaves_existing_files_as_they_were(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "a.csv").write_text("earlier")
-    monkeypatch.setattr(exporting, "write_json", full)
+    monkeypatch.setattr(Path, "write_bytes", full)
     with pytest.raises(nd.InputError, match="No space"):
         export(tmp_path / "a.csv")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "earlier"}
@@ -59,9 +61,9 @@ def test_another_programs_json_is_spared(tmp_path):
 def test_version_1_settings_still_open_and_newer_ones_are_refused(tmp_path):
     saved = ROOT / "tests/data/saved/settings_v1.json"
     expected = Settings("100 nm", "0.02", sigma=["y_err", "x_err"], filter=Filter(D_min=0.1))
-    assert exporting.read_settings(saved)[0] == expected
+    assert read_settings(saved)[0] == expected
     (newer := tmp_path / "a.json").write_text(
         json.dumps(json.loads(saved.read_bytes()) | {"format_version": 3})
     )
     with pytest.raises(nd.InputError, match="newer"):
-        exporting.read_settings(newer)
+        read_settings(newer)

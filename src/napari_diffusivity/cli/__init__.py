@@ -10,7 +10,7 @@ import typer
 from .. import __version__
 from ..base.workers import COMPILING
 from ..questions import all_questions
-from . import demo, files
+from . import batch, demo, linking
 from .asking import command_for
 from .console import survive_any_encoding, tell
 
@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 for question in all_questions().values():
     app.command(question.name, help=question.purpose)(command_for(question))
-for command in (files.spots, files.link, files.batch, demo.demo):
+for command in (linking.spots, linking.link, batch.batch, demo.demo):
     app.command()(command)
 
 
@@ -44,7 +44,7 @@ def _options(
 
 
 def with_patterns_joined(arguments: list[str]) -> list[str]:
-    """On Windows, typer expands what matches files, which "--pattern=*.csv" cannot."""
+    """Join a pattern to its flag, since on Windows typer would expand "*.csv" into file names."""
     joined: list[str] = []
     for argument in arguments:
         if joined and joined[-1] == "--pattern":

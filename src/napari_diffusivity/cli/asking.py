@@ -12,11 +12,11 @@ from ..base.errors import InputError
 from ..base.wording import named
 from ..questions.declaration import Question
 from ..questions.options import Fitting
-from .console import tell, tell_notes
+from .console import tell, tell_notices
 from .options import SHARED, flag, given_among, parameter, with_settings
 
 if TYPE_CHECKING:
-    from ..workflow.export import Replay
+    from ..workflow.settings_file import Replay
 
 File = Annotated[
     Path | None, typer.Argument(help="A track file. Default: the one that --settings names.")
@@ -33,10 +33,11 @@ NoChecks = Annotated[
 
 def command_for(question: Question[Any]) -> Callable[..., None]:
     own = question.own_options
-    unused = {each.name for each in fields(Fitting)} - {
-        each.name for each in fields(question.options)
-    }
-    flags = [parameter("figure", Figure)] * question.draws + [flag(*each) for each in own.items()]
+    used = {each.name for each in fields(question.options)}
+    unused = {each.name for each in fields(Fitting) if each.name not in used}
+    flags = [flag(name, option) for name, option in own.items()]
+    if question.draws:
+        flags.insert(0, parameter("figure", Figure))
     flags.append(parameter("no_checks", NoChecks))
 
     @with_settings(SHARED.keys() - unused - set(question.without), flags)
@@ -61,34 +62,45 @@ def _run(
     figure: Path | None,
     checks: bool,
 ) -> None:
+    from ..io.transaction import check_output
     from ..io.writing import check_figure_path, check_table_path, to_csv
-    from ..workflow.export import add_warnings, export
-    from ..workflow.main_job import ask, prepare_file, with_filter
+    from ..tracks.trajectories import notices_of
+    from ..workflow.export import UNCHECKED, export, record_checks
+    from ..workflow.main_job import ask, option_files, prepare_file, with_filter
 
-    if (path := file or replay.source) is None:
+    path = file or replay.source
+    if path is None:
         raise InputError("Name a track file.")
     if output:
         check_table_path(output)
+        check_output(output, [path])
     if figure:
         check_figure_path(figure)
-    notes = replay.notes + (() if file else replay.source_notes)
-    whole = prepare_file(path, replay.settings, notes)
+    notices = replay.notices if file else (*replay.notices, *replay.source_notices)
+    whole = prepare_file(path, replay.settings, notices)
     prepared = with_filter(whole)
     report = ask(question, prepared, options)
-    if figure and report.draw:
-        from ..plots.style import save_figure
-
-        save_figure(report.draw, figure)
-    tell_notes(prepared.tracks.notes, report.summary)
+    inputs = [*prepared.inputs, *option_files(question, options), *filter(None, [replay.path])]
+    tell_notices(
+        [*notices_of(prepared.tracks), *report.notices], [report.headline, *report.context]
+    )
+    checks = checks and question.checked
     if output:
-        written = export(report, prepared, output)
+        # The checks take longer than the table, so it is written first.
+        exported = prepared.with_notices([UNCHECKED]) if checks else prepared
+        written = export(report, exported, output, inputs=inputs, figure=figure)
         tell([f"Wrote {', '.join(map(str, written))}"])
     else:
+        if figure and report.draw:
+            from ..plots.style import save_figure
+
+            save_figure(report.draw, figure, inputs=inputs)
         to_csv(report.table, sys.stdout.buffer)
         sys.stdout.flush()
     if checks:
-        from ..workflow.checks import verdicts_for, warnings_of
+        from ..workflow.checks import notices_of_checks, verdicts_for
 
-        tell(warnings := warnings_of(verdicts_for(question, whole)))
-        if output and warnings:
-            add_warnings(written[-1], warnings)
+        found = notices_of_checks(verdicts_for(question, whole))
+        tell_notices(found)
+        if output:
+            record_checks(written[-1], found)

@@ -9,13 +9,17 @@ from contextlib import contextmanager
 import typer
 
 from ..base.errors import InputError
-from ..base.wording import Caution, Face, cautions, plain_notes, speaking
+from ..base.notices import Level, Notice, texts
+from ..base.wording import Interface, worded_for
 from ..base.workers import watching
-from ..io.inputs_in_use import protecting
 from ..questions import all_questions
 from ..questions.options import declared
 from ..workflow.settings import Settings
 
+OUT_OF_MEMORY = (
+    "This computer ran out of memory. Close other programs, or split the data into smaller files."
+)
+# What to print for a character that the terminal's encoding lacks.
 _PLAIN = {"µ": "u", "μ": "u", "²": "^2", "×": "x", "…": "...", "−": "-"}
 
 
@@ -35,25 +39,28 @@ def survive_any_encoding() -> None:
 
 def tell(lines: Iterable[str]) -> None:
     for line in lines:
-        print(f"Warning: {line}" if isinstance(line, Caution) else line, file=sys.stderr)
+        print(line, file=sys.stderr)
 
 
-def tell_notes(notes: Sequence[str], summary: Sequence[str] = ()) -> None:
-    """Warnings come last, where they are seen."""
-    tell([*(f"Note: {note}" for note in plain_notes(notes)), *plain_notes(summary)])
-    tell(cautions([*notes, *summary]))
+def tell_notices(
+    notices: Sequence[Notice], lines: Iterable[str] = (), *, note_prefix: str = "Note: "
+) -> None:
+    """Print the notes, then these lines and the findings. Warnings come last, to be seen."""
+    tell(note_prefix + text for text in texts(notices, Level.NOTE))
+    tell([*lines, *texts(notices, Level.FINDING)])
+    tell(f"Warning: {text}" for text in texts(notices, Level.WARNING))
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Word messages for the command line, guard its inputs, and end with no traceback."""
+    """Word messages for the command line, and end a failure with a message and no traceback."""
     options = [declared(Settings), *(each.own_options for each in all_questions().values())]
     flags = {name: each.flags[0] for own in options for name, each in own.items() if each.flags}
     try:
-        with speaking(Face("command", flags)), protecting():
+        with worded_for(Interface("command", flags)):
             yield
-    except InputError as error:
-        tell([f"Error: {error}"])
+    except (InputError, MemoryError) as error:
+        tell([f"Error: {OUT_OF_MEMORY if isinstance(error, MemoryError) else error}"])
         raise typer.Exit(1) from error
 
 

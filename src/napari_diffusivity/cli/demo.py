@@ -9,12 +9,13 @@ from pathlib import Path
 from .console import plain_errors, tell
 
 # Qt aborts the whole process when it cannot reach a display, so another process tries first.
-_PROBE = """
+_NO_BINDING = 3
+_PROBE = f"""
 import sys
 try:
     from qtpy.QtWidgets import QApplication
 except Exception:
-    sys.exit(3)
+    sys.exit({_NO_BINDING})
 sys.exit(4 if QApplication([]).platformName() in ("offscreen", "minimal") else 0)
 """
 
@@ -35,7 +36,7 @@ def _why_no_window() -> str | None:
     if sys.platform == "linux" and not has_display:
         return "There is no display"
     status = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True).returncode
-    if status == 3:
+    if status == _NO_BINDING:
         return 'No Qt binding could be loaded (python -m pip install "napari[pyqt6]" adds one)'
     return "Qt cannot open a window on this display" if status else None
 

@@ -17,7 +17,7 @@ from ..workflow.settings import Settings, overridden
 from .console import plain_errors
 
 if TYPE_CHECKING:
-    from ..workflow.export import Replay
+    from ..workflow.settings_file import Replay
 
 SHARED = declared(Settings)
 _SettingsFile = Annotated[
@@ -33,11 +33,12 @@ def parameter(name: str, annotation: object) -> inspect.Parameter:
 
 
 def flag(name: str, option: Option) -> inspect.Parameter:
-    """Its value is None unless it is given, so that a settings file can fill it in."""
+    """An option's flag. It is None unless given, so that a settings file can fill it in."""
     default = option.empty or option.default
     text = f"{option.help} Default: {default}." if default else option.help
     kind: Any = list[str] if option.repeated else option.typed_as
-    text += " May be repeated." * (option.repeated and "Repeat" not in text)
+    if option.repeated and "Repeat" not in text:
+        text += " May be repeated."
     return parameter(name, Annotated[kind | None, typer.Option(*option.flags, help=text)])
 
 
@@ -58,12 +59,14 @@ def with_settings(
         def run(**values: Any) -> None:
             with plain_errors():
                 given = given_among({name: values.pop(name) for name in shared})
-                command(_gather(values.pop("settings_file", None), given), **values)
+                command(_replay_with_flags(values.pop("settings_file", None), given), **values)
 
+        # typer builds the command from this signature.
         written = list(inspect.signature(command).parameters.values())[1:]
         parameters = [each for each in written if each.kind != each.VAR_KEYWORD]
         parameters += [*own, *(flag(name, SHARED[name]) for name in SHARED if name in shared)]
-        parameters += [parameter("settings_file", _SettingsFile)] * replays
+        if replays:
+            parameters.append(parameter("settings_file", _SettingsFile))
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {each.name: each.annotation for each in parameters}
         return run
@@ -71,8 +74,8 @@ def with_settings(
     return decorate
 
 
-def _gather(path: Path | None, given: dict[str, Any]) -> Replay:
-    from ..workflow.export import Replay, read_settings
+def _replay_with_flags(path: Path | None, given: dict[str, Any]) -> Replay:
+    from ..workflow.settings_file import Replay, read_settings
 
     replay = read_settings(path) if path else Replay(Settings())
     for name in {"sigma", "variance"} & set(given):

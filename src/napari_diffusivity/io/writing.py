@@ -1,11 +1,7 @@
-"""Write files whole or not at all, and keep text as text in spreadsheets."""
+"""Write tables with every digit, and keep text as text in spreadsheets."""
 
-import os
-import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -13,47 +9,27 @@ import pyarrow.compute as pc
 
 from ..base.errors import InputError
 from ..base.workers import map_chunks
-from .inputs_in_use import refuse_inputs
+
+Texts = TypeVar("Texts", pd.Series, pd.Index)
 
 PARQUET_SUFFIXES = (".parquet", ".pq")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+# Rows that one thread turns into text at a time.
 _ROWS_PER_CHUNK = 1 << 14
 # A spreadsheet runs a cell that starts like this as a formula, unless an apostrophe comes first.
 _FORMULA_START = r"^('*[=+\-@\t\r])"
-
-
-@contextmanager
-def replacing(*paths: Path) -> Iterator[list[Path]]:
-    """Yield temporary paths, which take the place of ``paths`` only if all goes well."""
-    drafts = [path.with_name(f".{secrets.token_hex(4)}.part{path.suffix}") for path in paths]
-    try:
-        refuse_inputs(paths)
-        for path in paths:
-            if not path.parent.is_dir():
-                raise InputError(f"Cannot write {path}: the folder does not exist.")
-            if path.exists() and not path.is_file():
-                raise InputError(f"Cannot write {path}: it is a folder or a device.")
-        yield drafts
-        for draft, path in zip(drafts, paths, strict=True):
-            os.replace(draft, path)  # noqa: PTH105
-    except OSError as error:
-        raise InputError(f"Cannot write {paths[0]}: {error.strerror or error}.") from error
-    finally:
-        for draft in drafts:
-            with suppress(OSError):
-                draft.unlink()
 
 
 def is_text(column: pd.Series) -> bool:
     return column.dtype.kind in "OU"
 
 
-def guard_text(text: Any) -> Any:
+def guard_text(text: Texts) -> Texts:
     """Put an apostrophe before text that a spreadsheet would run. `unguard_text` undoes it."""
     return text.str.replace(_FORMULA_START, r"'\1", regex=True)
 
 
-def unguard_text(text: Any) -> Any:
+def unguard_text(text: Texts) -> Texts:
     return text.str.replace("^'" + _FORMULA_START[1:], r"\1", regex=True)
 
 
@@ -81,7 +57,7 @@ def to_csv(table: pd.DataFrame, file: BinaryIO) -> None:
         file.write(b"\n")
 
 
-def _as_cells(column: Any) -> Any:
+def _as_cells(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     """As pandas would write them, so that each column is read back with its type."""
     if isinstance(column, pa.ChunkedArray):
         column = column.combine_chunks()
@@ -98,11 +74,12 @@ def _as_cells(column: Any) -> Any:
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Write as Parquet or CSV, by the suffix. Use it inside `replacing`."""
-    if path.suffix.lower() in PARQUET_SUFFIXES:
-        table.to_parquet(path, index=False)
-    else:
-        with path.open("wb") as file:
+    """Write as Parquet or CSV, by the suffix. ``path`` is a draft from a transaction."""
+    # pyarrow gets the open file, since it cannot open a path that is not UTF-8.
+    with path.open("wb") as file:
+        if path.suffix.lower() in PARQUET_SUFFIXES:
+            file.write(table.to_parquet(index=False))
+        else:
             to_csv(table, file)
 
 

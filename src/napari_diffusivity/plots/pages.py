@@ -12,8 +12,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure, SubFigure
 
 from ..base.arrays import Floats, Ints
+from ..base.notices import Level, Notice
 from ..base.units import pretty
-from ..base.wording import Caution
 from .colours import ColourScale
 from .distributions import histogram
 from .style import drawable, finish
@@ -31,15 +31,17 @@ class Report(ExitStack):
         self.enter_context(rc_context({"pdf.fonttype": 42}))
         self._pdf = self.enter_context(PdfPages(path, metadata={"CreationDate": None}))
 
-    def add(self, title: str, draw: Callable[[Any], object] | None, lines: Sequence[str]) -> None:
+    def add(
+        self, title: str, draw: Callable[[Any], object] | None, lines: Sequence[Notice]
+    ) -> None:
         """Text that does not fit runs on to further pages."""
-        rows = [
-            (part, _WARNING if isinstance(line, Caution) else "black")
-            for line in lines
-            for part in textwrap.wrap(
-                drawable("Warning: " * isinstance(line, Caution) + line), LETTERS_PER_LINE
+        rows = []
+        for line in lines:
+            prefix, colour = (
+                ("Warning: ", _WARNING) if line.level is Level.WARNING else ("", "black")
             )
-        ]
+            wrapped = textwrap.wrap(drawable(prefix + line.text), LETTERS_PER_LINE)
+            rows += [(part, colour) for part in wrapped]
         while True:
             figure, top = Figure(A4), 0.92
             if draw:

@@ -1,8 +1,7 @@
 """What all figures share: axes, themes and saving."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,14 +12,18 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from ..base.units import pretty
-from ..io.writing import check_figure_path, replacing
+from ..io.transaction import transaction
+from ..io.writing import check_figure_path
 from .colours import N_COLOURS, ColourScale
 
-Draw = Callable[[Figure], Any]
+Draw = Callable[[Figure], object]
 # Both are legible on white and on napari's dark theme.
 BLUE, ORANGE = "#3b8fd4", "#e8822a"
 MUTED = "#8a8f98"
-MAX_LABELS = 30
+# More names than this cannot be read along an axis, and more letters must stand upright.
+MAX_LABELS, MAX_LEVEL_LETTERS = 30, 45
+# Of a saved figure, in inches.
+SIZE = (6.0, 4.0)
 
 
 def D_label(unit: str) -> str:
@@ -38,10 +41,11 @@ def plain_log_ticks(axis: Axis) -> None:
 
 
 def name_places(axes: Axes, names: list[object]) -> None:
+    """Label the positions 0, 1, 2 and so on of the x axis."""
     every = len(names) // MAX_LABELS + 1
     labels = [drawable(str(name)) for name in names[::every]]
-    upright = sum(map(len, labels)) > 45
-    axes.set_xticks(range(0, len(names), every), labels, rotation=90 * upright, parse_math=False)
+    rotation = 90 if sum(map(len, labels)) > MAX_LEVEL_LETTERS else 0
+    axes.set_xticks(range(0, len(names), every), labels, rotation=rotation, parse_math=False)
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
@@ -79,16 +83,23 @@ def finish(figure: Figure, ink: str, paper: str, font_size: float) -> None:
     _style(figure.texts, ink, font_size)
 
 
-def _style(texts: Any, ink: str, font_size: float) -> None:
+def _style(texts: Iterable[Text], ink: str, font_size: float) -> None:
     for text in texts:
         Text.set(text, color=ink, fontsize=font_size, parse_math=False)
 
 
-def save_figure(draw: Draw, path: Path, size: tuple[float, float] = (6.0, 4.0)) -> None:
-    """Draw afresh on white, whatever the theme on screen."""
+def save_figure(
+    draw: Draw, path: Path, size: tuple[float, float] = SIZE, *, inputs: Iterable[Path] = ()
+) -> None:
+    """Save one figure by itself, unless that would replace one of ``inputs``."""
     check_figure_path(path)
+    with transaction(inputs) as outputs, outputs.writing(path) as draft:
+        write_figure(draw, draft, size)
+
+
+def write_figure(draw: Draw, draft: Path, size: tuple[float, float] = SIZE) -> None:
+    """Draw afresh on white, whatever the theme on screen, into a draft from a transaction."""
     figure = Figure(figsize=size, dpi=200, layout="constrained")
     draw(figure)
     finish(figure, "black", "white", 10)
-    with replacing(path) as (draft,):
-        figure.savefig(draft)
+    figure.savefig(draft)

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import ColumnError
-from ..base.wording import speaking
+from ..base.wording import worded_for
 from ..io.columns.assigning import source_of_table
 from ..io.columns.choosing import Columns
 from ..io.formats import saved
 from ..io.formats.files import holds_localizations, may_be_table, read_file
-from ..io.inputs_in_use import protecting
 from ..io.layers.record import LayerRecord, record_of_source, record_of_state
 from .wording import widget_face
 
@@ -40,7 +39,7 @@ def read(path: str | list[str]) -> list[LayerData]:
     layers = []
     for each in _paths(path):
         try:
-            record = _with_window_alive(partial(read_record, each))
+            record = _keeping_window_responsive(partial(read_record, each))
         except ColumnError:
             _offer_chooser(each)
             raise
@@ -50,19 +49,19 @@ def read(path: str | list[str]) -> list[LayerData]:
     return layers
 
 
-def _with_window_alive(work: Callable[[], LayerRecord]) -> LayerRecord:
-    """napari calls readers on the GUI thread and needs their result, so it paints while we wait."""
+def _keeping_window_responsive(work: Callable[[], LayerRecord]) -> LayerRecord:
+    """napari calls readers on the GUI thread and needs their result, so Qt repaints meanwhile."""
     from ..workflow.precompile import warm_up
 
-    def spoken_work() -> LayerRecord:
-        with speaking(widget_face()):
+    def worded_for_widgets() -> LayerRecord:
+        with worded_for(widget_face()):
             return work()
 
     qt = sys.modules.get("qtpy.QtCore")
     if qt is None or qt.QCoreApplication.instance() is None:
-        return spoken_work()
+        return worded_for_widgets()
     with futures.ThreadPoolExecutor(1) as pool:
-        reading = pool.submit(spoken_work)
+        reading = pool.submit(worded_for_widgets)
         while futures.wait([reading], 0.05).not_done:
             qt.QCoreApplication.processEvents(
                 qt.QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents
@@ -72,7 +71,7 @@ def _with_window_alive(work: Callable[[], LayerRecord]) -> LayerRecord:
 
 
 def open_layer(path: Path, columns: Columns | None, table: str | None) -> Any:
-    """Safe off the GUI thread, where napari's seconds of building a large layer belong too."""
+    """Read a file and build its layer, which can take seconds. Safe off the GUI thread."""
     from napari.layers import Layer
 
     return Layer.create(*layer_data(read_record(path, columns, table)))
@@ -117,10 +116,10 @@ def layer_data(record: LayerRecord) -> LayerData:
 def write_tracks(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     target = Path(path) if Path(path).suffix else Path(path).with_suffix(".csv")
     record = record_of_state("tracks", data, attributes)
-    opened = [Path(name) for name in [record.state.get("path")] if name]
+    origin = record.state.get("path")
     # A layer may be saved over the saved layer that it is, but not over a tracker's file.
-    with protecting(path for path in opened if not saved.is_saved_layer(path)):
-        saved.write(record, target)
+    is_trackers_file = origin and not saved.is_saved_layer(Path(origin))
+    saved.write(record, target, inputs=[Path(origin)] if is_trackers_file else [])
     return [str(target)]
 
 

@@ -17,7 +17,7 @@ from ..analysis.fitting.mixtures import sample_of
 from ..base.errors import InputError
 from ..base.notices import Notice, warning
 from ..base.units import pretty
-from ..base.wording import as_strings, by_interface, named
+from ..base.wording import by_interface, named
 from ..questions.declaration import Question
 from ..tracks.trajectories import Trajectories, calibration_of, changed, select, usable_tracks
 from .main_job import Prepared
@@ -76,10 +76,6 @@ def verdicts_for(question: Question[Any], prepared: Prepared) -> list[Doubt | st
 
 def warned(prepared: Prepared, verdicts: Iterable[Doubt | str]) -> Prepared:
     return replace(prepared, tracks=changed(prepared.tracks, *notices_of_checks(verdicts)))
-
-
-def warnings_of(verdicts: Iterable[Doubt | str]) -> list[str]:
-    return list(as_strings(notices_of_checks(verdicts)))
 
 
 def notices_of_checks(verdicts: Iterable[Doubt | str]) -> list[Notice]:

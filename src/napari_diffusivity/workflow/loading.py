@@ -1,6 +1,7 @@
 """From whatever the user has to `Trajectories`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,37 +9,43 @@ from typing import Any
 import pandas as pd
 
 from ..base.errors import InputError
+from ..base.notices import note
 from ..base.wording import named
 from ..io.calibration.calibrate import calibrate
 from ..io.columns.assigning import source_of_table
 from ..io.columns.choosing import Columns
 from ..io.columns.source import Source
-from ..io.formats.files import read_file
-from ..io.inputs_in_use import note_input
+from ..io.formats.files import input_files, read_file
 from ..io.layers.reading import source_of_record
-from ..io.layers.record import LayerRecord, layer_kind, record_of_layer
-from ..io.table import KEY, Table
+from ..io.layers.record import LayerRecord, NapariLayer, layer_kind, record_of_layer
+from ..io.table import table_of_dataframe
 from ..tracks.placement import Placement
 from ..tracks.trajectories import Trajectories
 from .errors import with_chosen_errors
 from .settings import Settings
 
+# Whatever tracks or localizations can be read from.
+Readable = str | os.PathLike[str] | pd.DataFrame | NapariLayer | Source
+# One number, a text with its unit, or one of those for each axis.
+PerAxis = float | str | Sequence[float | str]
+
+# The settings that a layer remembers.
 _CALIBRATION = ("pixel_size", "length_scale", "frame_interval", "exposure")
-_ERRORS = ("sigma", "variance", "errors_from", "errors", "brightness", "error_scale")
+_PRECISION = ("sigma", "variance", "errors_from", "errors", "brightness")
 
 
 def load(
-    source: Any,
+    source: Readable,
     *,
-    pixel_size: Any = None,
+    pixel_size: PerAxis | None = None,
     frame_interval: float | str | None = None,
     exposure: float | str | None = None,
-    sigma: Any = None,
-    variance: Any = None,
+    sigma: PerAxis | None = None,
+    variance: PerAxis | None = None,
     columns: Columns | None = None,
-    errors_from: Any = None,
+    errors_from: Readable | None = None,
     error_scale: float | None = None,
-    length_scale: Any = None,
+    length_scale: PerAxis | None = None,
     table: str | None = None,
     errors: str | None = None,
     brightness: str | None = None,
@@ -49,99 +56,146 @@ def load(
 
     Parameters
     ----------
-    pixel_size : in µm, or text such as ``"160 nm"``; one value, or one an axis as (z, y, x).
+    source : str, path, DataFrame or Tracks layer
+        The tracks. A file's format is told from its content.
+    pixel_size : float, str or sequence, optional
+        In µm, or text such as ``"160 nm"``; one value, or one for each axis as (z, y, x).
         Positions that the source states in physical units are never scaled by it.
-    frame_interval, exposure : in seconds, or text. The exposure may name a column. It defaults to
-        what the source records, or else to the frame interval.
-    sigma, variance : the localization error, as a column name, one name an axis, or a constant
-        in the result's length unit. Known columns are found unasked. With none, they are
-        fitted to the data.
-    columns : columns, by name or by number from 1, for the roles ``track_id``, ``frame``, ``time``,
+    frame_interval : float or str, optional
+        The time from one frame to the next, in seconds or as text such as ``"20 ms"``.
+    exposure : float or str, optional
+        How long the molecules are lit in each frame, in seconds, as text, or as the name of a
+        column. It defaults to what the source records, or else to the frame interval.
+    sigma : float, str or sequence, optional
+        The localization precision as a standard deviation: a column name, or a constant in the
+        result's unit of length; one value, or one for each axis. Known columns are found without
+        it. If there is none, the precision is fitted to the tracks.
+    variance : float, str or sequence, optional
+        The same as ``sigma``, but squared.
+    columns : dict, optional
+        Columns, by name or by number from 1, for the roles ``track_id``, ``frame``, ``time``,
         ``z``, ``y``, ``x`` and ``group``, within which ids start again. ``None`` leaves a role
         unused. A unit may follow a column that states none, as in ``"t [ms]"``.
-    errors_from : a Points layer, table or file with the errors, matched by frame and position.
-    error_scale : a factor on the errors, such as the one `fit_noise` finds.
-    length_scale : corrects lengths that the source states; one factor, or one an axis.
-    table : which table or sheet to read, in a file that has several.
-    errors : ``"reported"``, those ``"scaled"`` by a fitted factor, a fitted ``"constant"``, a law
-        of ``"brightness"``, or the ``"best"`` of `compare_errors`. By default the reported ones if
-        there are any, and else the best.
-    brightness : the feature for that law. Known ones are tried unasked.
-    skip_first, stride : leave out each track's first points; use every nth frame.
+    errors_from : str, path, DataFrame or Points layer, optional
+        Localizations that hold the precisions. They are matched by frame and position.
+    error_scale : float, optional
+        A factor on the precisions, such as the one that `fit_noise` finds.
+    length_scale : float, str or sequence, optional
+        A factor that corrects lengths that the source states; one, or one for each axis.
+    table : str, optional
+        Which table or sheet to read, in a file that has several.
+    errors : {"reported", "scaled", "constant", "brightness", "best"}, optional
+        The precisions to use: the reported ones, those times a fitted factor, one fitted constant,
+        a fitted function of brightness, or the best of `compare_errors`. By default they are the
+        reported ones if there are any, and else the best.
+    brightness : str, optional
+        The column that holds each spot's brightness. Known ones are tried without it.
+    skip_first : int, default 0
+        Leave out this many points at the start of each track.
+    stride : int, default 1
+        Use only every nth frame.
+
+    Returns
+    -------
+    Trajectories
+        The tracks in µm and seconds, or in pixels and frames where the calibration is unknown.
+        Their ``notes`` list every assumption, and their ``warnings`` those that may make D wrong.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, a column is missing or ambiguous, or the calibration is
+        impossible. The message names the cause and the remedy.
+
+    See Also
+    --------
+    link : Make tracks from localizations.
+    Trajectories.from_arrays : Make tracks from arrays.
+
+    Notes
+    -----
+    Give the exposure if it is shorter than the frame interval, as with stroboscopic illumination.
+    Otherwise too much motion blur is assumed, and D comes out too high.
 
     A layer that the widget has analysed, and a file saved from one, remember their calibration,
-    which fills in what is not given. Every assumption is listed in the result's ``notes``, and
-    those that may make D wrong in its ``warnings`` too.
+    which fills in what is not given.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import napari_diffusivity as nd
+    >>> rows = pd.DataFrame({"track_id": 1, "frame": [0, 1, 2], "y": [0, 1, 3], "x": [2, 1, 1]})
+    >>> nd.load(rows, pixel_size="160 nm", frame_interval=0.01, sigma=0.03)
+    <Trajectories: 1 track, 3 points, 2D, D in um^2/s>
     """
     opened = open_source(source, columns, table)
-    given = Settings(
-        pixel_size,
-        frame_interval,
-        exposure,
-        sigma,
-        variance,
-        error_scale=error_scale,
-        length_scale=length_scale,
-        errors=errors,
-        brightness=brightness,
-        skip_first=skip_first,
-        stride=stride,
-    )
-    settings = with_remembered(opened, given, errors_given=errors_from is not None)
+    given: dict[str, Any] = {
+        "pixel_size": pixel_size,
+        "frame_interval": frame_interval,
+        "exposure": exposure,
+        "sigma": sigma,
+        "variance": variance,
+        "error_scale": error_scale,
+        "length_scale": length_scale,
+        "errors": errors,
+        "brightness": brightness,
+        "skip_first": skip_first,
+        "stride": stride,
+    }
+    settings = with_remembered(opened, Settings(**given), errors_given=errors_from is not None)
     return tracks_of(opened, settings, errors_from)
 
 
-def tracks_of(source: Source, settings: Settings, errors_from: Any = None) -> Trajectories:
+def tracks_of(
+    source: Source, settings: Settings, errors_from: Readable | None = None
+) -> Trajectories:
     """``errors_from`` stands in for the setting of that name, where it is no file."""
     holder = settings.errors_from if errors_from is None else errors_from
-    names = (
-        "pixel_size",
-        "length_scale",
-        "frame_interval",
-        "exposure",
-        "sigma",
-        "variance",
-        "skip_first",
-        "stride",
-    )
+    names = (*_CALIBRATION, "sigma", "variance", "skip_first", "stride")
+    options = {name: getattr(settings, name) for name in names}
 
     def build(use_errors: bool) -> tuple[Trajectories, bool]:
         points = open_source(holder) if use_errors and holder is not None else None
-        return calibrate(
-            source, points, use_errors=use_errors, **{n: getattr(settings, n) for n in names}
-        )
+        return calibrate(source, points, use_errors=use_errors, **options)
 
     return with_chosen_errors(build, source, settings)
 
 
 def with_remembered(source: Source, settings: Settings, *, errors_given: bool = False) -> Settings:
     """Fill in the settings that were not given from those that the source remembers."""
-    errors_given |= any(getattr(settings, name) is not None for name in _ERRORS[:-1])
-    # Errors that were on another layer are out of reach, unless that layer came from a file.
+    errors_given |= any(getattr(settings, name) is not None for name in _PRECISION)
+    # Precisions that were on another layer are out of reach, unless that layer came from a file.
     elsewhere = source.remembered.get("errors_from")
-    if elsewhere is not None and not errors_given:
-        note_input(Path(elsewhere).expanduser())
     errors_lost = elsewhere is not None and not Path(elsewhere).expanduser().is_file()
-    names = _CALIBRATION if errors_given or errors_lost else (*_CALIBRATION, *_ERRORS)
+    names = (*_CALIBRATION, *_PRECISION, "error_scale")
     filled = {
         name: source.remembered[name]
-        for name in names
+        for name in (_CALIBRATION if errors_given or errors_lost else names)
         if getattr(settings, name) is None and source.remembered.get(name) is not None
     }
     if filled:
         kept = ", ".join(f"{named(name)} {value}" for name, value in filled.items())
-        source.notes.append(f"Settings kept with the layer are in use: {kept}.")
+        source.notes.append(note(f"Settings kept with the layer are in use: {kept}."))
     return replace(settings, **filled)
 
 
-def open_source(source: Any, columns: Columns | None = None, table: str | None = None) -> Source:
+def inputs_of(source: Source, settings: Settings) -> tuple[Path, ...]:
+    """The files on which the tracks depend, including any that is looked for and absent."""
+    names = (source.path, settings.errors_from or source.remembered.get("errors_from"))
+    return tuple(each for name in names if name for each in input_files(Path(name).expanduser()))
+
+
+def open_source(
+    source: Readable, columns: Columns | None = None, table: str | None = None
+) -> Source:
+    """Read the rows and give the columns their roles, but calibrate nothing yet."""
     if isinstance(source, Source):
         return source
     path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
     if path is not None:
         content = read_file(path, columns, table)
     elif isinstance(source, pd.DataFrame):
-        content = _table_of_frame(source)
+        content = table_of_dataframe(source)
     elif layer_kind(source):
         content = record_of_layer(source)
     else:
@@ -155,12 +209,6 @@ def open_source(source: Any, columns: Columns | None = None, table: str | None =
         opened = source_of_table(content, columns)
     if layer_kind(source) == "tracks":
         opened.placement = Placement.of(source, source.data[:, 1:])
-    opened.path = path.resolve() if path else opened.path
+    if path is not None:
+        opened.path = path.resolve()
     return opened
-
-
-def _table_of_frame(frame: pd.DataFrame) -> Table:
-    # trackpy indexes its tables by frame, sometimes without keeping the column.
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    rows = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
-    return Table(rows, **frame.attrs.get(KEY, {}))

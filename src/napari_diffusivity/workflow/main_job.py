@@ -1,37 +1,46 @@
 """From a source and its settings to each track's D, and to any question's report."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..base.arrays import Bools
+from ..base.notices import Notice, note
 from ..base.wording import counted
 from ..io.columns.source import Source
 from ..questions.declaration import Question
 from ..questions.estimate import QUESTION as ESTIMATE
 from ..questions.report import Report
 from ..tracks.trajectories import Trajectories, changed, select
-from .loading import open_source, tracks_of, with_remembered
+from .loading import inputs_of, open_source, tracks_of, with_remembered
 from .settings import Filter, Settings
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """Tracks ready for any question, and how they were made."""
+    """Tracks ready for any question, and how they were made.
+
+    ``path`` is the source, if it is a file. ``inputs`` are all the files that the tracks depend
+    on, including any that was looked for and is absent.
+    """
 
     tracks: Trajectories
     settings: Settings
     path: Path | None
+    inputs: tuple[Path, ...] = field(default=(), kw_only=True)
+
+    def with_notices(self, notices: Iterable[Notice]) -> Self:
+        return replace(self, tracks=changed(self.tracks, *notices))
 
 
 @dataclass(frozen=True)
 class Result(Prepared):
-    """With the report of the main question."""
+    """Prepared tracks, with the D of each."""
 
     report: Report
 
@@ -56,11 +65,12 @@ class Result(Prepared):
         tracks = self.tracks
         if chosen:
             kept = np.flatnonzero(self.kept_by(chosen))
-            note = f"The filter keeps {len(kept):,} of {counted(len(tracks), 'track')}."
+            text = f"The filter keeps {len(kept):,} of {counted(len(tracks), 'track')}."
             if chosen.D_min or chosen.D_max is not None or chosen.statuses is not None:
-                note += " Choosing tracks by their D or status biases any average of them."
-            tracks = changed(select(tracks, kept), note)
-        return Prepared(tracks, replace(self.settings, filter=chosen), self.path)
+                text += " Choosing tracks by their D or status biases any average of them."
+            tracks = changed(select(tracks, kept), note(text))
+        settings = replace(self.settings, filter=chosen)
+        return Prepared(tracks, settings, self.path, inputs=self.inputs)
 
 
 def prepare(source: Source, settings: Settings, errors_from: Source | None = None) -> Prepared:
@@ -75,7 +85,7 @@ def prepare(source: Source, settings: Settings, errors_from: Source | None = Non
         from ..analysis.checks.drift import remove_drift
 
         tracks = remove_drift(tracks)
-    return Prepared(tracks, settings, source.path)
+    return Prepared(tracks, settings, source.path, inputs=inputs_of(source, settings))
 
 
 def ask(
@@ -87,19 +97,26 @@ def ask(
     return question.ask(prepared.tracks, question.options(**values, **(options or {})))
 
 
+def option_files(question: Question[Any], options: Mapping[str, Any]) -> list[Path]:
+    """The files that a question's own options name."""
+    names = [options.get(name) for name, each in question.own_options.items() if each.file]
+    return [Path(name).expanduser() for name in names if isinstance(name, str)]
+
+
 def estimate_report(prepared: Prepared, options: Mapping[str, Any] | None = None) -> Report:
     return ask(ESTIMATE, prepared, options)
 
 
 def analyse(prepared: Prepared) -> Result:
     """Estimate every track. The filter is applied by `Result.filtered`."""
-    return Result(prepared.tracks, prepared.settings, prepared.path, estimate_report(prepared))
+    report = estimate_report(prepared)
+    return Result(prepared.tracks, prepared.settings, prepared.path, report, inputs=prepared.inputs)
 
 
-def prepare_file(path: Path, settings: Settings, notes: Iterable[str] = ()) -> Prepared:
-    """``notes`` go before the file's own."""
+def prepare_file(path: Path, settings: Settings, notices: Iterable[Notice] = ()) -> Prepared:
+    """Read and prepare a file. ``notices`` go before the file's own."""
     source = open_source(path, settings.columns, settings.table)
-    source.notes[:0] = notes
+    source.notes[:0] = notices
     return prepare(source, with_remembered(source, settings))
 
 

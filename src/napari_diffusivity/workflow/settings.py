@@ -123,15 +123,14 @@ class Settings:
 
     @classmethod
     def from_dict(cls, saved: Any) -> Settings:
-        rest = dict(saved) if isinstance(saved, dict) else saved
-        chosen, fitted = (
-            rest.pop(n, None) if isinstance(saved, dict) else None
-            for n in ("filter", "fitted_errors")
-        )
-        fitted = fitted if isinstance(fitted, dict) else None
+        """From a file's content, once its names and types are known to be right."""
+        if not isinstance(saved, dict):
+            raise InputError(f"The settings must be names with values, not {saved!r}.")
+        rest = dict(saved)
+        chosen, fitted = rest.pop("filter", None), rest.pop("fitted_errors", None)
         return cls(
             **checked(declared(cls), rest),
-            fitted_errors=fitted,
+            fitted_errors=fitted if isinstance(fitted, dict) else None,
             filter=_checked_filter(chosen or {}),
         )
 
@@ -147,7 +146,7 @@ def _checked_filter(saved: Any) -> Filter:
 
 
 def overridden(settings: Settings, given: dict[str, Any]) -> Settings:
-    """A sigma replaces a variance, and the reverse. Columns are added to."""
+    """Apply changes. A sigma replaces a variance, and the reverse; columns are merged."""
     if given.keys() & {"sigma", "variance"}:
         given = {"sigma": None, "variance": None} | given
     if given.get("columns"):

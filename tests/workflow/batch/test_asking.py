@@ -91,3 +91,17 @@ def test_the_report_shows_each_cell_and_keeps_names_as_text(tmp_path):
     table = pd.read_csv(tmp_path / "out/pooled.csv", dtype=str)
     assert table["condition"].tolist() == ["007", "007", "'=1+1"]
     assert pd.read_csv(tmp_path / "out/pooled_comparison.csv")["reference"].tolist() == ["'=1+1"]
+
+
+def test_a_groups_name_does_not_decide_how_it_is_compared(tmp_path):
+    for seed, (condition, D) in enumerate([("a", 2), ("a", 2), ("b", 0.5), ("b", 0.5)]):
+        (tmp_path / "in" / condition).mkdir(parents=True, exist_ok=True)
+        table = as_frame(camera(100, 8, D, seed=seed))
+        table["part"] = np.where(table["track_id"] % 2, "nuclear fraction", "rest")
+        table.to_csv(tmp_path / f"in/{condition}/{seed}.csv", index=False)
+    command("pooled", tmp_path / "in/a/0.csv", *FLAGS, "--by", "part", "-o", tmp_path / "by.csv")
+    line = ("batch", tmp_path / "in", "-o", tmp_path / "out", *FLAGS, "--ask", tmp_path / "by.json")
+    (said,) = [each for each in command(*line).stderr.splitlines() if "nuclear fraction" in each]
+    assert "% against" not in said
+    table = pd.read_csv(tmp_path / "out/pooled_comparison.csv", index_col="quantity")
+    assert table["ratio"]["D_nuclear fraction"] == pytest.approx(0.25, rel=0.2)

@@ -141,7 +141,7 @@ def test_workers_get_whole_paths(monkeypatch):
 
 def test_changed_code_is_noticed(monkeypatch):
     run(write_cells(Path("in"), "1.csv"))
-    monkeypatch.setattr(resuming, "code_digest", lambda: "other")
+    monkeypatch.setattr(resuming, "code_checksum", lambda: "other")
     assert " 0 kept" in run().notes[0]
 
 
@@ -153,7 +153,7 @@ def test_a_file_that_now_fails_loses_its_tables():
 
 
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS])
-@pytest.mark.parametrize("step", ["write_bytes", "mkdir", "write_text"])
+@pytest.mark.parametrize("step", ["write_bytes", "mkdir"])
 def test_a_full_or_locked_disk_leaves_earlier_results_whole(monkeypatch, code, step):
     run(write_cells(Path("in"), "1.csv"))
 

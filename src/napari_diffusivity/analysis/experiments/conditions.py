@@ -1,6 +1,6 @@
 """Do conditions differ? The file is the unit of the test, or the replicate if files have one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from itertools import combinations
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from ...base.arrays import Floats
+from ...base.quantities import Kind
 
 _COUNTS = ("condition", "reference", "n_files", "n_files_reference")
 _TEST = ("ratio", "ratio_low", "ratio_high", "p_value", "p_adjusted", "unit", "note")
@@ -24,31 +25,30 @@ QUANTITY_COLUMNS = (
 def compare_conditions(
     summary: pd.DataFrame, *, confidence: float = 0.95, reference: str | None = None
 ) -> pd.DataFrame:
-    """A t-test on the logarithm of each file's pooled D, a row a pair of conditions.
+    """A t-test on the logarithm of each file's pooled D, with a row for each pair of conditions.
 
     ``summary`` has a row a file, with ``condition``, ``D``, ``unit`` and perhaps ``replicate``. The
     table's D are geometric means, and ``p_adjusted`` is Holm's correction for the number of pairs.
     """
-    table = compare_quantities(summary, ["D"], confidence=confidence, reference=reference)
+    table = compare_quantities(summary, {"D": Kind.D}, confidence=confidence, reference=reference)
     return table.rename(columns={"value": "D", "value_reference": "D_reference"})[list(COLUMNS)]
 
 
-def is_share(quantity: str) -> bool:
-    return "fraction" in quantity or "share" in quantity
-
-
 def compare_quantities(
-    files: pd.DataFrame, names: Sequence[str], *, confidence: float, reference: str | None
+    files: pd.DataFrame, kinds: Mapping[str, Kind], *, confidence: float, reference: str | None
 ) -> pd.DataFrame:
-    """Shares are compared by their difference, and all else by its ratio. ``unit`` is that of D."""
+    """Compare the columns that ``kinds`` names: fractions by their difference, others by ratio.
+
+    ``unit`` is that of D, in ``files`` and in the result.
+    """
     rows = []
-    for name in names:
+    for name, kind in kinds.items():
         known = files[np.isfinite(files[name].astype(float)) & files["condition"].notna()]
         groups = sorted(known.groupby("condition"), key=lambda group: group[0] != reference)
         for (first, base), (condition, other) in combinations(groups, 2):
             if reference in (None, first):
                 row = {"quantity": name, "condition": condition, "reference": first}
-                rows.append(row | _compare(other, base, name, confidence))
+                rows.append(row | _compare(other, base, name, kind, confidence))
     table = pd.DataFrame(rows, columns=list(QUANTITY_COLUMNS))
     table["p_adjusted"] = table["p_value"].astype(float).groupby(table["quantity"]).transform(_holm)
     return table.astype(dict.fromkeys(_REPLICATES, "Int64"))
@@ -60,17 +60,18 @@ def _holm(p_values: pd.Series) -> pd.Series:
     return adjusted.reindex(p_values.index)
 
 
-def _compare(other: pd.DataFrame, base: pd.DataFrame, name: str, level: float) -> dict[str, Any]:
+def _compare(
+    other: pd.DataFrame, base: pd.DataFrame, name: str, kind: Kind, confidence: float
+) -> dict[str, Any]:
     units = sorted({*base["unit"], *other["unit"]})
-    row: dict[str, Any] = {"n_files": len(other), "n_files_reference": len(base)}
-    row["unit"] = ", ".join(units)
+    row = {"n_files": len(other), "n_files_reference": len(base), "unit": ", ".join(units)}
     if len(units) > 1:
         return row | {"note": "Not compared: the files have different units. Calibrate them all."}
-    samples = [each[name].astype(float) for each in (other, base)]
-    logarithmic, notes = not is_share(name) and min(each.min() for each in samples) > 0, []
+    samples, notes = [each[name].astype(float) for each in (other, base)], []
+    logarithmic = kind is not Kind.FRACTION and min(each.min() for each in samples) > 0
     if logarithmic:
         samples = [each.map(np.log) for each in samples]
-    elif not is_share(name):
+    elif kind is not Kind.FRACTION:
         notes.append(f"A file has {name} = 0, so plain means are compared and there is no ratio.")
     noun, paired = "files", False
     if "replicate" in other and other["replicate"].notna().all():
@@ -80,27 +81,29 @@ def _compare(other: pd.DataFrame, base: pd.DataFrame, name: str, level: float) -
         ]
         noun, paired = "replicates", samples[0].index.equals(samples[1].index)
         row |= dict(zip(_REPLICATES, map(len, samples), strict=True))
-        notes += ["Paired by replicate."] * paired
-    back, effect = (np.exp, "ratio") if logarithmic else (np.positive, "difference")
+    if paired:
+        notes.append("Paired by replicate.")
+    untransform, effect = (np.exp, "ratio") if logarithmic else (np.positive, "difference")
     means = np.array([each.mean() for each in samples])
-    row["value"], row["value_reference"] = back(means)
-    row[effect] = back(difference := means[0] - means[1])
+    difference = means[0] - means[1]
+    row["value"], row["value_reference"], row[effect] = untransform([*means, difference])
     if min(map(len, samples)) < 2:
         return row | {"note": f"Not tested: each condition needs at least two {noun}."}
     values = [each.to_numpy() for each in samples]
-    error, freedom = _standard_error([values[0] - values[1]] if paired else values)
+    error, degrees_of_freedom = _standard_error([values[0] - values[1]] if paired else values)
     if error == 0:
         return row | {"note": f"Not tested: the {noun} within each condition are identical."}
-    row["p_value"] = 2 * stdtr(freedom, -abs(difference) / error)
-    reach = error * stdtrit(freedom, (1 + level) / 2)
-    row[f"{effect}_low"], row[f"{effect}_high"] = back(difference + np.array([-reach, reach]))
+    row["p_value"] = 2 * stdtr(degrees_of_freedom, -abs(difference) / error)
+    margin = error * stdtrit(degrees_of_freedom, (1 + confidence) / 2)
+    limits = untransform([difference - margin, difference + margin])
+    row[f"{effect}_low"], row[f"{effect}_high"] = limits
     return row | {"note": " ".join(notes) or None}
 
 
 def _standard_error(samples: list[Floats]) -> tuple[float, float]:
-    """Of the sum of their means, with Welch's degrees of freedom."""
-    shares = np.array([sample.var(ddof=1) / len(sample) for sample in samples])
-    if shares.sum() == 0:
+    """Of the sum or difference of the samples' means, with Welch's degrees of freedom."""
+    variances = np.array([sample.var(ddof=1) / len(sample) for sample in samples])
+    if variances.sum() == 0:
         return 0.0, np.nan
-    freedom = shares.sum() ** 2 / (shares**2 / [len(sample) - 1 for sample in samples]).sum()
-    return np.sqrt(shares.sum()), freedom
+    sizes = np.array([len(sample) for sample in samples])
+    return np.sqrt(variances.sum()), variances.sum() ** 2 / (variances**2 / (sizes - 1)).sum()

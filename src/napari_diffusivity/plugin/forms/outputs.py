@@ -7,7 +7,6 @@ from typing import Any
 from qtpy.QtWidgets import QMenu
 
 from ...base.errors import InputError
-from ...io.inputs_in_use import protecting
 from ...plots.picture import tracks_on_movie
 from ...plots.style import save_figure
 from ...tracks.placement import Placement
@@ -62,12 +61,9 @@ class Outputs:
         """As they are coloured and filtered now, over the chosen movie if there is one."""
         with self._job.reporting():
             layer, tracks = self._session.layer, self._session.require_result().tracks
-            if not (
-                target := path
-                or ask_save_path(
-                    self._main, suggested_path(self._session, "tracks.png"), FIGURE_FILES
-                )
-            ):
+            suggestion = suggested_path(self._session, "tracks.png")
+            target = path or ask_save_path(self._main, suggestion, FIGURE_FILES)
+            if target is None:
                 return
             image, placement = self._main.form.movie.value, Placement.of(layer)
             movie = None if image is None else Movie.of(self._session.viewer, image)
@@ -81,8 +77,7 @@ class Outputs:
 
             def work() -> None:
                 backdrop = None if movie is None else movie.backdrop(tracks, placement)
-                with protecting(inputs):
-                    save_figure(partial(draw, backdrop=backdrop), target, size=(6, 5))
+                save_figure(partial(draw, backdrop=backdrop), target, (6, 5), inputs=inputs)
 
             self._job.start(work, lambda _: self._job.say(f"Saved {target.name}."))
 

@@ -11,7 +11,6 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QSizePolicy
 
 from ...base.errors import InputError
-from ...io.inputs_in_use import protecting
 from ...plots.style import Draw, finish, save_figure
 from .parts import listen
 from .saving import FIGURE_FILES, ask_save_path, files_of
@@ -50,7 +49,7 @@ class Plot(Container):
         return drawn
 
     def display_soon(self, draw: Draw) -> None:
-        """Once the canvas has had its turn."""
+        """Draw once napari has repainted its canvas, so that the tracks are not kept waiting."""
         self.draw = draw
         self._soon.start(0)
 
@@ -58,10 +57,11 @@ class Plot(Container):
         """Save, asking where if need be, and return what to tell the user."""
         if self.draw is None:
             raise InputError("There is no figure yet.")
-        if path := path or ask_save_path(self, suggestion, FIGURE_FILES):
-            with protecting(files_of(self._viewer)):
-                save_figure(self.draw, path)
-        return f"Saved {path.name}." if path else ""
+        path = path or ask_save_path(self, suggestion, FIGURE_FILES)
+        if path is None:
+            return ""
+        save_figure(self.draw, path, inputs=files_of(self._viewer))
+        return f"Saved {path.name}."
 
     def _fit_margins(self) -> None:
         if self._fixed_margins:

@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QFileDialog, QMenu
+from qtpy.QtWidgets import QFileDialog, QMenu, QMessageBox
 
-from ...io.inputs_in_use import protecting
 from ...io.table import KEY
 from ...questions.report import Report
 from ...tracks.trajectories import calibration_of, origin_of
@@ -21,12 +20,24 @@ FIGURE_FILES = "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
 
 
 def ask_save_path(widget: Any, suggestion: Path, kinds: str) -> Path | None:
+    """Ask where to save one of these kinds of file. None if the user cancels."""
     chosen, kind = QFileDialog.getSaveFileName(widget.native, "Save as", str(suggestion), kinds)
     if not chosen:
         return None
     if Path(chosen).suffix and f"*{Path(chosen).suffix.lower()})" in kinds:
         return Path(chosen)
-    return Path(chosen + (kind or kinds).split("*")[1].split(")")[0])
+    suffix = (kind or kinds).split("*")[1].split(")")[0]
+    path = Path(chosen + suffix)
+    # The dialog asked about replacing the name as it was typed, which is another file.
+    if path.exists():
+        question = f"{path.name} already exists. Do you want to replace it?"
+        buttons = QMessageBox.StandardButton
+        answer = QMessageBox.question(
+            widget.native, "Save as", question, buttons.Yes | buttons.No, buttons.No
+        )
+        if answer != buttons.Yes:
+            return None
+    return path
 
 
 def ask_open_path(widget: Any, kinds: str) -> Path | None:
@@ -35,7 +46,7 @@ def ask_open_path(widget: Any, kinds: str) -> Path | None:
 
 
 def files_of(viewer: Any) -> list[Path]:
-    """Those that its layers were opened from."""
+    """The files that the viewer's layers were opened from, which no save may replace."""
     names = [
         name
         for layer in viewer.layers
@@ -59,8 +70,7 @@ def export_report(
     suggestion = suggested_path(session, f"{report.name}.csv")
     if not (target := path or ask_save_path(widget, suggestion, TABLE_FILES)):
         return ""
-    with protecting(files_of(session.viewer)):
-        written = export(report, prepared, target)
+    written = export(report, prepared, target, inputs=files_of(session.viewer))
     return f"Saved {', '.join(each.name for each in written)}."
 
 
@@ -87,12 +97,10 @@ def keep_button(session: Session) -> Any:
         choices.clear()
         tracks, ours = session.result.tracks, state_of(session.layer).get("results", [])
         features = origin_of(tracks).features
-        titles = {axis: f"mean {axis}" for axis in calibration_of(tracks).axes} | {
-            "time": "first time"
-        }
-        titles |= {
-            n: n for n in ([] if features is None else features) if n not in (*ours, *titles)
-        }
+        titles = {axis: f"mean {axis}" for axis in calibration_of(tracks).axes}
+        titles["time"] = "first time"
+        if features is not None:
+            titles |= {name: name for name in features if name not in (*ours, *titles)}
         kept = session.options.get("estimate", {}).get("keep", ())
         for name in dict.fromkeys([*titles, *kept]):
             # A lone & would mark a shortcut key.

@@ -11,16 +11,20 @@ from ...base.wording import named
 from ...questions import all_questions
 from ...questions.declaration import Question
 from ...questions.options import checked
-from ..export import read_settings
 from ..settings import Settings, overridden
-from .inputs import Item
+from ..settings_file import read_settings
+from .inputs import InputFile
 
 Asking = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str, Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
 class Asked:
-    """``name`` is that of its tables: the question's, with a number if it is asked again."""
+    """A question with its settings and options.
+
+    ``name`` is that of its tables: the question's own, with a number if it is asked again. It is
+    empty for the estimate of D that every batch makes.
+    """
 
     name: str
     question_name: str
@@ -37,30 +41,30 @@ class Asked:
         own = self.question.own_options
         return [name for name in own if own[name].agreed and self.options.get(name) is None]
 
-    def of(self, item: Item) -> "Asked":
+    def for_file(self, file: InputFile) -> "Asked":
         """With the file's own calibration and label image."""
-        files = dict.fromkeys(_needed_files(self.question), str(item.labels))
-        settings = replace(self.settings, **item.settings)  # type: ignore[arg-type]
-        return replace(self, settings=settings, options=self.options | files)
+        images = dict.fromkeys(_needed_files(self.question), str(file.labels))
+        settings = replace(self.settings, **file.settings)  # type: ignore[arg-type]
+        return replace(self, settings=settings, options=self.options | images)
 
 
-def plan(asking: Asking, settings: Settings, items: list[Item]) -> list[Asked]:
-    """All that can be wrong with the questions is raised here, before any file is read."""
+def plan(asking: Asking, settings: Settings, files: list[InputFile]) -> list[Asked]:
+    """The questions to ask. Any mistake in them is raised here, before a file is read."""
     entries = [asking] if isinstance(asking, str | os.PathLike) else list(asking)
     planned: list[Asked] = []
     for entry in dict.fromkeys(entries):
-        question, own, options = _read(str(entry), settings)
+        question, own, options = _question_of(str(entry), settings)
         if isinstance(asking, Mapping):
             options |= checked(question.own_options, dict(asking[str(entry)]))
-        files = _needed_files(question)
-        if files and (lacking := [item.name for item in items if item.labels is None]):
+        images = _needed_files(question)
+        if images and (lacking := [file.name for file in files if file.labels is None]):
             raise InputError(
                 f"{question.name} needs a label image for each file, and {lacking[0]} has none. "
                 f'Give {named("labels")}, such as "{{stem}}_mask.tif", or a labels column in the '
                 "sample sheet."
             )
         required = [name for name, each in question.own_options.items() if each.required]
-        if missing := [name for name in required if name not in (*files, *options)]:
+        if missing := [name for name in required if name not in (*images, *options)]:
             raise InputError(
                 f"{question.name} needs its {missing[0].replace('_', ' ')}. Export it for one "
                 f"file, and give that export's settings file to {named('ask')}."
@@ -72,7 +76,7 @@ def plan(asking: Asking, settings: Settings, items: list[Item]) -> list[Asked]:
     return planned
 
 
-def _read(entry: str, settings: Settings) -> tuple[Question[Any], Settings, dict[str, Any]]:
+def _question_of(entry: str, settings: Settings) -> tuple[Question[Any], Settings, dict[str, Any]]:
     if question := all_questions().get(entry):
         own = question.own_options
         return question, settings, {n: each.start for n, each in own.items() if each.start}

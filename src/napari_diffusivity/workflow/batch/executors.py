@@ -21,28 +21,29 @@ Task = TypeVar("Task")
 Work = Callable[[Task], Any]
 # Tasks and their results, or an exception that says how a task's worker was lost.
 Outcomes = Iterator[tuple[Task, Any]]
-Pulse = Callable[[], None]
-PULSE_SECONDS = 0.2
+Poll = Callable[[], None]
+# How often progress is reported, and cancelling noticed, while workers are busy.
+POLL_SECONDS = 0.2
 # Long enough for dask to restart a worker that died.
 PATIENCE_SECONDS = 20
 
 
 def run_tasks(
-    work: Work[Task], tasks: list[Task], jobs: int, scheduler: str | None, pulse: Pulse
+    work: Work[Task], tasks: list[Task], jobs: int, scheduler: str | None, poll: Poll
 ) -> Outcomes[Task]:
-    """Yield results as they come. ``pulse`` is called while waiting, and may raise to stop."""
+    """Yield results as they come. ``poll`` is called while waiting, and may raise to stop."""
     if not tasks:
         return
     if scheduler:
-        yield from _on_cluster(work, tasks, scheduler, pulse)
+        yield from _on_cluster(work, tasks, scheduler, poll)
     elif jobs > 1:
-        yield from _in_processes(work, tasks, jobs, pulse)
+        yield from _in_processes(work, tasks, jobs, poll)
     else:
         for task in tasks:
             yield task, work(task)
 
 
-def _in_processes(work: Work[Task], tasks: list[Task], jobs: int, pulse: Pulse) -> Outcomes[Task]:
+def _in_processes(work: Work[Task], tasks: list[Task], jobs: int, poll: Poll) -> Outcomes[Task]:
     """Each worker has pipes of its own, which close when either end dies.
 
     The standard pools share one pipe, so a killed worker fails every task under way, or hangs the
@@ -57,25 +58,26 @@ def _in_processes(work: Work[Task], tasks: list[Task], jobs: int, pulse: Pulse) 
             while queue or running:
                 while queue and len(running) < jobs:
                     busy = [each[0] for each in running.values()]
-                    if (worker := next((w for w in workers if w not in busy), None)) is None:
-                        workers.append(worker := _Worker())
+                    if len(busy) == len(workers):
+                        workers.append(_Worker())
+                    worker = next(each for each in workers if each not in busy)
                     task, may_retry = queue.popleft()
                     running[listeners.submit(worker.call, work, task)] = worker, task, may_retry
-                pulse()
-                for future in futures.wait(running, PULSE_SECONDS, futures.FIRST_COMPLETED).done:
+                poll()
+                for future in futures.wait(running, POLL_SECONDS, futures.FIRST_COMPLETED).done:
                     worker, task, may_retry = running.pop(future)
                     if future.exception() is None:
                         yield task, future.result()
                         continue
                     workers.remove(worker)
-                    worker.dismiss()
+                    worker.stop()
                     if may_retry:
                         queue.append((task, False))
                     else:
                         yield task, RuntimeError("its worker died twice, perhaps out of memory.")
         finally:
             for worker in workers:
-                worker.dismiss()
+                worker.stop()
 
 
 class _Worker:
@@ -90,7 +92,7 @@ class _Worker:
         self._process.stdin.flush()
         return pickle.load(self._process.stdout)
 
-    def dismiss(self) -> None:
+    def stop(self) -> None:
         self._process.kill()
         self._process.wait()
         for pipe in (self._process.stdin, self._process.stdout):
@@ -99,7 +101,7 @@ class _Worker:
 
 
 def serve() -> None:
-    """A worker's whole life."""
+    """The main loop of a worker process: read a task, and write back its result."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "wb")
     # Whatever a library prints must not land among the answers.
@@ -111,7 +113,7 @@ def serve() -> None:
             answers.flush()
 
 
-def _on_cluster(work: Work[Task], tasks: list[Task], address: str, pulse: Pulse) -> Outcomes[Task]:
+def _on_cluster(work: Work[Task], tasks: list[Task], address: str, poll: Poll) -> Outcomes[Task]:
     distributed = import_extra("distributed", "dask[distributed]", "Running on a cluster")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
@@ -122,7 +124,9 @@ def _on_cluster(work: Work[Task], tasks: list[Task], address: str, pulse: Pulse)
             client.wait_for_workers(1, timeout=60)
         except TimeoutError as error:
             raise InputError(f"The scheduler at {address} has no workers. Start one.") from error
-        executor, width = client.get_executor(pure=False), 2 * sum(client.nthreads().values())
+        executor = client.get_executor(pure=False)
+        # Each thread has one task running and one waiting.
+        most_running = 2 * max(sum(client.nthreads().values()), 1)
         queue = deque(tasks)
         running: dict[futures.Future[Any], Task] = {}
         last_seen = time.monotonic()
@@ -130,16 +134,17 @@ def _on_cluster(work: Work[Task], tasks: list[Task], address: str, pulse: Pulse)
             if client.status != "running":
                 raise InputError(f"The scheduler at {address} is gone. Run again to resume.")
             with suppress(OSError):
-                last_seen = time.monotonic() if client.nthreads() else last_seen
+                if client.nthreads():
+                    last_seen = time.monotonic()
             if time.monotonic() - last_seen > PATIENCE_SECONDS:
                 raise InputError(
                     f"The scheduler at {address} has lost all its workers. Start one, and run "
                     "again to resume."
                 )
-            while queue and len(running) < max(width, 2):
+            while queue and len(running) < most_running:
                 task = queue.popleft()
                 running[executor.submit(work, task)] = task
-            pulse()
-            for future in futures.wait(running, PULSE_SECONDS, futures.FIRST_COMPLETED).done:
+            poll()
+            for future in futures.wait(running, POLL_SECONDS, futures.FIRST_COMPLETED).done:
                 lost = ConnectionError("the cluster dropped it.") if future.cancelled() else None
                 yield running.pop(future), lost or future.exception() or future.result()

@@ -5,29 +5,29 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from ...analysis.experiments.conditions import compare_conditions, compare_quantities
-from ...analysis.experiments.duplicates import same_tracks
+from ...analysis.experiments.duplicates import duplicate_groups
 from ...analysis.fitting.curves import ratio_threshold
 from ...base.errors import InputError
-from ...base.wording import Caution, counted, named
+from ...base.notices import Level, Notice, note, warning
+from ...base.wording import counted, named
 from ...io.columns.names import listed
-from ...io.inputs_in_use import protecting, refuse_inputs
+from ...io.transaction import Transaction
 from ...io.writing import write_table
 from ...questions import all_questions
 from ...questions.options import checked, declared
-from ..export import Replay, read_settings
 from ..settings import Settings, overridden
+from ..settings_file import Replay, read_settings
 from .asked import Asked, Asking, plan
 from .folder import ANSWERS, CACHE, OUTPUTS, TABLES, ResultFolder
-from .inputs import Item, absolute, find_inputs
+from .inputs import InputFile, absolute, find_inputs, readable
 from .one_file import Part
 from .outcome import Experiment
-from .running import Found, Runner
-from .tables import answer_table, combine, quantities, summary_table
+from .running import Answer, Runner
+from .tables import answer_table, combine, compared_quantities, summary_table
 
 Name = str | os.PathLike[str]
 
@@ -45,25 +45,74 @@ def run_batch(
     jobs: int = 1,
     scheduler: str | None = None,
     threads: int | None = None,
-    **options: Any,
+    **options: object,
 ) -> Experiment:
-    """Analyse folders or files into the folder ``output``, as ``diffusivity batch`` does.
+    """Analyse many files and compare their conditions, as ``diffusivity batch`` does.
 
     Parameters
     ----------
-    ask : further questions, each a name or the settings file of its export; or a mapping from
+    inputs : str, path or iterable of them
+        Folders or files. Each file should be one cell.
+    output : str or path
+        The folder for the tables and ``report.pdf``. Use it again to resume a run.
+    ask : str, path, iterable or dict, optional
+        Further questions, each a name or the settings file of its export; or a mapping from
         names to their options, such as ``{"populations": {"n_states": 2}}``.
-    samples : a CSV file with a row a file. Without it, each subfolder is a condition.
-    pattern : only files with names such as ``"*_tracks.csv"``.
-    labels : the label image beside each file, such as ``"{stem}_mask.tif"``.
-    reference : the condition that the others are compared with.
-    settings : an export's JSON file, which ``options`` override.
-    jobs, scheduler, threads : files at once; a dask scheduler's address; cores for each file.
-    options : those of `load`, and ``remove_drift``, ``cut_wrong_links``, ``confidence``,
+    samples : str or path, optional
+        A CSV file with a row a file, which may give its condition, replicate and calibration.
+        Without it, each subfolder is a condition.
+    pattern : str, optional
+        Take only files with names such as ``"*_tracks.csv"``.
+    labels : str, optional
+        For the question "regions", the label image beside each file, as ``"{stem}_mask.tif"``.
+    reference : str, optional
+        The condition that the others are compared with. By default every pair is compared.
+    settings : str or path, optional
+        An export's JSON file, which ``options`` override.
+    jobs : int, default 1
+        How many files to analyse at once.
+    scheduler : str, optional
+        The address of a dask scheduler to run on.
+    threads : int, optional
+        How many cores to use for each file. By default all, or one if files run at once.
+    **options
+        Those of `load`, and ``remove_drift``, ``cut_wrong_links``, ``confidence``,
         ``min_points`` and ``method``.
 
-    The result has ``summary``, ``comparison`` and ``skipped``; ``answers`` and ``comparisons`` by
-    question; and ``notes``. A file that fails has an ``error`` in its row.
+    Returns
+    -------
+    Experiment
+        The tables that were written. A file that fails has an ``error`` in its row of
+        ``summary``, and does not stop the others.
+
+    Raises
+    ------
+    InputError
+        If the options or the sample sheet are wrong, no file is found, or a result would replace
+        a file that this program did not write.
+
+    See Also
+    --------
+    load : Read one file, with the same options.
+
+    Notes
+    -----
+    Conditions are compared by Welch's t-test over files, since the tracks of one cell are not
+    independent of each other. With replicates the test is over their means, and it is paired if
+    both conditions have the same ones. Give replicates whenever days or dishes differ, or that
+    difference passes for an effect.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import napari_diffusivity as nd
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     cell = pathlib.Path(folder, "cell.csv")
+    ...     _ = cell.write_text("track_id,frame,y,x\\n1,0,0,2\\n1,1,1,1\\n1,2,3,1\\n")
+    ...     experiment = nd.run_batch(cell, f"{folder}/results", sigma=0.1)
+    >>> experiment.summary[["file", "n_tracks", "n_points"]]
+           file  n_tracks  n_points
+    0  cell.csv         1         3
     """
     replay = read_settings(absolute(settings)) if settings else Replay(Settings())
     plain = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items()}
@@ -93,72 +142,78 @@ def run_experiment(
     reference: str | None,
 ) -> Experiment:
     settings, out = replay.settings, runner.out
+    # A mistyped confidence is refused here, and not once for each file.
     ratio_threshold(settings.confidence)
-    # Workers may run in another folder.
-    errors = [absolute(settings.errors_from)] if settings.errors_from else []
-    settings = replace(settings, errors_from=str(errors[0])) if errors else settings
-    sheet, paths = absolute(samples) if samples else None, list(map(absolute, roots))
-    inputs = find_inputs(paths, out, sheet=sheet, pattern=pattern, labels=labels, others=errors)
-    items, main = inputs.items, Asked("", "estimate", settings, replay.options_of("estimate"))
-    _check(items, main, reference)
-    questions = plan(ask, settings, items)
-    files = [*OUTPUTS, *(f"{q.name}{end}.csv" for q in questions for end in ("", "_comparison"))]
-    folder = ResultFolder(out)
-    with protecting([*inputs.other_files, *(item.path for item in items)]):
-        refuse_inputs(out / name for name in files)
-        folder.claim(files, [TABLES, *[ANSWERS] * bool(questions)])
+    auxiliary = []
+    if settings.errors_from:
+        # Workers may run in another folder.
+        auxiliary.append(absolute(settings.errors_from))
+        settings = replace(settings, errors_from=str(auxiliary[0]))
+    inputs = find_inputs(
+        list(map(absolute, roots)),
+        out,
+        sheet=absolute(samples) if samples else None,
+        pattern=pattern,
+        labels=labels,
+        auxiliary=auxiliary,
+    )
+    files, estimate = inputs.files, Asked("", "estimate", settings, replay.options_of("estimate"))
+    _check_names(files, estimate, reference)
+    questions = plan(ask, settings, files)
+    names = [*OUTPUTS, *(f"{q.name}{end}.csv" for q in questions for end in ("", "_comparison"))]
+    folder = ResultFolder(out, [*inputs.auxiliary, *(file.path for file in files)])
+    folder.claim(names, [TABLES, ANSWERS] if questions else [TABLES])
 
-    runner.run([_part(item, asked) for item in items for asked in (main, *questions)])
-    found = {item.name: runner.found[_part(item, main).table] for item in items}
-    twins = _twins(items, found)
-    items = [item for item in items if item.name not in twins]
-    skipped = inputs.skipped | {k: Caution(f"the same tracks as {to}") for k, to in twins.items()}
-    notes = [*replay.notes, *inputs.notes, *_about_skipped(skipped)]
-    questions = [_agreed(asked, items, runner, notes) for asked in questions]
-    parts = [_part(item, asked) for item in items for asked in questions]
-    runner.run([part for part in parts if part.table not in runner.found])
+    def answers_to(asked: Asked) -> list[Answer]:
+        return [runner.answers[_part(file, asked).table] for file in files]
 
-    def results(asked: Asked) -> list[tuple[Item, Found]]:
-        return [(item, runner.found[_part(item, asked).table]) for item in items]
+    runner.run([_part(file, asked) for file in files for asked in (estimate, *questions)])
+    duplicates = _duplicates(answers_to(estimate))
+    files = [file for file in files if file.name not in duplicates]
+    skipped = inputs.skipped | {
+        name: warning(f"the same tracks as {kept}") for name, kept in duplicates.items()
+    }
+    notices = [*replay.notices, *inputs.notices, *_about_skipped(skipped)]
+    questions = [_with_common_choice(asked, answers_to(asked), notices) for asked in questions]
+    parts = [_part(file, asked) for file in files for asked in questions]
+    runner.run([part for part in parts if part.table not in runner.answers])
 
-    summary = summary_table(results(main))
+    estimates = answers_to(estimate)
+    answers = {asked.name: answers_to(asked) for asked in questions}
+    left = [n for n in all_questions() if n not in answers and folder.owns(f"{n}.csv")]
+    if left:
+        listing = ", ".join(f"{name}.csv" for name in left)
+        notices.append(note(f"Left from an earlier run, and not checked: {listing}."))
+    summary = summary_table(estimates)
     summary["warnings"] = [
-        _all_warnings(item, [runner.found[_part(item, q).table] for q in (main, *questions)], twins)
-        for item in items
+        _all_warnings(of_file, duplicates)
+        for of_file in zip(estimates, *answers.values(), strict=True)
     ]
-    n_reused = sum(_part(item, main).table in runner.reused for item in items)
-    headline = (
-        f"{counted(len(items), 'file')}: {summary['error'].count():,} failed, "
-        f"{n_reused:,} kept from an earlier run."
+    experiment = _compared(summary, answers, skipped, notices, settings.confidence, reference)
+    with folder.writing(names) as outputs:
+        done = [_part(each.file, estimate) for each in estimates if not each.error]
+        _write(experiment, done, out, outputs)
+    progress = note(
+        f"{counted(len(files), 'file')}: {summary['error'].count():,} failed, "
+        f"{sum(each.reused for each in estimates):,} kept from an earlier run."
     )
-    answers = {asked.name: answer_table(results(asked)) for asked in questions}
-    testing: dict[str, Any] = {"confidence": settings.confidence, "reference": reference}
-    earlier = [f"{n}.csv" for n in all_questions() if n not in answers and folder.holds(f"{n}.csv")]
-    notes += [f"Left from an earlier run, and not checked: {', '.join(earlier)}."] * bool(earlier)
-    experiment = Experiment(
-        summary,
-        compare_conditions(summary, **testing),
-        answers,
-        {name: compare_quantities(t, quantities(t), **testing) for name, t in answers.items()},
-        pd.DataFrame(
-            sorted((k, str(why)) for k, why in skipped.items()), columns=["file", "reason"]
-        ),
-        tuple(notes),
-    )
-    with folder.replacing(files) as drafts:
-        _write(experiment, [_part(item, main) for item in items], out, drafts)
-    return replace(experiment, notes=(headline, *notes))
+    return replace(experiment, _notices=(progress, *notices))
 
 
-def _part(item: Item, asked: Asked) -> Part:
-    folder = f"{CACHE}/choice_{asked.name}" if asked.undecided else f"{ANSWERS}/{asked.name}"
-    return Part(item, asked.of(item), folder if asked.name else TABLES)
+def _part(file: InputFile, asked: Asked) -> Part:
+    if not asked.name:
+        folder = TABLES
+    elif asked.undecided:
+        folder = f"{CACHE}/choice_{asked.name}"
+    else:
+        folder = f"{ANSWERS}/{asked.name}"
+    return Part(file, asked.for_file(file), folder)
 
 
-def _check(items: list[Item], main: Asked, reference: str | None) -> None:
-    if len({_part(item, main).table.lower() for item in items}) < len(items):
+def _check_names(files: list[InputFile], estimate: Asked, reference: str | None) -> None:
+    if len({_part(file, estimate).table.lower() for file in files}) < len(files):
         raise InputError("Two inputs' names differ only by a final .csv or by case. Rename one.")
-    conditions = sorted({item.condition for item in items if item.condition})
+    conditions = sorted({file.condition for file in files if file.condition})
     if reference is not None and reference not in conditions:
         raise InputError(
             f"{named('reference')} is {reference!r}, but the conditions are: "
@@ -166,62 +221,101 @@ def _check(items: list[Item], main: Asked, reference: str | None) -> None:
         )
 
 
-def _twins(items: list[Item], found: dict[str, Found]) -> dict[str, str]:
-    """For each file whose tracks another has too, that other."""
-    read = [(item, each) for item in items if isinstance(each := found[item.name], dict)]
-    twins: dict[str, str] = {}
-    for group in same_tracks([description["sketch"] for _, description in read]):
-        kept = min(
-            group, key=lambda k: (not read[k][0].condition, -read[k][1]["details"]["n_points"])
-        )
-        twins |= {read[k][0].name: read[kept][0].name for k in group if k != kept}
-    return twins
+def _duplicates(estimates: list[Answer]) -> dict[str, str]:
+    """For each file that repeats another's tracks, the name of the one that is kept."""
+
+    def preference(answer: Answer) -> tuple[bool, int]:
+        return bool(answer.file.condition), answer.description["details"]["n_points"]
+
+    read = [each for each in estimates if not each.error]
+    duplicates: dict[str, str] = {}
+    for indices in duplicate_groups([each.description["sketch"] for each in read]):
+        group = [read[index] for index in indices]
+        kept = max(group, key=preference)
+        duplicates |= {each.file.name: kept.file.name for each in group if each is not kept}
+    return duplicates
 
 
-def _all_warnings(item: Item, found: list[Found], twins: dict[str, str]) -> str | None:
-    warnings = [text for each in found if isinstance(each, dict) for text in each["warnings"]]
+def _all_warnings(of_file: tuple[Answer, ...], duplicates: dict[str, str]) -> str | None:
+    warnings = [text for each in of_file for text in each.description.get("warnings", ())]
     warnings += [
         f"{name} holds the same tracks, and is left out so that they count once."
-        for name in twins
-        if twins[name] == item.name
+        for name, kept in duplicates.items()
+        if kept == of_file[0].file.name
     ]
-    return " ".join(dict.fromkeys(warnings)) or None
+    return readable(" ".join(dict.fromkeys(warnings))) or None
 
 
-def _about_skipped(skipped: dict[str, str]) -> list[str]:
-    lines: list[str] = [
-        Caution(f"{name} is passed over: {why}.")
+def _about_skipped(skipped: dict[str, Notice]) -> list[Notice]:
+    notices = [
+        warning(f"{name} is passed over: {why.text}.")
         for name, why in skipped.items()
-        if isinstance(why, Caution)
+        if why.level is Level.WARNING
     ]
     if skipped:
-        lines.append(f"Passed over: {counted(len(skipped), 'file')}; skipped.csv says why.")
-    return lines
+        notices.append(note(f"Passed over: {counted(len(skipped), 'file')}; skipped.csv says why."))
+    return notices
 
 
-def _agreed(asked: Asked, items: list[Item], runner: Runner, notes: list[str]) -> Asked:
-    """With the commonest choice, or the lowest of those, where each file has made its own."""
-    found = [runner.found[_part(item, asked).table] for item in items]
+def _with_common_choice(asked: Asked, answers: list[Answer], notices: list[Notice]) -> Asked:
+    """Set each undecided option to what most files chose, or in a tie to the lowest of those."""
     for name in asked.undecided:
-        if votes := Counter(each["details"][name] for each in found if isinstance(each, dict)):
+        if votes := Counter(
+            each.description["details"][name] for each in answers if not each.error
+        ):
             choice = min(votes, key=lambda value: (-votes[value], value))
             asked = replace(asked, options=asked.options | {name: choice})
-            notes.append(
+            text = (
                 f"{asked.name}: every file is fitted with {name} = {choice}, which "
                 f"{votes[choice]} of {votes.total()} chose by themselves."
             )
+            notices.append(note(text))
     return asked
 
 
-def _write(experiment: Experiment, parts: list[Part], out: Path, drafts: dict[str, Path]) -> None:
+def _compared(
+    summary: pd.DataFrame,
+    answers: dict[str, list[Answer]],
+    skipped: dict[str, Notice],
+    notices: list[Notice],
+    confidence: float,
+    reference: str | None,
+) -> Experiment:
+    tables = {name: answer_table(each) for name, each in answers.items()}
+    quantities = {name: compared_quantities(each) for name, each in answers.items()}
+    comparisons = {
+        name: compare_quantities(
+            table,
+            {column: each.kind for column, each in quantities[name].items()},
+            confidence=confidence,
+            reference=reference,
+        )
+        for name, table in tables.items()
+    }
+    reasons = sorted((name, readable(why.text)) for name, why in skipped.items())
+    return Experiment(
+        summary,
+        compare_conditions(summary, confidence=confidence, reference=reference),
+        tables,
+        comparisons,
+        pd.DataFrame(reasons, columns=["file", "reason"]),
+        tuple(notices),
+        quantities,
+    )
+
+
+def _write(experiment: Experiment, done: list[Part], out: Path, outputs: Transaction) -> None:
+    """``done`` are the estimates of the files that did not fail."""
     from .reporting import write_figures
 
     tables = {name: getattr(experiment, name) for name in ("summary", "comparison", "skipped")}
     tables |= experiment.answers
     tables |= {f"{name}_comparison": table for name, table in experiment.comparisons.items()}
     for name, table in tables.items():
-        write_table(table, drafts[f"{name}.csv"])
-    done = [p for p, e in zip(parts, experiment.summary["error"], strict=True) if pd.isna(e)]
-    combine([(part.item, out / part.table) for part in done], drafts["combined.csv"])
-    pages = {part.item.name: out / part.page for part in done}
-    write_figures(experiment, pages, drafts["files.png"], drafts["report.pdf"])
+        with outputs.writing(out / f"{name}.csv") as draft:
+            write_table(table, draft)
+    with outputs.writing(out / "combined.csv") as draft:
+        combine([(part.file, out / part.table) for part in done], draft)
+    pages = {part.file.name: out / part.page for part in done}
+    with outputs.writing(out / "files.png") as png, outputs.writing(out / "report.pdf") as pdf:
+        write_figures(experiment, pages, png, pdf)

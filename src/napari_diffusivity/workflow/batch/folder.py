@@ -4,12 +4,13 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from ...base.errors import InputError
-from ...io.writing import replacing
-from ..export import not_ours
-from ..input_paths import mark_of
+from ...io.transaction import Transaction, check_output, transaction
+from ..checksums import Manifest, checksum, not_ours
 
+# The hidden file that holds the folder's manifest.
 MARKER = ".diffusivity-batch"
 OUTPUTS = (
     "summary.csv",
@@ -20,47 +21,41 @@ OUTPUTS = (
     "report.pdf",
 )
 TABLES, ANSWERS, CACHE = "tables", "answers", ".diffusivity-cache"
+# In place of a checksum, for a subfolder that is all ours.
 _WHOLE_FOLDER = ["folder"]
 
 
 class ResultFolder:
-    def __init__(self, path: Path) -> None:
-        self.path, self._marks = path, _recorded(path)
+    def __init__(self, path: Path, inputs: Iterable[Path] = ()) -> None:
+        self.path, self._inputs = path, list(inputs)
+        self._manifest = Manifest(path, _recorded_checksums(path))
 
-    def holds(self, name: str) -> bool:
+    def owns(self, name: str) -> bool:
         """Whether this file or subfolder is as we left it."""
-        marks = self._marks.get(name, [])
-        return marks == _WHOLE_FOLDER or (bool(marks) and mark_of(self.path / name) in marks)
+        return self._manifest.checksums.get(name) == _WHOLE_FOLDER or self._manifest.owns(name)
 
-    def claim(self, files: Iterable[str], folders: Iterable[str]) -> None:
-        """Refuse, before any work is done, what would replace another's file."""
-        self._require_ours(files)
-        for name in folders:
-            if not self.holds(name) and any((self.path / name).glob("*")):
+    def claim(self, files: Iterable[str], subfolders: list[str]) -> None:
+        """Refuse, before any work is done, what would replace someone else's file."""
+        for name in subfolders:
+            if not self.owns(name) and any((self.path / name).glob("*")):
                 raise not_ours(self.path / name)
-            self._marks[name] = _WHOLE_FOLDER
+        claimed = {**self._manifest.checksums, **dict.fromkeys(subfolders, _WHOLE_FOLDER)}
+        self._manifest = Manifest(self.path, claimed)
         make_folder(self.path)
-        self._save()
+        with self.writing(files):
+            pass
 
     @contextmanager
-    def replacing(self, names: list[str]) -> Iterator[dict[str, Path]]:
-        """Yield a draft for each name. All take their places, or none."""
-        self._require_ours(names)
-        with replacing(*(self.path / name for name in names)) as drafts:
-            yield dict(zip(names, drafts, strict=True))
-            # Both the old and the new count as ours, in case the run is killed in between.
-            for name, draft in zip(names, drafts, strict=True):
-                self._marks[name] = [*filter(None, map(mark_of, (self.path / name, draft)))]
-            self._save()
-
-    def _require_ours(self, names: Iterable[str]) -> None:
-        for name in names:
-            if (self.path / name).exists() and not self.holds(name):
+    def writing(self, files: Iterable[str]) -> Iterator[Transaction]:
+        """A transaction for these files, which also brings the manifest up to date."""
+        for name in files:
+            check_output(self.path / name, self._inputs)
+            if (self.path / name).exists() and not self.owns(name):
                 raise not_ours(self.path / name)
-
-    def _save(self) -> None:
-        with replacing(self.path / MARKER) as (draft,):
-            draft.write_text(json.dumps(self._marks), encoding="utf-8")
+        with transaction(self._inputs) as outputs:
+            yield outputs
+            checksums = self._manifest.with_drafts(outputs)
+            outputs.write_bytes(self.path / MARKER, json.dumps(checksums).encode())
 
 
 def make_folder(path: Path) -> None:
@@ -70,17 +65,17 @@ def make_folder(path: Path) -> None:
         raise InputError(f"Cannot write into {path}: {error.strerror}.") from error
 
 
-def _recorded(folder: Path) -> dict[str, list[str]]:
+def _recorded_checksums(folder: Path) -> dict[str, Any]:
     try:
         text = (folder / MARKER).read_bytes()
     except OSError:
         return {}
     with suppress(ValueError):
-        if isinstance(marks := json.loads(text), dict):
-            return marks
-    # An empty marker is from before the record was kept, and stands for the outputs of that time.
-    marks = {TABLES: _WHOLE_FOLDER}
-    with suppress(OSError), (folder / OUTPUTS[0]).open("rb") as summary:
+        if isinstance(checksums := json.loads(text), dict):
+            return checksums
+    # The first releases left the marker empty, and wrote only these.
+    checksums = {TABLES: _WHOLE_FOLDER}
+    with suppress(OSError), (folder / "summary.csv").open("rb") as summary:
         if summary.readline().startswith(b"file,condition,n_tracks,"):
-            marks |= {name: [*filter(None, [mark_of(folder / name)])] for name in OUTPUTS[:4]}
-    return marks
+            checksums |= {name: checksum(folder / name) for name in OUTPUTS[:4]}
+    return checksums

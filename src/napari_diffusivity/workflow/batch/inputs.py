@@ -6,15 +6,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath, PurePosixPath
 
 from ...base.errors import InputError
-from ...base.wording import Caution
+from ...base.notices import Notice, note, warning
 from ...io.columns.names import listed
 from ...io.formats.files import SUFFIXES
-from .searching import Search
-from .sheet import CALIBRATION, read_sheet
+from .searching import NOT_OF_PATTERN, UNKNOWN_SUFFIX, Search
+from .sheet import CALIBRATION, FILES, read_sheet
+
+# Python holds each byte of a file name that is not UTF-8 as a surrogate. Most are Latin-1.
+_LATIN_1 = {0xDC00 + code: code for code in range(0x80, 0x100)}
 
 
 @dataclass(frozen=True)
-class Item:
+class InputFile:
     """``name`` is the path below the folder that all inputs share. ``settings`` are its own."""
 
     path: Path
@@ -27,17 +30,25 @@ class Item:
 
 @dataclass(frozen=True)
 class Inputs:
-    """``skipped`` gives the reason for each name that was passed over."""
+    """``skipped`` gives the reason for each name that was passed over.
 
-    items: list[Item]
-    skipped: dict[str, str]
-    notes: list[str]
-    other_files: list[Path]
+    ``auxiliary`` are the sample sheet, the label images and the files of precisions.
+    """
+
+    files: list[InputFile]
+    skipped: dict[str, Notice]
+    notices: list[Notice]
+    auxiliary: list[Path]
 
 
 def absolute(path: str | os.PathLike[str]) -> Path:
     """With links left as they are, since a link's name may be the condition."""
     return Path(os.path.abspath(Path(path).expanduser()))  # noqa: PTH100
+
+
+def readable(text: str) -> str:
+    """Text that may hold a file name, in a form that tables and figures can hold."""
+    return text.translate(_LATIN_1)
 
 
 def find_inputs(
@@ -47,7 +58,7 @@ def find_inputs(
     sheet: Path | None,
     pattern: str | None,
     labels: str | None,
-    others: Sequence[Path],
+    auxiliary: Sequence[Path],
 ) -> Inputs:
     """Without a sample sheet, a file's condition is the first subfolder in its name."""
     if missing := [root for root in roots if not root.exists()]:
@@ -60,32 +71,32 @@ def find_inputs(
     paths = sorted({*search.found, *named_files})
     tops = [root if root in folders else root.parent for root in roots]
     every = [*paths, *search.skipped]
-    names = dict(zip(every, names_below(tops, every), strict=True))
-    items = [
-        Item(path, names[path], _first_folder(names[path]), labels=_labels_of(path, labels))
+    names = dict(zip(every, map(readable, names_below(tops, every)), strict=True))
+    files = [
+        InputFile(path, names[path], _first_folder(names[path]), labels=_labels_of(path, labels))
         for path in paths
     ]
     rows, unused = read_sheet(sheet) if sheet else ([], [])
-    helpers = [*others, *filter(None, [sheet, *(item.labels for item in items)])]
-    helpers += [
-        Path(row[name]) for row in rows for name in ("labels", "errors_from") if row.get(name)
-    ]
-    helping = {path.resolve() for path in helpers} - {
-        path.resolve() for path in named_files if path != sheet
-    }
+    auxiliary = [*auxiliary, *filter(None, [sheet, *(file.labels for file in files)])]
+    auxiliary += [Path(row[name]) for row in rows for name in FILES if row.get(name)]
+    # A file that the user names is analysed, even if it also holds another file's precisions.
+    not_analysed = {path.resolve() for path in auxiliary}
+    not_analysed -= {path.resolve() for path in named_files if path != sheet}
     skipped = {names[path]: why for path, why in search.skipped.items() if path not in named_files}
     skipped |= {
-        names[path]: "a sample sheet, label image or file of errors"
+        names[path]: note("a sample sheet, label image or file of errors")
         for path in every
-        if path.resolve() in helping
+        if path.resolve() in not_analysed
     }
-    if not (items := [item for item in items if item.name not in skipped]):
+    files = [file for file in files if file.name not in skipped]
+    if not files:
         raise InputError(f"No track files were found. Names should end in {', '.join(SUFFIXES)}.")
-    notes = _about_empty_folders(items, skipped)
+    notices = _about_empty_folders(files, skipped)
     if sheet is not None:
-        notes += [f"These columns of {sheet.name} are not used: {listed(unused)}."] * bool(unused)
-        items = _with_sheet(items, rows, sheet)
-    return Inputs(items, dict(sorted(skipped.items())), notes, helpers)
+        files = _with_sheet(files, rows, sheet)
+        if unused:
+            notices.append(note(f"These columns of {sheet.name} are not used: {listed(unused)}."))
+    return Inputs(files, dict(sorted(skipped.items())), notices, list(auxiliary))
 
 
 def names_below(tops: Sequence[PurePath], paths: Sequence[PurePath]) -> list[str]:
@@ -95,13 +106,14 @@ def names_below(tops: Sequence[PurePath], paths: Sequence[PurePath]) -> list[str
             p for p in (tops[0], *tops[0].parents) if all(t.is_relative_to(p) for t in tops)
         )
         return [path.relative_to(base).as_posix() for path in paths]
-    alike = len({top.name for top in tops if top.name}) < len(set(tops))
+    names_clash = len({top.name for top in tops if top.name}) < len(set(tops))
     names = []
     for path in paths:
         top = next(top for top in tops if path.is_relative_to(top))
-        whole = "_".join(filter(None, ["".join(filter(str.isalnum, top.drive)), *top.parts[1:]]))
-        names.append(PurePosixPath(whole if alike else top.name, *path.relative_to(top).parts))
-    return list(map(str, names))
+        drive = "".join(filter(str.isalnum, top.drive))
+        prefix = "_".join(filter(None, [drive, *top.parts[1:]])) if names_clash else top.name
+        names.append(str(PurePosixPath(prefix, *path.relative_to(top).parts)))
+    return names
 
 
 def _first_folder(name: str) -> str | None:
@@ -115,49 +127,54 @@ def _labels_of(path: Path, pattern: str | None) -> Path | None:
     return path.parent / own if "{stem}" in pattern else absolute(own)
 
 
-def _about_empty_folders(items: list[Item], skipped: dict[str, str]) -> list[str]:
-    """They may be conditions that went missing."""
-    named_otherwise = [name for name, why in skipped.items() if why.startswith("not ")]
-    lost = set(map(_first_folder, named_otherwise)) - {None, *(item.condition for item in items)}
+def _about_empty_folders(files: list[InputFile], skipped: dict[str, Notice]) -> list[Notice]:
+    """A subfolder whose files all have other names may be a condition that went missing."""
+    misnamed = [name for name, why in skipped.items() if why in (NOT_OF_PATTERN, UNKNOWN_SUFFIX)]
+    lost = set(map(_first_folder, misnamed)) - {None, *(file.condition for file in files)}
     return [
-        Caution(f"The folder {name} gave no track file. See skipped.csv.")
+        warning(f"The folder {name} gave no track file. See skipped.csv.")
         for name in sorted(map(str, lost))
     ]
 
 
-def _with_sheet(items: list[Item], rows: list[dict[str, str]], sheet: Path) -> list[Item]:
-    said: dict[str, dict[str, str]] = {}
+def _with_sheet(files: list[InputFile], rows: list[dict[str, str]], sheet: Path) -> list[InputFile]:
+    row_of_file: dict[str, dict[str, str]] = {}
     for row in rows:
-        file = row.pop("file")
-        earlier = said.setdefault(_item_named(file, items, sheet).name, row)
+        entry = row.pop("file")
+        earlier = row_of_file.setdefault(_file_named(entry, files, sheet).name, row)
         if differing := [name for name in row if row[name] != earlier[name]]:
-            raise InputError(f"{sheet.name} gives {file!r} two {differing[0]}s.")
-    has_conditions, told = any("condition" in row for row in rows), []
-    for item in items:
-        row = {name: text for name, text in said.get(item.name, {}).items() if text}
+            raise InputError(f"{sheet.name} gives {entry!r} two {differing[0]}s.")
+    has_conditions, described = any("condition" in row for row in rows), []
+    for file in files:
+        row = {name: text for name, text in row_of_file.get(file.name, {}).items() if text}
         own = replace(
-            item,
-            condition=row.get("condition") if has_conditions else item.condition,
+            file,
+            condition=row.get("condition") if has_conditions else file.condition,
             replicate=row.get("replicate"),
             settings={name: row[name] for name in (*CALIBRATION, "errors_from") if name in row},
-            labels=Path(row["labels"]) if "labels" in row else item.labels,
+            labels=Path(row["labels"]) if "labels" in row else file.labels,
         )
-        told.append(own)
-    lacking = [item.name for item in told if item.condition and not item.replicate]
-    if lacking and any(item.replicate for item in told):
+        described.append(own)
+    lacking = [file.name for file in described if file.condition and not file.replicate]
+    if lacking and any(file.replicate for file in described):
         raise InputError(f"{sheet.name} gives replicates, but none for {listed(lacking)}.")
-    return told
+    return described
 
 
-def _item_named(file: str, items: list[Item], sheet: Path) -> Item:
-    wanted = PurePosixPath(file.replace("\\", "/"))
-    found = [item for item in items if item.name == str(wanted) or item.path == Path(file)] or [
-        item
-        for item in items
-        for path in {item.path, item.path.with_suffix("")}
-        if path.parts[-len(wanted.parts) :] == wanted.parts
-    ]
+def _file_named(entry: str, files: list[InputFile], sheet: Path) -> InputFile:
+    """The file that a sheet means: by its whole name, or else by the end of its path."""
+    wanted = PurePosixPath(entry.replace("\\", "/"))
+    found = [file for file in files if file.name == str(wanted) or file.path == Path(entry)]
+    found = found or [file for file in files if _ends_with(file.path, wanted)]
     if len(found) != 1:
-        problem = f"could be any of {listed(i.name for i in found)}" if found else "is not an input"
-        raise InputError(f"{sheet.name} lists {file!r}, which {problem}.")
+        problem = f"could be any of {listed(f.name for f in found)}" if found else "is not an input"
+        raise InputError(f"{sheet.name} lists {entry!r}, which {problem}.")
     return found[0]
+
+
+def _ends_with(path: Path, tail: PurePosixPath) -> bool:
+    """The tail may leave out the suffix."""
+    path = Path(readable(str(path)))
+    return any(
+        each.parts[-len(tail.parts) :] == tail.parts for each in (path, path.with_suffix(""))
+    )

@@ -5,25 +5,28 @@ import io
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ...analysis.experiments.duplicates import sketch
+from ...analysis.experiments.duplicates import earliest_steps
+from ...base.arrays import Floats
 from ...base.errors import InputError
-from ...base.wording import Face, speaking
+from ...base.wording import Interface, worded_for
 from ...base.workers import one_blas_thread, watching
-from ...io.inputs_in_use import observing_inputs
 from ...io.writing import to_csv
+from ...questions.report import Report
 from ...tracks.trajectories import Trajectories, track_of_point
-from ..checks import verdicts_for, warned
-from ..export import describe
-from ..main_job import Prepared, ask, prepare_file, with_filter
+from ..checks import notices_of_checks, verdicts_for
+from ..checksums import checksum
+from ..main_job import Prepared, ask, option_files, prepare_file, with_filter
 from ..settings import Settings
+from ..settings_file import Description, describe
 from .asked import Asked
 from .folder import CACHE, TABLES
-from .inputs import Item
+from .inputs import InputFile
 
+# For a file's page of the report: more steps could not be told apart, and more tracks would not
+# change its histogram.
 MOST_DRAWN_STEPS, MOST_COUNTED_TRACKS = 2500, 20_000
 
 
@@ -31,49 +34,49 @@ MOST_DRAWN_STEPS, MOST_COUNTED_TRACKS = 2500, 20_000
 class Part:
     """One question of one file. Its tables go into ``folder``, below the folder of results."""
 
-    item: Item
+    file: InputFile
     asked: Asked
     folder: str
 
     @property
     def table(self) -> str:
-        name = self.item.name
+        name = self.file.name
         return f"{self.folder}/{name if name.endswith('.csv') else f'{name}.csv'}"
 
     @property
     def page(self) -> str:
-        return f"{CACHE}/pages/{self.item.name}.npz"
+        return f"{CACHE}/pages/{self.file.name}.npz"
 
 
 @dataclass(frozen=True)
 class Task:
-    """The parts are all of one file, which is then read once."""
+    """All the parts of one file, which is then read once. ``code`` is the caller's checksum."""
 
     parts: list[Part]
     out: Path
     threads: int | None
-    face: Face
+    interface: Interface
     code: str
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The content of each file to write, and the digest of each that was read."""
+    """A part's settings file, the content of each file to write, and each input's checksum."""
 
-    description: dict[str, Any]
+    description: Description
     files: dict[str, bytes]
-    read: dict[str, str | None]
+    read: dict[Path, str | None]
 
 
 def process(task: Task) -> list[Outcome | Exception]:
-    if task.code != code_digest():
+    if task.code != code_checksum():
         return [RuntimeError("its worker has another version of this program.")] * len(task.parts)
-    loaded: list[tuple[Settings, Prepared, dict[str, str | None]]] = []
+    analysis = _FileAnalysis(task)
     outcomes: list[Outcome | Exception] = []
     for part in task.parts:
         try:
-            with watching(lambda *_: None), speaking(task.face), one_blas_thread():
-                outcomes.append(_answer(part, task, loaded))
+            with watching(lambda *_: None), worded_for(task.interface), one_blas_thread():
+                outcomes.append(analysis.answer(part))
         except InputError as error:
             outcomes.append(InputError(str(error)))
         except Exception as error:  # Whatever one file does, the others must go on.
@@ -81,40 +84,51 @@ def process(task: Task) -> list[Outcome | Exception]:
     return outcomes
 
 
-def _answer(
-    part: Part, task: Task, loaded: list[tuple[Settings, Prepared, dict[str, str | None]]]
-) -> Outcome:
-    asked, is_main = part.asked, part.folder == TABLES
-    read: dict[str, str | None] = {}
+class _FileAnalysis:
+    """Answers a task's parts, and keeps the tracks for as long as the settings stay the same."""
 
-    def record(path: Path) -> None:
-        if str(path) not in read:
-            read[str(path)] = digest(path)
+    def __init__(self, task: Task) -> None:
+        self._task, self._checksum = task, cache(checksum)
+        self._loaded: tuple[Settings, Prepared] | None = None
 
-    with observing_inputs(record):
-        if not loaded or loaded[0][0] != asked.settings:
-            loaded[:] = [(asked.settings, prepare_file(part.item.path, asked.settings), dict(read))]
-        _, whole, read_for_tracks = loaded[0]
-        verdicts = verdicts_for(asked.question, whole) if is_main else []
-        prepared = with_filter(warned(whole, verdicts))
-        threads = {"threads": task.threads} if "threads" in asked.question.own_options else {}
-        report = ask(asked.question, prepared, asked.options | threads)
-    description = describe(report, prepared, (task.out / part.table).parent)
-    description["numbers"] = list(report.numbers)
-    tables = {part.table: report.table}
-    for name, table in report.more_tables.items():
-        tables[f"{part.folder}_{name}{part.table.removeprefix(part.folder)}"] = table
+    def answer(self, part: Part) -> Outcome:
+        asked, is_estimate = part.asked, part.folder == TABLES
+        # Taken before reading, so that a file which changes meanwhile is done again next time.
+        named = [part.file.path, *option_files(asked.question, asked.options)]
+        read = {path: self._checksum(path) for path in named}
+        if self._loaded is None or self._loaded[0] != asked.settings:
+            self._loaded = asked.settings, prepare_file(part.file.path, asked.settings)
+        whole = self._loaded[1]
+        read |= {path: self._checksum(path) for path in whole.inputs}
+        found = notices_of_checks(verdicts_for(asked.question, whole)) if is_estimate else []
+        prepared = with_filter(whole.with_notices(found))
+        options = dict(asked.options)
+        if "threads" in asked.question.own_options:
+            options["threads"] = self._task.threads
+        report = ask(asked.question, prepared, options)
+        folder = (self._task.out / part.table).parent
+        description = describe(report, prepared, folder, self._checksum)
+        description["numbers"] = list(report.numbers)
+        files = {} if part.folder.startswith(CACHE) else _table_files(report, part)
+        if is_estimate:
+            files[part.page] = _page_data(prepared.tracks, report.table["D"].to_numpy())
+            description["sketch"] = earliest_steps(whole.tracks)
+        return Outcome(description, files, read)
+
+
+def _table_files(report: Report, part: Part) -> dict[str, bytes]:
+    """The report's tables as CSV, by their paths below the folder of results."""
+    name = part.table.removeprefix(part.folder)
+    tables = {f"{part.folder}_{key}{name}": table for key, table in report.more_tables.items()}
     files = {}
-    for name, table in tables.items() if not part.folder.startswith(CACHE) else ():
-        to_csv(table, buffer := io.BytesIO())
-        files[name] = buffer.getvalue()
-    if is_main:
-        files[part.page] = _page_data(prepared.tracks, report.table["D"].to_numpy())
-        description["sketch"] = sketch(whole.tracks)
-    return Outcome(description, files, read_for_tracks | read)
+    for path, table in {part.table: report.table, **tables}.items():
+        buffer = io.BytesIO()
+        to_csv(table, buffer)
+        files[path] = buffer.getvalue()
+    return files
 
 
-def _page_data(tracks: Trajectories, D: Any) -> bytes:
+def _page_data(tracks: Trajectories, D: Floats) -> bytes:
     """As many whole tracks as a page can show, and D for its histogram."""
     order = np.random.default_rng(0).permutation(len(tracks))
     shown = order[: np.searchsorted(np.cumsum(tracks.n_points[order] - 1), MOST_DRAWN_STEPS) + 1]
@@ -123,8 +137,9 @@ def _page_data(tracks: Trajectories, D: Any) -> bytes:
     starts = starts[: 2 * MOST_DRAWN_STEPS]
     # Tracks along one axis are drawn against time.
     xy = np.column_stack([tracks.position[:, ::-1], tracks.time])[:, :2]
+    buffer = io.BytesIO()
     np.savez(
-        buffer := io.BytesIO(),
+        buffer,
         steps=np.stack([xy[starts], xy[starts + 1]], axis=1),
         step_D=D[owner[starts]],
         D=D[order[:MOST_COUNTED_TRACKS]],
@@ -133,18 +148,8 @@ def _page_data(tracks: Trajectories, D: Any) -> bytes:
     return buffer.getvalue()
 
 
-def digest(path: Path) -> str | None:
-    try:
-        if not path.is_file():
-            return None
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None
-
-
 @cache
-def code_digest() -> str:
+def code_checksum() -> str:
     """Of our own source, which may change under one version number."""
     files = sorted(Path(__file__).parents[2].rglob("*.py"), key=Path.as_posix)
     source = b"".join(path.read_bytes() for path in files)

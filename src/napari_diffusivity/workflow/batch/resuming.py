@@ -1,63 +1,75 @@
-"""Each part's saved result, with all that it rests on, so that a run can resume."""
+"""Each part's saved result, with all that it depends on, so that a run can resume."""
 
 import hashlib
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from ...base.errors import InputError
-from ...io.writing import replacing
-from ..export import read_description, write_json
+from ...io.transaction import transaction
+from ..checksums import Manifest
+from ..settings_file import Description, read_description, to_json
 from .folder import make_folder
-from .one_file import Outcome, Part, code_digest, digest
+from .one_file import Outcome, Part, code_checksum
 
 
 def save(part: Part, outcome: Outcome, out: Path) -> None:
-    paths = [*(out / name for name in outcome.files), _description_path(part, out)]
-    written = {name: hashlib.sha256(data).hexdigest() for name, data in outcome.files.items()}
-    read = {_portable(name, part): found for name, found in outcome.read.items()}
-    check = {"recipe": _recipe(part), "read": read, "written": written}
-    for path in paths:
+    """Write a part's files, and remove those of an earlier run that it no longer has."""
+    with transaction() as outputs:
+        for name, content in outcome.files.items():
+            make_folder((out / name).parent)
+            outputs.write_bytes(out / name, content)
+        outputs.removed += _written_before(part, out) - set(outputs.drafts)
+        fingerprint = {
+            "recipe": _recipe(part),
+            "read": {_portable(path, part): found for path, found in outcome.read.items()},
+            "written": Manifest(out).with_drafts(outputs),
+        }
+        path = _description_path(part, out)
         make_folder(path.parent)
-    outdated = _written_before(part, out) - set(paths)
-    with replacing(*paths) as drafts:
-        for data, draft in zip(outcome.files.values(), drafts, strict=False):
-            draft.write_bytes(data)
-        write_json(outcome.description | {"fingerprint": check}, drafts[-1])
-    _remove(outdated)
+        outputs.write_bytes(path, to_json(outcome.description | {"fingerprint": fingerprint}))
 
 
-def saved_description(part: Part, out: Path) -> dict[str, Any] | None:
-    """What an earlier run wrote, if that is whole and still holds."""
+def saved_description(
+    part: Part, out: Path, checksum_of: Callable[[Path], str | None]
+) -> Description | None:
+    """What an earlier run wrote, if that is whole and its inputs have not changed."""
     with suppress(InputError, KeyError, TypeError, AttributeError):
         description = read_description(_description_path(part, out))
-        check = description["fingerprint"]
-        files = {part.item.path.parent / name: found for name, found in check["read"].items()}
-        files |= {out / name: found for name, found in check["written"].items()}
-        if check["recipe"] == _recipe(part) and all(digest(p) == d for p, d in files.items()):
+        fingerprint, folder = description["fingerprint"], part.file.path.parent
+        written = Manifest(out, fingerprint["written"])
+        if (
+            fingerprint["recipe"] == _recipe(part)
+            and all(checksum_of(folder / name) == was for name, was in fingerprint["read"].items())
+            and all(map(written.owns, written.checksums))
+        ):
             return description
     return None
 
 
 def forget(part: Part, out: Path) -> None:
-    """Remove its tables, which no longer hold."""
-    _remove({*_written_before(part, out), out / part.table, _description_path(part, out)})
+    """Remove a part's files, which no longer hold."""
+    paths = {*_written_before(part, out), out / part.table, _description_path(part, out)}
+    with transaction() as outputs:
+        outputs.removed += paths
 
 
 def _description_path(part: Part, out: Path) -> Path:
     return (out / part.table).with_suffix(".json")
 
 
-def _portable(name: str, part: Part) -> str:
+def _portable(path: Path, part: Part) -> str:
     """The input and its sidecar go by their bare names, so that an experiment can be moved."""
-    path = Path(name).absolute()
-    return path.name if path.with_suffix("") == part.item.path.with_suffix("") else str(path)
+    own = part.file.path
+    beside = path.parent in (own.parent, own.parent.resolve()) and path.stem == own.stem
+    return path.name if beside else str(path.absolute())
 
 
 def _recipe(part: Part) -> str:
+    """A checksum of everything but the input files that decides a part's result."""
     asked = part.asked
-    recipe = [code_digest(), part.item.path.name, asked.settings.to_dict(), asked.options]
+    recipe = [code_checksum(), part.file.path.name, asked.settings.to_dict(), asked.options]
     return hashlib.sha256(json.dumps(recipe, sort_keys=True).encode()).hexdigest()
 
 
@@ -66,11 +78,3 @@ def _written_before(part: Part, out: Path) -> set[Path]:
         names = read_description(_description_path(part, out))["fingerprint"]["written"]
         return {out / name for name in names if name.startswith(part.folder) and ".." not in name}
     return set()
-
-
-def _remove(paths: set[Path]) -> None:
-    for path in paths:
-        try:
-            path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot remove the outdated {path}: {error.strerror}.") from error

@@ -2,32 +2,42 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import groupby
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 from ...base.errors import InputError
-from ...base.wording import current_face, named
+from ...base.wording import current_interface, named
 from ...base.workers import report, thread_count
+from ..checksums import checksum
+from ..settings_file import Description
 from .executors import run_tasks
-from .one_file import Outcome, Part, Task, code_digest, process
+from .inputs import InputFile, readable
+from .one_file import Outcome, Part, Task, code_checksum, process
 from .resuming import forget, save, saved_description
 
-# A part's settings file, or else its error.
-Found = dict[str, Any] | str
+
+@dataclass(frozen=True)
+class Answer:
+    """What one question gave for one file: the content of its settings file, or else an error."""
+
+    file: InputFile
+    description: Description = field(default_factory=dict)
+    error: str | None = None
+    reused: bool = False
 
 
 @dataclass
 class Runner:
+    """Runs parts into the folder ``out``. ``answers`` holds their results by `Part.table`."""
+
     out: Path
     jobs: int
     scheduler: str | None
     threads: int | None
     on_failure: Callable[[str, str], None] = lambda name, error: None
-    # Both go by the part's table.
-    found: dict[str, Found] = field(default_factory=dict)
-    reused: set[str] = field(default_factory=set)
+    answers: dict[str, Answer] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.jobs, Integral) or self.jobs < 1:
@@ -35,39 +45,41 @@ class Runner:
         thread_count(self.threads)
 
     def run(self, parts: list[Part]) -> None:
-        """Those of one file must be neighbours."""
-        names, done, tasks = {part.item.name for part in parts}, 0, []
+        """The parts of each file must follow each other, so that it is read once."""
+        n_files, n_done, tasks = len({part.file.name for part in parts}), 0, []
         threads = self.threads or (1 if self.jobs > 1 or self.scheduler else None)
-        for _, of_file in groupby(parts, lambda part: part.item.name):
-            if pending := [part for part in of_file if not self._reuse(part)]:
-                tasks.append(Task(pending, self.out, threads, current_face(), code_digest()))
+        checksum_of = cache(checksum)
+
+        def report_progress() -> None:
+            report(n_done, n_files)
+
+        for _, of_file in groupby(parts, lambda part: part.file.name):
+            if pending := [part for part in of_file if not self._reuse(part, checksum_of)]:
+                tasks.append(Task(pending, self.out, threads, current_interface(), code_checksum()))
             else:
-                done += 1
-            report(done, len(names))
-
-        def pulse() -> None:
-            report(done, len(names))
-
-        for task, given in run_tasks(process, tasks, self.jobs, self.scheduler, pulse):
+                n_done += 1
+            report_progress()
+        for task, given in run_tasks(process, tasks, self.jobs, self.scheduler, report_progress):
+            # A task whose worker was lost gives one error for all its parts.
             outcomes = given if isinstance(given, list) else [given] * len(task.parts)
-            errors = [self._keep(*each) for each in zip(task.parts, outcomes, strict=True)]
+            errors = [self._keep(*each).error for each in zip(task.parts, outcomes, strict=True)]
             for error in dict.fromkeys(filter(None, errors)):
-                self.on_failure(task.parts[0].item.name, error)
-            done += 1
-            pulse()
+                self.on_failure(task.parts[0].file.name, error)
+            n_done += 1
+            report_progress()
 
-    def _reuse(self, part: Part) -> bool:
-        if description := saved_description(part, self.out):
-            self.found[part.table] = description
-            self.reused.add(part.table)
-        return bool(description)
+    def _reuse(self, part: Part, checksum_of: Callable[[Path], str | None]) -> bool:
+        if description := saved_description(part, self.out, checksum_of):
+            self.answers[part.table] = Answer(part.file, description, reused=True)
+        return description is not None
 
-    def _keep(self, part: Part, outcome: Outcome | BaseException) -> str | None:
+    def _keep(self, part: Part, outcome: Outcome | BaseException) -> Answer:
         if isinstance(outcome, Outcome):
             save(part, outcome, self.out)
-            self.found[part.table] = outcome.description
-            return None
-        forget(part, self.out)
-        error = str(outcome) if isinstance(outcome, InputError) else f"It failed: {outcome}"
-        self.found[part.table] = error
-        return error
+            answer = Answer(part.file, outcome.description)
+        else:
+            forget(part, self.out)
+            error = str(outcome) if isinstance(outcome, InputError) else f"It failed: {outcome}"
+            answer = Answer(part.file, error=readable(error))
+        self.answers[part.table] = answer
+        return answer

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from itertools import zip_longest
 from pathlib import Path
 
 from ...base.errors import InputError
@@ -13,6 +14,7 @@ from ...io.formats.sniffing import SEPARATORS, to_utf8
 CALIBRATION = ("pixel_size", "frame_interval", "exposure", "length_scale")
 FILES = ("labels", "errors_from")
 COLUMNS = ("file", "condition", "replicate", *CALIBRATION, *FILES)
+# A name, perhaps followed by a unit in brackets.
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?", re.DOTALL)
 
 
@@ -23,11 +25,11 @@ def read_sheet(sheet: Path) -> tuple[list[dict[str, str]], list[str]]:
         for separator in SEPARATORS[:-1]:
             reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
             rows = [[cell.strip() for cell in row] for row in reader]
-            for at, row in enumerate(rows):
+            for index, row in enumerate(rows):
                 headings = [_name_and_unit(cell) for cell in row]
                 names = [name for name, _ in headings]
                 if "file" in names and len(set(names) & set(COLUMNS)) > 1:
-                    found = [_cells(headings, below, sheet.parent) for below in rows[at + 1 :]]
+                    found = [_cells(headings, below, sheet.parent) for below in rows[index + 1 :]]
                     unused = [c for c, n in zip(row, names, strict=True) if c and n not in COLUMNS]
                     return [cells for cells in found if cells["file"]], unused
         raise InputError("A sample sheet is a CSV file with the columns file and condition.")
@@ -41,7 +43,7 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
 
 def _cells(headings: list[tuple[str, str]], row: list[str], folder: Path) -> dict[str, str]:
     cells = {}
-    for (name, unit), text in zip(headings, [*row, *[""] * len(headings)], strict=False):
+    for (name, unit), text in zip_longest(headings, row[: len(headings)], fillvalue=""):
         if name in FILES and text:
             cells[name] = str(folder / Path(text.replace("\\", "/")).expanduser())
         elif name in CALIBRATION and unit and (number := split_quantity(text)) and not number[1]:

@@ -6,9 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ...analysis.fitting.curves import STATUSES
+from ...base.quantities import Kind, Quantity
 from ...io.writing import guard_text
-from .inputs import Item
-from .running import Found
+from ..settings_file import quantities_in
+from .inputs import InputFile, readable
+from .running import Answer
 
 COUNTS = ("n_tracks", "n_points", *(f"n_{status}" for status in STATUSES))
 _D = ("D", "D_low", "D_high")
@@ -16,17 +18,20 @@ SUMMARY_COLUMNS = (
     *("file", "condition", *COUNTS, *_D),
     *("unit", "notes", "error", "warnings", "replicate", "median_D"),
 )
-_BEFORE, _AFTER = ("file", "condition", "replicate"), ("unit", "warnings", "error")
+# The columns before and after the numbers, in a question's table.
+_BEFORE, _AFTER = ["file", "condition", "replicate"], ["unit", "warnings", "error"]
 
 
-def summary_table(files: list[tuple[Item, Found]]) -> pd.DataFrame:
-    rows = [_row(item, found) for item, found in files]
-    for row, (_, found) in zip(rows, files, strict=True):
-        if isinstance(found, dict):
-            details = found["details"]
+def summary_table(answers: list[Answer]) -> pd.DataFrame:
+    """A row a file, with its counts and its pooled and median D."""
+    rows = [_row(answer) for answer in answers]
+    for row, answer in zip(rows, answers, strict=True):
+        if not answer.error:
+            details = answer.description["details"]
             row |= {f"n_{status}": count for status, count in details["counts"].items()}
-            row |= {"n_tracks": sum(details["counts"].values()), "notes": " ".join(found["notes"])}
             row |= details["pooled"] | {name: details[name] for name in ("n_points", "median_D")}
+            row["n_tracks"] = sum(details["counts"].values())
+            row["notes"] = readable(" ".join(answer.description["notes"]))
     return pd.DataFrame(rows, columns=list(SUMMARY_COLUMNS)).astype(
         dict.fromkeys(COUNTS, "Int64")
         | dict.fromkeys((*_D, "median_D"), float)
@@ -34,42 +39,53 @@ def summary_table(files: list[tuple[Item, Found]]) -> pd.DataFrame:
     )
 
 
-def answer_table(files: list[tuple[Item, Found]]) -> pd.DataFrame:
+def answer_table(answers: list[Answer]) -> pd.DataFrame:
     """A row a file, with the numbers of its report."""
-    numbers = [_numbers(found) if isinstance(found, dict) else {} for _, found in files]
-    about = pd.DataFrame([_row(*each) for each in files], columns=[*_BEFORE, *_AFTER], dtype=object)
-    return pd.concat([about[list(_BEFORE)], pd.DataFrame(numbers), about[list(_AFTER)]], axis=1)
+    numbers = pd.DataFrame([_numbers(answer) for answer in answers])
+    about = pd.DataFrame(map(_row, answers), columns=[*_BEFORE, *_AFTER], dtype=object)
+    return pd.concat([about[_BEFORE], numbers, about[_AFTER]], axis=1)
 
 
-def quantities(answers: pd.DataFrame) -> list[str]:
-    """The columns by which conditions are compared. Counts are left out."""
-    return [n for n in answers if n not in (*_BEFORE, *_AFTER) and not n.startswith("n_")]
-
-
-def _row(item: Item, found: Found) -> dict[str, Any]:
-    row = {"file": item.name, "condition": item.condition, "replicate": item.replicate}
-    if isinstance(found, str):
-        return row | {"error": found}
-    return row | {"unit": found["units"]["D"], "warnings": " ".join(found["warnings"]) or None}
-
-
-def _numbers(description: dict[str, Any]) -> dict[str, float]:
+def compared_quantities(answers: list[Answer]) -> dict[str, Quantity]:
+    """One file's example of each quantity by which conditions are compared. Counts are not."""
     return {
-        name: float("nan") if value is None else value
-        for name in description["numbers"]
-        if not isinstance(value := description["details"][name], dict)
+        quantity.name: quantity
+        for answer in answers
+        if not answer.error
+        for quantity in quantities_in(answer.description)
+        if quantity.kind is not Kind.COUNT
     }
 
 
-def combine(tables: list[tuple[Item, Path]], path: Path) -> None:
-    """One table at a time, and as text, so that neither memory nor a digit is lost."""
+def _row(answer: Answer) -> dict[str, Any]:
+    file = answer.file
+    row = {"file": file.name, "condition": file.condition, "replicate": file.replicate}
+    if answer.error:
+        return row | {"error": answer.error}
+    warnings = readable(" ".join(answer.description["warnings"]))
+    return row | {"unit": answer.description["units"]["D"], "warnings": warnings or None}
+
+
+def _numbers(answer: Answer) -> dict[str, float]:
+    numbers = {
+        name: answer.description["details"][name] for name in answer.description.get("numbers", ())
+    }
+    return {
+        name: float("nan") if value is None else value
+        for name, value in numbers.items()
+        if not isinstance(value, dict)
+    }
+
+
+def combine(tables: list[tuple[InputFile, Path]], path: Path) -> None:
+    """Join the files' tables one at a time, to spare memory, and as text, to keep every digit."""
     # Files may differ in their labels, such as a group.
     names = [name for _, table in tables for name in pd.read_csv(table, nrows=0)]
     names = list(dict.fromkeys(["file", "condition", *names]))
-    with path.open("w", encoding="utf-8", newline="") as file:
-        pd.DataFrame(columns=names).to_csv(file, index=False, lineterminator="\n")
-        for item, table in tables:
-            name, condition = guard_text(pd.Index([item.name, item.condition or ""]))
+    with path.open("w", encoding="utf-8", newline="") as combined:
+        pd.DataFrame(columns=names).to_csv(combined, index=False, lineterminator="\n")
+        for file, table in tables:
+            name, condition = guard_text(pd.Index([file.name, file.condition or ""]))
             rows = pd.read_csv(table, dtype=str, keep_default_na=False)
             rows = rows.assign(file=name, condition=condition).reindex(columns=names)
-            rows.to_csv(file, index=False, header=False, lineterminator="\n")
+            rows.to_csv(combined, index=False, header=False, lineterminator="\n")
