@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ from .errors import with_chosen_errors
 from .settings import Settings
 
 # Whatever tracks or localizations can be read from.
-Readable = str | os.PathLike[str] | pd.DataFrame | NapariLayer | Source
+Readable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | NapariLayer | Source
 # One number, a text with its unit, or one of those for each axis.
 PerAxis = float | str | Sequence[float | str]
 

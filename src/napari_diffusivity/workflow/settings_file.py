@@ -108,7 +108,7 @@ def describe(
 def quantities_in(description: Description) -> list[Quantity]:
     quantities = []
     for saved in description["quantities"]:
-        values = {key: math.nan if value is None else value for key, value in saved.items()}
+        values: dict[str, Any] = {k: math.nan if v is None else v for k, v in saved.items()}
         quantities.append(Quantity(**values | {"kind": Kind(saved["kind"])}))
     return quantities
 

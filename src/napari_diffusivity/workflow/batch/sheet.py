@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from itertools import zip_longest
+from itertools import chain, repeat
 from pathlib import Path
 
 from ...base.errors import InputError
@@ -43,7 +43,8 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
 
 def _cells(headings: list[tuple[str, str]], row: list[str], folder: Path) -> dict[str, str]:
     cells = {}
-    for (name, unit), text in zip_longest(headings, row[: len(headings)], fillvalue=""):
+    # A row may end before its last empty cells.
+    for (name, unit), text in zip(headings, chain(row, repeat("")), strict=False):
         if name in FILES and text:
             cells[name] = str(folder / Path(text.replace("\\", "/")).expanduser())
         elif name in CALIBRATION and unit and (number := split_quantity(text)) and not number[1]:
