@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ..base.errors import InputError
-from ..base.notices import Level, Notice
-from ..base.wording import as_notices, as_strings, counted
+from ..base.notices import Level, Notice, texts
+from ..base.wording import counted
 from ..likelihood.points import Points
 from .building import fields_of_arrays
 from .records import Calibration, Origin
@@ -76,7 +76,6 @@ class Trajectories:
     _origin: Origin
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_notices", as_notices(self._notices))
         for each in fields(self):
             if isinstance(value := getattr(self, each.name), np.ndarray):
                 value.flags.writeable = False
@@ -158,12 +157,12 @@ class Trajectories:
     @property
     def notes(self) -> tuple[str, ...]:
         """Every assumption that was made, and a count of the rows left out."""
-        return as_strings(self._notices)
+        return texts(self._notices)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Those of the notes that say that D may be wrong."""
-        return as_strings(each for each in self._notices if each.level is Level.WARNING)
+        return texts(self._notices, Level.WARNING)
 
     @property
     def features(self) -> pd.DataFrame:
@@ -270,7 +269,7 @@ def labelled(table: pd.DataFrame, tracks: Trajectories) -> pd.DataFrame:
 
 def changed(
     tracks: Trajectories,
-    *notices: Notice | str,
+    *notices: Notice,
     calibration: Calibration | None = None,
     origin: Origin | None = None,
     **arrays: Any,
@@ -278,7 +277,7 @@ def changed(
     """A copy with further notices, and other records or arrays."""
     return replace(
         tracks,
-        _notices=(*tracks._notices, *as_notices(notices)),
+        _notices=(*tracks._notices, *notices),
         _calibration=calibration or tracks._calibration,
         _origin=origin or tracks._origin,
         **arrays,

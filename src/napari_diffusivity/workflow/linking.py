@@ -22,7 +22,7 @@ from ..io.calibration.timing import settle_times
 from ..io.columns.choosing import Columns
 from ..io.columns.groups import group_labels
 from ..io.columns.source import Source
-from ..io.table import KEY
+from ..io.table import KEY, notices_to_store
 from ..tracks.frames import whole_frames
 from .loading import open_source
 
@@ -105,7 +105,7 @@ def _as_table(linked: Source) -> pd.DataFrame:
         "exposure": None if isinstance(linked.exposure, str) else linked.exposure,
         "groups": linked.groups,
         "units": linked.feature_units,
-        "notes": linked.notes,
+        **notices_to_store(linked.notes),
     }
     return rows
 
