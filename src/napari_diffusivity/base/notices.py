@@ -39,16 +39,20 @@ class Fix:
 
 @dataclass(frozen=True)
 class Notice:
-    """A text for the user, with its level and perhaps a fix."""
+    """A text for the user, with its level and perhaps a fix.
+
+    A note about a step of the analysis may hold a ``method``: its sentence in a methods paragraph.
+    """
 
     level: Level
     text: str
     fix: Fix | None = None
+    method: str = ""
 
 
-def note(text: str, fix: Fix | None = None) -> Notice:
+def note(text: str, fix: Fix | None = None, *, method: str = "") -> Notice:
     """State an assumption."""
-    return Notice(Level.NOTE, text, fix)
+    return Notice(Level.NOTE, text, fix, method)
 
 
 def finding(text: str, fix: Fix | None = None) -> Notice:
