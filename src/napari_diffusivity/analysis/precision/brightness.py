@@ -1,6 +1,7 @@
 """The features that say how bright a spot was."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -25,17 +26,22 @@ KNOWN_FEATURES = (
 MOST_TRIED = 3
 
 
+def brightness_columns(names: Collection[str]) -> list[str]:
+    """Those of these columns that are known to give the brightness, the best first."""
+    return [
+        name
+        for pattern in KNOWN_FEATURES
+        for name in names
+        if re.fullmatch(pattern, re.sub(r"[\W_]", "", str(name).lower()))
+    ]
+
+
 def brightness_features(
     tracks: Trajectories, wanted: str | None
 ) -> tuple[dict[str, Floats], list[str]]:
     """The values of the feature that is wanted, or else of known ones; and why any cannot serve."""
     features = origin_of(tracks).features
-    known = [
-        name
-        for pattern in KNOWN_FEATURES
-        for name in ([] if features is None else features)
-        if re.fullmatch(pattern, re.sub(r"[\W_]", "", str(name).lower()))
-    ]
+    known = [] if features is None else brightness_columns(features)
     found, reasons = {}, []
     for name in known if wanted is None else [wanted]:
         column = feature_of(tracks, name, "learn the errors from")
