@@ -12,34 +12,34 @@ contributions:
       python_name: napari_diffusivity.plugin.tabs.explore:ExploreWidget
     - id: napari-diffusivity.noise
       title: Check the errors
-      python_name: napari_diffusivity.plugin.tabs.panel:noise
+      python_name: napari_diffusivity.plugin.forms.panel:noise
     - id: napari-diffusivity.check
       title: Check the fit
-      python_name: napari_diffusivity.plugin.tabs.panel:check
+      python_name: napari_diffusivity.plugin.forms.panel:check
     - id: napari-diffusivity.drift
       title: Remove drift
-      python_name: napari_diffusivity.plugin.tabs.panel:drift
+      python_name: napari_diffusivity.plugin.forms.panel:drift
     - id: napari-diffusivity.posterior
       title: Posterior D
-      python_name: napari_diffusivity.plugin.tabs.panel:posterior
+      python_name: napari_diffusivity.plugin.forms.panel:posterior
     - id: napari-diffusivity.populations
       title: Find populations
-      python_name: napari_diffusivity.plugin.tabs.panel:populations
+      python_name: napari_diffusivity.plugin.forms.panel:populations
     - id: napari-diffusivity.changes
       title: Find changes
-      python_name: napari_diffusivity.plugin.tabs.panel:changes
+      python_name: napari_diffusivity.plugin.forms.panel:changes
     - id: napari-diffusivity.map
       title: Map diffusion
-      python_name: napari_diffusivity.plugin.tabs.panel:map
+      python_name: napari_diffusivity.plugin.forms.panel:map
     - id: napari-diffusivity.regions
       title: D by region
-      python_name: napari_diffusivity.plugin.tabs.panel:regions
+      python_name: napari_diffusivity.plugin.forms.panel:regions
     - id: napari-diffusivity.open
       title: Open track file
-      python_name: napari_diffusivity.plugin.tabs.opening:OpenWidget
+      python_name: napari_diffusivity.plugin.forms.opening:OpenWidget
     - id: napari-diffusivity.link
       title: Link localizations
-      python_name: napari_diffusivity.plugin.tabs.linking:LinkWidget
+      python_name: napari_diffusivity.plugin.forms.linking:LinkWidget
     - id: napari-diffusivity.batch
       title: Run a batch
       python_name: napari_diffusivity.plugin.tabs.batch:BatchWidget

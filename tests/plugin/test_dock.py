@@ -11,7 +11,7 @@ import napari_diffusivity as nd
 from napari_diffusivity.base.workers import COMPILING
 from napari_diffusivity.plugin.files import write_tracks
 from napari_diffusivity.questions import all_questions
-from napari_diffusivity.workflow.export import read_settings
+from napari_diffusivity.workflow.settings_file import read_settings
 from support import as_frame, camera, simulator, write_cells
 
 
@@ -201,7 +201,7 @@ def test_the_batch_step_asks_questions(from_menu, press, tmp_path):
     batch.output.value, batch.reference.value = tmp_path / "out", "b"
     next(each for each in batch.questions.actions() if each.text() == "Pooled D").trigger()
     batch.mends["cut_wrong_links"].value = True
-    assert "pooled, D_all: a against b" in press(batch).summary.native.toPlainText()
+    assert "pooled, D: a against b" in press(batch).summary.native.toPlainText()
     assert read_settings(tmp_path / "out/tables/a/1.json").settings.cut_wrong_links
 
 

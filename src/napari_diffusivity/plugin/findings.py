@@ -14,7 +14,7 @@ from ..io.layers.reading import source_of_record
 from ..io.layers.record import LayerRecord, track_ids_of
 from ..questions.report import Report
 from ..tracks.trajectories import Trajectories, origin_of, track_of_point
-from ..workflow.checks import warned
+from ..workflow.checks import notices_of_checks
 from ..workflow.main_job import Prepared, Result, analyse, prepare
 from ..workflow.settings import Filter, Settings
 from .canvas.colouring import per_row
@@ -66,7 +66,7 @@ class Findings:
         return rows
 
     def for_export(self, chosen: Filter) -> Prepared:
-        return warned(self.result.filtered(chosen), self.verdicts.values())
+        return self.result.filtered(chosen).with_notices(notices_of_checks(self.verdicts.values()))
 
 
 def _track_of_row(tracks: Trajectories, record: LayerRecord) -> Ints:
@@ -86,10 +86,11 @@ def recovered(record: LayerRecord) -> Findings | None:
     """For a layer saved or duplicated with its results, if its settings still give them."""
     saved = record.state.get("settings", {})
     settings = Settings.from_dict(saved)
-    # Settings with no choice of errors are from when one sigma was the only fit.
-    for each in (
-        [settings] if "errors" in saved else [settings, replace(settings, errors="constant")]
-    ):
+    # Settings with no entry for "errors" are from a version that always fitted one constant sigma.
+    candidates = [settings]
+    if "errors" not in saved:
+        candidates.append(replace(settings, errors="constant"))
+    for each in candidates:
         with suppress(InputError):
             findings = Findings.of(analyse(prepare(source_of_record(record), each)), record)
             found = per_row(findings.result.table["D"], findings.track_of_row)

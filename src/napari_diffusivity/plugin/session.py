@@ -215,7 +215,7 @@ class Session:
             layer.events.colormap.connect(self._on_colormap)
             layer.events.data.connect(self._on_data_replaced)
             layer.events.visible.connect(self._show_legend)
-            companions.lead(self._viewer, layer)
+            companions.make_companions_follow(self._viewer, layer)
         if self.layer is None:
             self.choose(layer)
 

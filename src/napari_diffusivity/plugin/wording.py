@@ -2,15 +2,15 @@
 
 from functools import cache
 
-from ..base.wording import Face
+from ..base.wording import Interface
 from ..questions import all_questions
 from ..questions.options import declared
 from ..workflow.settings import Settings
 
 
 @cache
-def widget_face() -> Face:
+def widget_face() -> Interface:
     options = [*(each.own_options for each in all_questions().values()), declared(Settings)]
-    return Face(
+    return Interface(
         "widget", {name: f'"{each.label}"' for own in options for name, each in own.items()}
     )

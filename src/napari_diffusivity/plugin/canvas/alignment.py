@@ -18,70 +18,73 @@ from ...workflow.settings import Settings
 from .colouring import state_of
 from .companions import is_companion
 
+# The kinds of layer that are rescaled with a movie that they lie on.
+_MOVABLE = (Image, Labels, Points, Shapes)
+
 
 def lay_on_movie(viewer: Any, layer: Any, movie: Any, source: Source, settings: Settings) -> str:
-    """Both end in µm and seconds as far as those are known. Returns what to tell the user."""
-    n_axes = layer.ndim - 1
-    fellows = [each for each in viewer.layers if _lies_on(each, movie) and each is not layer]
-    told = put_channels_first(viewer, movie, layer.ndim)
-    own = own_geometry(geometry_of(layer))
-    axes, units = AXES[-n_axes:], [physical_unit(text) for text in own["units"]]
-    stated = [
-        s * unit.factor if unit else None for s, unit in zip(own["scale"], units, strict=True)
-    ]
-    of_movie = _calibration_of(movie, layer.ndim)
+    """Put both in µm and seconds, as far as those are known. Returns what to tell the user."""
+    layers_on_movie = [each for each in viewer.layers if _lies_on(each, movie)]
+    message = put_channels_first(viewer, movie, layer.ndim)
+    movie_interval, *movie_pixel = _calibration_of(movie, layer.ndim)
+    _, *stated_lengths = _physical_scale(layer)
 
     given = {} if settings.pixel_size is None else given_pixel_sizes(source, settings.pixel_size)
     pixel = [
-        given.get(a) or source.pixel_size.get(a) or m
-        for a, m in zip(axes, of_movie[1:], strict=True)
+        given.get(axis) or source.pixel_size.get(axis) or size
+        for axis, size in zip(AXES[1 - layer.ndim :], movie_pixel, strict=True)
     ]
-    if stated[-1] and not pixel[-1]:
+    if stated_lengths[-1] and not pixel[-1]:
         raise InputError(f"To lay the tracks on their movie, give its {named('pixel_size')}.")
-    timing = settle_times(source, settings.frame_interval)
-    interval = (timing.interval if timing.unit == "s" else None) or of_movie[0]
-    counts_frames = source.frame is not None or timing.unit != "s"
-    if not counts_frames and not interval:
-        raise InputError(f"To lay the tracks on their movie, give its {named('frame_interval')}.")
-    if source.frame is not None:
-        time_scale = interval or 1.0
-    else:
-        # The layer's times may be in any unit, which settling them has found.
-        time_scale = np.ptp(timing.time) / (np.ptp(source.time.values) or 1) or 1.0  # type: ignore[union-attr]
-        time_scale *= (interval or 1) if counts_frames else 1
+    interval, time_scale = _time_axis(source, settings, movie_interval)
 
-    steps = [interval or 1.0, *(size or pixel[-1] or 1.0 for size in pixel)]
-    names = ["s" if interval else "pixel", *["um" if pixel[-1] else "pixel"] * n_axes]
-    scale = [
-        time_scale,
-        *(own_size or step for own_size, step in zip(stated[1:], steps[1:], strict=True)),
-    ]
-    # A last frame that the movie lacks shows that frames are counted from 1.
+    movie_scale = [interval or 1.0, *(size or pixel[-1] or 1.0 for size in pixel)]
+    units = ["s" if interval else "pixel", *["um" if pixel[-1] else "pixel"] * len(pixel)]
+    length_scale = [own or size for own, size in zip(stated_lengths, movie_scale[1:], strict=True)]
+
+    # The coordinates, in frames and pixels, that the tracks give to the movie's first pixel.
+    first = np.zeros(layer.ndim)
+    first[-2:] = source.first_pixel
     n_frames = movie.level_shapes[0][-layer.ndim] if movie.ndim >= layer.ndim else np.inf
-    late = source.first_frame or np.isclose(
-        layer.data[:, 1].max() * time_scale / steps[0], n_frames
-    )
-    shift = (
-        -np.array([float(late), *[0.0] * (n_axes - 2), source.first_pixel, source.first_pixel])
-        * steps
-    )
+    last_frame = layer.data[:, 1].max() * time_scale / movie_scale[0]
+    # A last frame that the movie lacks shows that frames are counted from 1.
+    first[0] = source.first_frame or np.isclose(last_frame, n_frames)
+
     with warnings.catch_warnings():
         # napari remarks on the units while only some layers have them.
         warnings.filterwarnings("ignore", "Inconsistent units")
-        for each in (movie, *fellows):
-            _rescale(each, steps, names)
+        for each in (movie, *layers_on_movie):
+            _rescale(each, movie_scale, units)
         corner = np.r_[np.zeros(layer.ndim), movie.translate][-layer.ndim :]
-        moved = _move(layer, scale, names, corner + shift)
+        moved = _move(layer, [time_scale, *length_scale], units, corner - first * movie_scale)
     if moved:
         viewer.reset_view()
-        show_scale_bar(viewer, names[-1])
-    return told
+        show_scale_bar(viewer, units[-1])
+    return message
+
+
+def _time_axis(
+    source: Source, settings: Settings, movie_interval: float | None
+) -> tuple[float | None, float]:
+    """The frame interval in seconds if it is known, and the scale of the tracks' time axis."""
+    timing = settle_times(source, settings.frame_interval)
+    interval = (timing.interval if timing.unit == "s" else None) or movie_interval
+    if source.frame is not None or source.time is None:
+        return interval, interval or 1.0
+    # The layer's times may be in any unit. Their ratio to the calibrated times gives it.
+    ratio = np.ptp(timing.time) / (np.ptp(source.time.values) or 1) or 1.0
+    if timing.unit != "s":
+        return interval, ratio * (interval or 1)
+    if not interval:
+        raise InputError(f"To lay the tracks on their movie, give its {named('frame_interval')}.")
+    return interval, ratio
 
 
 def put_channels_first(viewer: Any, movie: Any, n_shared: int) -> str:
     """napari lines layers up by their last axes, so channels must not come between time and y."""
-    shape, extra = tuple(movie.level_shapes[0][: movie.ndim]), movie.ndim - n_shared
-    channels = sorted(np.argsort(shape[:-2], kind="stable")[: max(extra, 0)].tolist())
+    shape, n_extra = tuple(movie.level_shapes[0][: movie.ndim]), max(movie.ndim - n_shared, 0)
+    # The shortest axes are taken to be the channels.
+    channels = sorted(np.argsort(shape[:-2], kind="stable")[:n_extra].tolist())
     if channels == list(range(len(channels))):
         return ""
     order = [*channels, *(axis for axis in range(movie.ndim) if axis not in channels)]
@@ -114,53 +117,42 @@ def geometry_of(layer: Any) -> dict[str, Any]:
     return {"scale": layer.scale.tolist(), "units": units, "metadata": layer.metadata}
 
 
+def _physical_scale(layer: Any) -> list[float | None]:
+    """Its scale in seconds and µm, as it was before we moved it. None where it has no unit."""
+    own = own_geometry(geometry_of(layer))
+    units = map(physical_unit, own["units"])
+    return [size * u.factor if u else None for size, u in zip(own["scale"], units, strict=True)]
+
+
 def _calibration_of(movie: Any, n_axes: int) -> list[float | None]:
-    """In seconds and µm, for its last axes; as it came, before we laid any tracks on it."""
-    own = own_geometry(geometry_of(movie))
-    found = [
-        s * u.factor if (u := physical_unit(text)) else None
-        for s, text in zip(own["scale"], own["units"], strict=True)
-    ]
+    """The frame interval and pixel sizes that the movie's layer states for its last axes."""
+    found = [*[None] * n_axes, *_physical_scale(movie)][-n_axes:]
     # One unit for all axes, as in units="um", says nothing about time.
-    if (
-        len(found) >= n_axes
-        and (unit := physical_unit(own["units"][-n_axes]))
-        and unit.kind != "time"
-    ):
-        found[-n_axes] = None
-    return [*[None] * n_axes, *found][-n_axes:]
+    unit = found[0] and physical_unit(own_geometry(geometry_of(movie))["units"][-n_axes])
+    if unit and unit.kind != "time":
+        found[0] = None
+    return found
 
 
 def _lies_on(layer: Any, movie: Any) -> bool:
-    if (
-        layer is movie
-        or is_companion(layer)
-        or not isinstance(layer, Image | Labels | Points | Shapes)
-    ):
+    if layer is movie or is_companion(layer) or not isinstance(layer, _MOVABLE):
         return False
     return np.allclose(layer.scale[-2:], movie.scale[-2:]) and layer.units[-1] == movie.units[-1]
 
 
-def _rescale(layer: Any, steps: list[float], names: list[str]) -> None:
-    shared = min(layer.ndim, len(steps))
-    scale = np.r_[layer.scale[:-shared], steps[-shared:]]
-    _move(
-        layer,
-        scale,
-        [*map(str, layer.units[:-shared]), *names[-shared:]],
-        layer.translate * scale / layer.scale,
-    )
+def _rescale(layer: Any, last_scales: list[float], last_units: list[str]) -> None:
+    n_shared = min(layer.ndim, len(last_scales))
+    scale = np.r_[layer.scale[:-n_shared], last_scales[-n_shared:]]
+    units = [*map(str, layer.units[:-n_shared]), *last_units[-n_shared:]]
+    _move(layer, scale, units, layer.translate * scale / layer.scale)
 
 
 def _move(layer: Any, scale: Any, units: list[str], translate: Any) -> bool:
-    """Whether it did move. What the layer had before is kept, for D to be worked out from."""
+    """Returns whether it moved. Its own calibration is kept, since D is worked out from that."""
     before = geometry_of(layer)
-    same_units = [physical_unit(text) for text in before["units"]] == list(
-        map(physical_unit, units)
-    )
-    if same_units and np.allclose(
-        [*layer.scale, *layer.translate], [*scale, *translate], 1e-9, 1e-12
-    ):
+    same_units = list(map(physical_unit, before["units"])) == list(map(physical_unit, units))
+    same_place = np.allclose([*layer.scale, *layer.translate], [*scale, *translate], 1e-9, 1e-12)
+    if same_units and same_place:
         return False
     own = own_geometry(before)
     # Midway, the scale and the units do not fit each other, and must not be read.

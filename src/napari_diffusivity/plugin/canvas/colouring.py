@@ -1,7 +1,7 @@
 """Put results on a Tracks layer as features, and colour it by them."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,11 @@ from ...io.table import KEY
 from ...plots.colours import COLORMAPS, GREY, P_VALUE_SCALE, ColourScale, paint
 from ...questions.report import Legend
 
-_OF_ONE_FIT = ("D_low", "D_high", "D_map", "D_se", "log_likelihood", "status")
+if TYPE_CHECKING:
+    from napari.layers import Tracks
+
+# These go with one D, so a new D makes them stale.
+_COLUMNS_OF_AN_ESTIMATE = ("D_low", "D_high", "D_map", "D_se", "log_likelihood", "status")
 
 
 class FeatureColormap(Colormap):
@@ -30,33 +34,34 @@ class FeatureColormap(Colormap):
 
     def map(self, values: Any) -> Any:
         values = np.atleast_1d(values)
-        # Most features have one value a track, which is then worked out once.
-        starts = np.flatnonzero(np.r_[len(values) > 0, _changes(values)])
-        where = shares(values[starts], self.legend or spanning(values[starts], ""))
-        once = paint(where, np.asarray(self.colors, np.float32))
-        colours = np.repeat(once, np.diff(starts, append=len(values)), axis=0)
+        # Most features are constant along a track, so each run of equal values is coloured once.
+        starts = np.flatnonzero(np.r_[len(values) > 0, _differs_from_previous(values)])
+        legend = self.legend or legend_spanning(values[starts], "")
+        palette = np.asarray(self.colors, np.float32)
+        run_colours = paint(positions_on(values[starts], legend), palette)
+        colours = np.repeat(run_colours, np.diff(starts, append=len(values)), axis=0)
         if self.hidden is not None and len(self.hidden) == len(colours):
             colours[:, 3] = ~self.hidden
         return colours
 
 
-def _changes(values: Any) -> Bools:
-    """Text may hold pandas' NA, which cannot be compared."""
+def _differs_from_previous(values: Any) -> Bools:
+    """Text is compared by its codes, since it may hold pandas' NA."""
     codes = values if values.dtype.kind in "biuf" else pd.factorize(values)[0]
     return codes[1:] != codes[:-1]
 
 
-def spanning(values: Any, label: str) -> Legend:
+def legend_spanning(values: Any, label: str) -> Legend:
+    """A legend that covers all these values, be they numbers or text."""
     if values.dtype.kind not in "biuf":
-        return Legend(
-            label, categories=tuple(sorted(map(str, pd.unique(values[pd.notna(values)])))) or ("",)
-        )
+        categories = sorted(map(str, pd.unique(values[pd.notna(values)])))
+        return Legend(label, categories=tuple(categories or [""]))
     finite = values[np.isfinite(values)].astype(float)
     low, high = (finite.min(), finite.max()) if len(finite) else (0, 1)
     return Legend(label, (float(low), float(high if high > low else low + 1)))
 
 
-def places(values: Any, legend: Legend) -> Floats:
+def as_numbers(values: Any, legend: Legend) -> Floats:
     """Numbers as they are, and text as its index among the legend's categories."""
     if values.dtype.kind in "biuf":
         return values if values.dtype.kind == "f" else values.astype(float)
@@ -65,9 +70,9 @@ def places(values: Any, legend: Legend) -> Floats:
     return np.append(np.where(index < 0, np.nan, index), np.nan)[codes]
 
 
-def shares(values: Any, legend: Legend) -> Floats:
+def positions_on(values: Any, legend: Legend) -> Floats:
     """Where values lie on a legend, from 0 to 1."""
-    numbers = places(values, legend)
+    numbers = as_numbers(values, legend)
     if legend.log:
         return ColourScale(*legend.limits).share(numbers)
     low, high = (0, max(len(legend.categories) - 1, 1)) if legend.categories else legend.limits
@@ -75,17 +80,54 @@ def shares(values: Any, legend: Legend) -> Floats:
 
 
 def add_to_layer(
-    layer: Any,
+    layer: "Tracks",
     table: pd.DataFrame,
     *,
     colormap: str = COLORMAPS[0],
     limits: tuple[float, float] | None = None,
 ) -> None:
-    """Add a table of tracks or segments to a Tracks layer as features, and colour the tracks.
+    """Add a table of results to a napari Tracks layer as features, and colour the tracks by it.
 
-    The colour is D on a log scale between ``limits``, or else the table's p-value or state. Tracks
-    with no value are grey. Doing it again replaces the earlier results. A feature of your own that
-    has the name of a result is kept, with ``_original`` after its name.
+    The colour shows D on a logarithmic scale, or else the table's p-value or state. Tracks with
+    no value are grey.
+
+    Parameters
+    ----------
+    layer : napari.layers.Tracks
+        The layer that the tracks were loaded from. It is changed in place.
+    table : pandas.DataFrame
+        A row for each track, as from `estimate`, or for each segment, as from `find_changes`. It
+        needs the column ``track_id``, and one of ``D``, ``p_value`` and ``state``.
+    colormap : str, optional
+        The name of a matplotlib colormap for D.
+    limits : tuple of float, optional
+        The D at the two ends of the colours, in the table's unit. By default they are the 5th and
+        98th percentiles.
+
+    Raises
+    ------
+    InputError
+        If the layer is not a Tracks layer, the table lacks a needed column, or none of its
+        tracks is in the layer. The layer is then unchanged.
+
+    See Also
+    --------
+    estimate : The D of each track.
+
+    Notes
+    -----
+    Calling it again replaces the earlier results. A feature of your own that has the name of a
+    result is kept, with ``_original`` after its name.
+
+    Examples
+    --------
+    >>> import napari_diffusivity as nd
+    >>> from napari.layers import Tracks
+    >>> layer = Tracks([[1, 0, 5.0, 5.0], [1, 1, 6.0, 5.5], [1, 2, 5.5, 7.0]])
+    >>> tracks = nd.load(layer, pixel_size=0.1, frame_interval=0.02, sigma=0.02)
+    >>> nd.add_to_layer(layer, nd.estimate(tracks))
+    >>> layer.color_by
+    'D'
     """
     if layer_kind(layer) != "tracks":
         raise InputError("add_to_layer needs a Tracks layer.")
@@ -94,9 +136,10 @@ def add_to_layer(
     color_by = next((name for name in ("D", "p_value", "state") if name in table), None)
     if color_by is None:
         raise InputError("The table needs a column to colour by: D, p_value or state.")
-    row = (
-        _rows_by_count(layer, table) if "segment" in table else table_rows(layer, table["track_id"])
-    )
+    if "segment" in table:
+        row = _rows_by_count(layer, table)
+    else:
+        row = table_rows(layer, table["track_id"])
     if not (row >= 0).any():
         raise InputError(f"No track of the table is in the layer {layer.name!r}.")
     scale = None
@@ -106,7 +149,7 @@ def add_to_layer(
     columns = {str(name): per_row(table[name], row) for name in table if name != "track_id"}
     if "unit" in table and color_by == "D":
         state_of(layer)["unit"] = str(table["unit"].iloc[0])
-    set_features(layer, columns, stale=_OF_ONE_FIT if "D" in table else ())
+    set_features(layer, columns, stale=_COLUMNS_OF_AN_ESTIMATE if "D" in table else ())
     colour_layer(layer, color_by, scale)
 
 
@@ -126,16 +169,15 @@ def table_rows(layer: Any, track_id: Any) -> Ints:
     first = np.flatnonzero(np.diff(layer.data[:, 0], prepend=np.nan) != 0)
     found = pd.Index(track_id).get_indexer(ids.iloc[first].to_numpy())
     if (found < 0).all():
-        # Ids that start again in each group got its name before them.
-        prefixed = source_of_record(
-            record_of_layer(layer), state_of(layer).get("settings", {}).get("columns")
-        ).track
+        # Where ids start again in each group, loading has put the group's name before them.
+        columns = state_of(layer).get("settings", {}).get("columns")
+        prefixed = source_of_record(record_of_layer(layer), columns).track
         return pd.Index(track_id).get_indexer(prefixed)
     return np.repeat(found, np.diff(first, append=len(ids)))
 
 
 def _rows_by_count(layer: Any, segments: pd.DataFrame) -> Ints:
-    """Each layer row's segment, which only counting can tell without the tracks that were cut."""
+    """Each layer row's segment, found by counting the points of each segment along its track."""
     lengths = segments.groupby("track_id", sort=False)["n_points"].sum()
     track = table_rows(layer, lengths.index)
     rows = np.flatnonzero(track >= 0)

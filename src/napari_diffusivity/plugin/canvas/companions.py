@@ -83,9 +83,9 @@ def copy_transform(source: Any, target: Any) -> None:
         setattr(target, name, value.affine_matrix if name == "affine" else value)
 
 
-def lead(viewer: Callable[[], Any], owner: Any) -> None:
+def make_companions_follow(viewer: Callable[[], Any], owner: Any) -> None:
     """Have the owner's companions follow its place, name, visibility and opacity."""
-    # Those that were hidden along with it, and so are to be shown along with it.
+    # The roles that were hidden along with the owner, and are shown again with it.
     hidden_with: set[str] = set()
 
     def follow(event: Any) -> None:
@@ -98,7 +98,8 @@ def lead(viewer: Callable[[], Any], owner: Any) -> None:
                 layer.visible = layer.visible or role in hidden_with
                 hidden_with.discard(role)
             elif event.type == "visible":
-                hidden_with.update([role] * layer.visible)
+                if layer.visible:
+                    hidden_with.add(role)
                 layer.visible = False
             elif "to_data" in layer.metadata[KEY]:
                 _place_image(event.source, layer)
@@ -114,16 +115,16 @@ def _place_image(owner: Any, image: Any) -> None:
     image.units = owner.units[-2:]
 
 
-def timeless_tracks(
+def tracks_at_all_frames(
     data: Floats, span: float, colour: str, width: float, rows: Any = None
 ) -> Tracks:
     """Tracks that show whole at any frame. Safe to build off the GUI thread."""
-    reach = int(10 * span) + 1000
+    beyond_the_end = int(10 * span) + 1000
     return quick_tracks.Tracks(
         data,
         # The head reaches every later point, and the tail is so long that nothing fades.
-        head_length=reach,
-        tail_length=min(100 * reach, 2**31 - 1),
+        head_length=beyond_the_end,
+        tail_length=min(100 * beyond_the_end, 2**31 - 1),
         tail_width=width,
         blending="translucent_no_depth",
         colormaps_dict={"track_id": FixedColours([colour, colour], rows=rows)},
@@ -136,7 +137,7 @@ def mirror_colours(viewer: Any, owner: Any) -> None:
 
 
 def _take_colours(owner: Any, layer: Any) -> None:
-    """With them comes the filter, which makes tracks transparent."""
+    """Copy the owner's colours, including the transparency of tracks that the filter hides."""
     own = getattr(layer, "colormaps_dict", {}).get("track_id")
     if (rows := getattr(own, "rows", None)) is not None:
         colours = FixedColours(["gray", "gray"], vertices=owner.track_colors[rows], rows=rows)
@@ -153,10 +154,10 @@ def true_positions_layer(data: Floats, result: Result) -> Tracks:
         raise InputError("No track has an estimate, so none has true positions.")
     rows = np.array(data[origin_of(tracks).row], float)
     # As a shift, so that they stay on the movie even if drift was removed.
-    rows[:, [AXES.index(axis) - 3 for axis in axes]] += (
-        found[axes].to_numpy() - tracks.position
-    ) / calibration_of(tracks).source_scale
-    errors = found[[f"{axis}_se" for axis in axes]] / calibration_of(tracks).source_scale
+    data_unit = calibration_of(tracks).source_scale
+    columns = [AXES.index(axis) - len(AXES) for axis in axes]
+    rows[:, columns] += (found[axes].to_numpy() - tracks.position) / data_unit
+    errors = found[[f"{axis}_se" for axis in axes]] / data_unit
     # In the owner's order, which napari's sorting keeps.
     order = np.flatnonzero(known)[np.argsort(origin_of(tracks).row[known])]
     colours = FixedColours(["gray", "gray"], rows=origin_of(tracks).row[order])
@@ -169,7 +170,7 @@ def true_positions_layer(data: Floats, result: Result) -> Tracks:
 
 
 def overlay_layer(data: Floats) -> Tracks:
-    return timeless_tracks(data, float(np.max(data[:, 1])), "gray", 1.5, slice(None))
+    return tracks_at_all_frames(data, float(np.max(data[:, 1])), "gray", 1.5, slice(None))
 
 
 def map_layers(tracks: Trajectories, found: DiffusionMap, D_scale: ColourScale) -> dict[str, Image]:

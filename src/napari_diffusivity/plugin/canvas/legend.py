@@ -19,9 +19,10 @@ from ...io.table import KEY
 from ...plots.colours import N_COLOURS, paint
 from ...plots.keys import Key, key_image
 from ...questions.report import Legend
-from .colouring import FeatureColormap, holds_D, shares, spanning, state_of
+from .colouring import FeatureColormap, holds_D, legend_spanning, positions_on, state_of
 from .companions import companions_of
 
+# Around each key, in screen pixels.
 _MARGIN = 8
 
 
@@ -30,7 +31,7 @@ def legend_of(layer: Any) -> Legend:
     name = layer.color_by
     legend = getattr(layer.colormaps_dict.get(name), "legend", None)
     if legend is None:
-        return spanning(
+        return legend_spanning(
             layer.features[name].to_numpy(),
             spoken(name) if name in (*state_of(layer).get("results", []), "track_id") else name,
         )
@@ -50,13 +51,11 @@ def key_of(layer: Any) -> Key:
     edges = key.edges(2 * N_COLOURS)
     values = np.arange(len(key.categories), dtype=float) if key.categories else edges[1::2]
     if isinstance(colormap, FeatureColormap):
-        colours = paint(shares(values, legend), np.asarray(colormap.colors, np.float32))
+        colours = paint(positions_on(values, legend), np.asarray(colormap.colors, np.float32))
+    elif colormap:
+        colours = colormap.map(values)
     else:
-        colours = (
-            colormap.map(values)
-            if colormap
-            else AVAILABLE_COLORMAPS[layer.colormap].map(shares(values, legend))
-        )
+        colours = AVAILABLE_COLORMAPS[layer.colormap].map(positions_on(values, legend))
     return replace(key, colours=tuple(map(tuple, colours.tolist())))
 
 
@@ -66,7 +65,8 @@ def keys_in_view(viewer: Any, layer: Any) -> list[Key]:
         return []
     shown = [each for each in (layer, *companions_of(viewer, layer).values()) if each.visible]
     of_maps = [each.metadata[KEY]["key"] for each in shown if "key" in each.metadata[KEY]]
-    return list(dict.fromkeys([*([key_of(layer)] if len(of_maps) < len(shown) else []), *of_maps]))
+    tracks_are_shown = len(of_maps) < len(shown)
+    return list(dict.fromkeys([key_of(layer), *of_maps] if tracks_are_shown else of_maps))
 
 
 class CanvasLegend:

@@ -10,7 +10,8 @@ from ...tracks.placement import Placement
 from ..session import Session
 from .companions import OVERLAY
 
-REACH_IN_PIXELS = 8
+# How far from a track a click may land, in screen pixels.
+CLICK_TOLERANCE = 8
 
 
 def camera_of(viewer: Any) -> Any:
@@ -23,7 +24,7 @@ def to_world(viewer: Any, layer: Any) -> Floats:
 
 
 def track_under(session: Session, position: Any, view_direction: Any) -> int | None:
-    """The index of the nearest track in view, if it is within reach."""
+    """The index of the nearest track in view, if the click was close enough to it."""
     viewer, layer = session.viewer, session.layer
     axes = np.array(viewer.dims.displayed) - (viewer.dims.ndim - layer.ndim)
     overlay = session.companion(OVERLAY)
@@ -46,7 +47,7 @@ def track_under(session: Session, position: Any, view_direction: Any) -> int | N
         float(window[0]),
         float(window[1]) + 1e-6,
     )
-    return int(index) if distance * camera_of(viewer).zoom <= REACH_IN_PIXELS else None
+    return int(index) if distance * camera_of(viewer).zoom <= CLICK_TOLERANCE else None
 
 
 @kernel

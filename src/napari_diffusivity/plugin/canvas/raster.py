@@ -7,10 +7,13 @@ from napari.layers import Image
 
 from ...base.arrays import Floats
 from ...io.table import KEY
-from .colouring import shares
+from .colouring import positions_on
 from .legend import key_of, legend_of
 
-POINTS_PER_PIXEL, LONGEST_SIDE = 4, 1024
+# The image is as fine as leaves this many points in an average pixel, so that it has few holes.
+POINTS_PER_PIXEL = 4
+# In pixels; about the size of the canvas.
+LONGEST_SIDE = 1024
 
 
 class _Pixels:
@@ -24,9 +27,8 @@ def raster_layer(data: Floats) -> Image:
     """Empty until `repaint`. Safe to build off the GUI thread."""
     yx = data[:, -2:].T
     corner, extent = np.array([each.min() for each in yx]), np.array([np.ptp(each) for each in yx])
-    size = (
-        max(np.sqrt(POINTS_PER_PIXEL * extent.prod() / len(data)), extent.max() / LONGEST_SIDE) or 1
-    )
+    size_for_density = np.sqrt(POINTS_PER_PIXEL * extent.prod() / len(data))
+    size = max(size_for_density, extent.max() / LONGEST_SIDE) or 1
     shape = (extent / size).astype(int) + 1
     y, x = (((each - low) / size).astype(np.int32) for each, low in zip(yx, corner, strict=True))
     to_data = np.diag([size, size, 1.0])
@@ -36,11 +38,11 @@ def raster_layer(data: Floats) -> Image:
 
 
 def repaint(owner: Any, image: Any) -> None:
-    """A pixel takes the mean place of its points on the legend; with categories, one point's."""
+    """A pixel has the mean of its points on the colour bar, or the category of one of them."""
     if "pixels" not in image.metadata[KEY]:
         return
     pixel, legend = image.metadata[KEY]["pixels"].of_row, legend_of(owner)
-    place = shares(owner.features[owner.color_by].to_numpy(), legend)
+    place = positions_on(owner.features[owner.color_by].to_numpy(), legend)
     shown = (owner.track_colors[:, 3] > 0) & ~np.isnan(place)
     pixel, place, n_pixels = pixel[shown], place[shown], image.data.size // 4
     count = np.bincount(pixel, minlength=n_pixels)

@@ -5,7 +5,7 @@ import numpy as np
 from ...base.arrays import Floats
 from ...tracks.placement import transformed
 from ..session import Session
-from .companions import SELECTION, detach, timeless_tracks
+from .companions import SELECTION, detach, tracks_at_all_frames
 from .picking import camera_of, to_world
 from .quick_tracks import only_time_moves
 
@@ -25,7 +25,7 @@ def highlight(session: Session, track: int) -> None:
     rows[:, 0] = 0
     if (layer := session.companion(SELECTION)) is None:
         span = float(session.layer.extent.data[1, 0])
-        session.attach(session.layer, SELECTION, timeless_tracks(rows, span, "magenta", 4))
+        session.attach(session.layer, SELECTION, tracks_at_all_frames(rows, span, "magenta", 4))
     else:
         layer.data = rows
         if not layer.visible:

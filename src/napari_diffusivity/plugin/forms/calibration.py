@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from ...base.errors import InputError
+from ...base.notices import Notice, note
+from ...base.wording import spoken
 from ...io.calibration.timing import settle_times
 from ...io.columns.source import Source
 from ...workflow.settings import Settings
@@ -81,10 +83,10 @@ class CalibrationForm:
         self._explain()
 
     @property
-    def scale_notes(self) -> list[str]:
+    def scale_notes(self) -> list[Notice]:
         """What rests on a scale that had no unit, and was accepted by running."""
         return [
-            f"The {name.replace('_', ' ')} is the layer's unitless scale, taken as {unit}."
+            note(f"The {spoken(name)} is the layer's unitless scale, taken as {unit}.")
             for name, unit in zip(_SCALED, ("µm", "seconds"), strict=True)
             if name in self._unconfirmed and self.options[name] == self._prefilled[name]
         ]

@@ -11,7 +11,7 @@ from ...base.wording import spoken
 from ...plots.colours import COLORMAPS, ColourScale
 from ...plots.keys import keyed_histogram
 from ...workflow.main_job import Result
-from ..canvas.colouring import holds_D, places, scale_of, state_of
+from ..canvas.colouring import as_numbers, holds_D, scale_of, state_of
 from ..canvas.companions import OVERLAY
 from ..canvas.legend import key_of, legend_of
 from ..session import Session
@@ -130,7 +130,7 @@ class ColourForm:
             if layer.color_by == "D" and result.report.draw:
                 self.plot.display_soon(partial(result.report.draw, scale=session.scale))
             else:
-                values = places(layer.features[layer.color_by].to_numpy(), legend_of(layer))
+                values = as_numbers(layer.features[layer.color_by].to_numpy(), legend_of(layer))
                 self.plot.display_soon(partial(keyed_histogram, values=values, key=key))
 
 

@@ -29,6 +29,8 @@ _FITS = {
     "flagged": list(HINTS[:3]),
     **{hint: [hint] for hint in HINTS[:3]},
 }
+# Ratios of D on the logarithmic axis, each a few screen pixels.
+_NARROWEST_DRAG, _NEAR_THE_END = 1.02, 1.1
 
 
 class FilterForm:
@@ -74,9 +76,9 @@ class FilterForm:
         """A range that reaches an end of the axis is open there, so the left end takes in D = 0."""
         assert self.selector is not None
         left, right = self.selector.ax.get_xlim()
-        clicked = high < 1.02 * low
-        D_min = None if clicked or low < 1.1 * left else float(f"{low:.3g}")
-        D_max = None if clicked or high > right / 1.1 else float(f"{high:.3g}")
+        clicked = high < _NARROWEST_DRAG * low
+        D_min = None if clicked or low < _NEAR_THE_END * left else float(f"{low:.3g}")
+        D_max = None if clicked or high > right / _NEAR_THE_END else float(f"{high:.3g}")
         self._apply(replace(self._session.filter, D_min=D_min, D_max=D_max))
 
     def _apply(self, chosen: Filter) -> None:
@@ -91,13 +93,9 @@ class FilterForm:
         session, chosen = self._session, self._session.filter
         result = session.result
         self.widget.enabled = result is not None
-        values = (
-            *(
-                chosen.min_points or 0,
-                self._most_points() if chosen.max_points is None else chosen.max_points,
-            ),
-            *(_name_of(_STATUSES, chosen.statuses), _name_of(_FITS, chosen.hints)),
-        )
+        longest = self._most_points() if chosen.max_points is None else chosen.max_points
+        status, fit = _name_of(_STATUSES, chosen.statuses), _name_of(_FITS, chosen.hints)
+        values = (chosen.min_points or 0, longest, status, fit)
         for field, value in zip(self._fields, values, strict=True):
             with field.changed.blocked():
                 field.value = value

@@ -11,7 +11,7 @@ from magicgui.widgets import ProgressBar
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from ...base.errors import InputError
-from ...base.wording import speaking
+from ...base.wording import worded_for
 from ...base.workers import COMPILING, Cancelled, watching
 from ..wording import widget_face
 from .parts import button, group, notice, row, set_notice
@@ -63,7 +63,7 @@ class Job:
         run = _Run()
 
         def watched() -> Any:
-            with watching(run.watch), speaking(widget_face()):
+            with watching(run.watch), worded_for(widget_face()):
                 return work()
 
         pool = ThreadPoolExecutor(1)
@@ -90,7 +90,7 @@ class Job:
         """Show what goes wrong inside as a message, with no traceback."""
         self.say("")
         try:
-            with speaking(widget_face()):
+            with worded_for(widget_face()):
                 yield
         except InputError as error:
             self.say(f"Error: {error}")
@@ -111,9 +111,8 @@ class Job:
 
     def _poll(self) -> None:
         waiting = self._current is not None or (self._warming and not self._warming.done())
-        if (
-            text := COMPILING.NOTICE if waiting and COMPILING.depth else ""
-        ) != self.compiling.value:
+        text = COMPILING.NOTICE if waiting and COMPILING.depth else ""
+        if text != self.compiling.value:
             set_notice(self.compiling, text)
         if not waiting:
             self._timer.stop()

@@ -9,7 +9,7 @@ from ...base.errors import InputError
 from ...base.units import pretty
 from ...base.wording import named
 from ...questions.options import LENGTH, Option
-from ...workflow.export import layer_reference
+from ...workflow.settings_file import layer_reference
 from .parts import layer_menu, menu, text_field
 
 
@@ -79,7 +79,7 @@ def _field(viewer: Any, option: Option) -> Any:
         kinds = tuple(getattr(layers, kind.capitalize()) for kind in option.layers)
         return layer_menu(viewer, label, option.help, kinds)
     if option.choices:
-        choices = [(option.empty, None)] * bool(option.empty)
+        choices = [(option.empty, None)] if option.empty else []
         field = menu(label, option.help, [*choices, *((str(c), c) for c in option.choices)])
         field.value = option.default if option.start is None else option.start
         return field

@@ -1,7 +1,7 @@
 """Small pieces that the widgets are built from."""
 
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,8 @@ from napari.layers import Tracks
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QDockWidget, QLabel, QLineEdit, QMainWindow, QSizePolicy
 
-from ...base.wording import Caution, cautions, plain_notes
+from ...base.notices import Level, Notice, note
+from ...questions.report import Report
 from ..canvas.companions import is_companion
 
 MIN_WIDTH = 370
@@ -181,24 +182,31 @@ def text_box(tooltip: str) -> TextEdit:
     return widget
 
 
-def set_lines(widget: TextEdit, lines: Sequence[str], later: Sequence[str] = ()) -> None:
-    """Warnings stand out on either theme. Those among the ``lines`` come first, and always show."""
-    first = list(dict.fromkeys(cautions(lines)))
+def report_lines(report: Report, of_tracks: Sequence[Notice]) -> list[Notice]:
+    """The warnings about the tracks, and all that the report says."""
+    warnings = [each for each in of_tracks if each.level is Level.WARNING]
+    return [*warnings, *map(note, [report.headline, *report.context]), *report.notices]
 
-    def paragraphs(texts: Sequence[str]) -> str:
+
+def set_lines(widget: TextEdit, lines: Sequence[Notice], later: Sequence[Notice] = ()) -> None:
+    """Warnings stand out on either theme. Those among the ``lines`` come first, and always show."""
+    first = {each.text: each for each in lines if each.level is Level.WARNING}
+    others = [each for each in lines if each.level is not Level.WARNING]
+
+    def paragraphs(notices: Iterable[Notice]) -> str:
         return "".join(
-            f'<p style="{_WARNING_STYLE}"><b>Warning:</b> {html.escape(text)}</p>'
-            if isinstance(text, Caution)
-            else f'<p style="{_LINE_STYLE}">{html.escape(text)}</p>'
-            for text in texts
+            f'<p style="{_WARNING_STYLE}"><b>Warning:</b> {html.escape(each.text)}</p>'
+            if each.level is Level.WARNING
+            else f'<p style="{_LINE_STYLE}">{html.escape(each.text)}</p>'
+            for each in notices
         )
 
     box = widget.native
-    box.setHtml(paragraphs(first))
+    box.setHtml(paragraphs(first.values()))
     measured = box.document().clone()
     measured.setTextWidth(max(box.width(), MIN_WIDTH) - 45)
-    box.setMinimumHeight(48 + min(round(measured.size().height()), _TALLEST) * bool(first))
-    box.setHtml(paragraphs([*first, *plain_notes(lines), *later]))
+    box.setMinimumHeight(48 + (min(round(measured.size().height()), _TALLEST) if first else 0))
+    box.setHtml(paragraphs([*first.values(), *others, *later]))
 
 
 class Dock(Container):

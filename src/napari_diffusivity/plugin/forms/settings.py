@@ -13,9 +13,9 @@ from ...io.layers.reading import glance_at
 from ...io.layers.record import ORIGINAL_ID, layer_kind
 from ...questions.options import declared
 from ...workflow.checks import CHECKS
-from ...workflow.export import layer_reference
 from ...workflow.loading import open_source
 from ...workflow.settings import Settings
+from ...workflow.settings_file import layer_reference
 from ..canvas.colouring import state_of
 from ..movies import Movie
 from ..session import Session
@@ -258,11 +258,6 @@ def _origin(points: Any) -> str:
 def _readable(source: Any) -> Source | None:
     """None if it cannot be read; running then says why."""
     with suppress(InputError):
-        return (
-            None
-            if source is None
-            else glance_at(source)
-            if layer_kind(source)
-            else open_source(source)
-        )
+        if source is not None:
+            return glance_at(source) if layer_kind(source) else open_source(source)
     return None

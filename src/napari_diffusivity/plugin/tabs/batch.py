@@ -8,12 +8,13 @@ from magicgui.widgets import CheckBox, FileEdit, SpinBox
 from qtpy.QtWidgets import QMenu
 
 from ...base.errors import InputError
+from ...base.notices import note
 from ...base.workers import thread_count
 from ...plots import conditions
 from ...questions import all_questions
 from ...questions.options import declared
 from ...workflow.batch.experiment import run_batch
-from ...workflow.batch.outcome import Experiment, failures, in_words
+from ...workflow.batch.outcome import Experiment, describe_experiment, failures
 from ...workflow.settings import Settings
 from ..forms import parts
 from ..forms.calibration import CalibrationForm
@@ -129,8 +130,9 @@ class BatchWidget(Dock):
             self.job.say(self.plot.save(path))
 
     def _show(self, experiment: Experiment) -> None:
-        lines = [*in_words(experiment, by_file=False), *failures(experiment)]
-        set_lines(self.summary, ["Done. Start with report.pdf, among the results.", *lines])
+        done = note("Done. Start with report.pdf, among the results.")
+        found = describe_experiment(experiment, by_file=False)
+        set_lines(self.summary, [done, *found, *map(note, failures(experiment))])
         self.plot.display(partial(conditions.pooled_D, summary=experiment.summary))
 
 

@@ -8,19 +8,21 @@ from typing import Any
 
 import napari
 
-from ...analysis.checks.doubt import Doubt
 from ...base.errors import InputError
-from ...base.wording import counted, plain_notes
+from ...base.notices import Level, Notice, note, texts
+from ...base.wording import counted
 from ...io.columns.names import distinct
 from ...io.columns.source import Source
 from ...io.layers.reading import glance_at, source_of_record
 from ...io.layers.record import record_of_layer
 from ...questions import all_questions
 from ...tracks.placement import Placement
-from ...workflow.export import Replay, read_settings
+from ...tracks.trajectories import notices_of
+from ...workflow.checks import notices_of_checks
 from ...workflow.main_job import analyse, prepare
 from ...workflow.precompile import warm_up
 from ...workflow.settings import Settings
+from ...workflow.settings_file import Replay, read_settings
 from ..canvas.alignment import lay_on_movie
 from ..canvas.colouring import scale_of, state_of
 from ..canvas.companions import OVERLAY, overlay_layer, true_positions_layer
@@ -37,9 +39,10 @@ from ..forms.saving import ask_open_path
 from ..forms.settings import SettingsForm
 from ..session import session_of
 from . import steps
+from .analyse import analyse_tab
 from .batch import BatchWidget
 from .explore import ExploreWidget
-from .pages import asking, getting
+from .get_tracks import get_tracks_tab
 from .steps import Steps
 
 # All frames of a larger layer are shown as an image, which follows after the colours.
@@ -81,10 +84,10 @@ class EstimateWidget(Dock):
         page.margins, self.margins = (0, 4, 0, 0), (6, 0, 6, 2)
         self.steps = Steps(
             {
-                steps.GET: partial(getting, session.viewer),
+                steps.GET: partial(get_tracks_tab, session.viewer),
                 steps.ESTIMATE: lambda: page,
                 steps.EXPLORE: partial(ExploreWidget, session.viewer, embedded=True),
-                steps.ASK: partial(asking, session.viewer),
+                steps.ASK: partial(analyse_tab, session.viewer),
                 steps.BATCH: partial(BatchWidget, session.viewer),
             }
         )
@@ -204,7 +207,7 @@ class EstimateWidget(Dock):
 
     def _open(self, replay: Replay, layer: Any) -> None:
         self.session.viewer.add_layer(layer)
-        self._show_settings(replay._replace(notes=replay.notes + replay.source_notes))
+        self._show_settings(replay._replace(notices=replay.notices + replay.source_notices))
 
     def _show_settings(self, replay: Replay) -> None:
         self.form.show(replay.settings)
@@ -212,7 +215,8 @@ class EstimateWidget(Dock):
         self.session.options_loaded.emit()
         question = all_questions().get(replay.question)
         then = f', then use "{question.title}"' if question and question.name != "estimate" else ""
-        self.job.say(" ".join([*replay.notes, f"The settings are loaded. Press Estimate{then}."]))
+        loaded = f"The settings are loaded. Press Estimate{then}."
+        self.job.say(" ".join([*texts(replay.notices), loaded]))
 
     def _align(self, settings: Settings) -> None:
         if (movie := self.form.movie.value) is not None and (
@@ -271,21 +275,22 @@ class EstimateWidget(Dock):
     def _show_summary(self) -> None:
         findings = self.session.findings
         self.outputs.widget.enabled = findings is not None
-        lines, later = list[str](), list[str]()
+        lines: list[Notice] = []
+        later: list[Notice] = []
         if findings is not None:
             self.form.rest = replace(self.form.rest, filter=findings.filter)
-            tracks = findings.result.tracks
-            lines = [*tracks.warnings, *findings.result.report.summary]
+            shared = notices_of(findings.result.tracks)
+            lines = parts.report_lines(findings.result.report, shared)
             if findings.filter:
-                lines.append(
-                    f"The filter in Explore keeps {counted(int(findings.kept.sum()), 'track')}."
-                )
+                n_kept = counted(int(findings.kept.sum()), "track")
+                lines.append(note(f"The filter in Explore keeps {n_kept}."))
             if not self.session.legend.available:
-                lines.append("This napari cannot show the colour bar on its canvas. It is below.")
-            later = [each.warning for each in findings.verdicts.values() if isinstance(each, Doubt)]
-            later += plain_notes(tracks.notes)
+                lines.append(note("This napari cannot show a colour bar on its canvas."))
+            later = notices_of_checks(findings.verdicts.values())
+            later += [each for each in shared if each.level is not Level.WARNING]
         set_lines(self.summary, lines, later)
         self._show_staleness()
 
     def _show_staleness(self) -> None:
-        set_notice(self.stale, "The fields have changed, so this result is stale." * self.is_stale)
+        text = "The fields have changed, so this result is stale."
+        set_notice(self.stale, text if self.is_stale else "")

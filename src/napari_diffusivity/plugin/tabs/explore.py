@@ -25,7 +25,7 @@ from ..session import session_of
 
 _TRACK_PLOTS = {"Likelihood": one_track.likelihood, "Path": one_track.path, "MSD": one_track.msd}
 # The mouse may slip this many pixels in a click.
-_SLIP = 4
+_CLICK_SLIP = 4
 
 
 class ExploreWidget(Dock):
@@ -89,7 +89,7 @@ class ExploreWidget(Dock):
         is_click = event.button == 1
         yield
         while event.type == "mouse_move":
-            is_click &= bool(np.abs(event.pos - pressed_at).max() <= _SLIP)
+            is_click &= bool(np.abs(event.pos - pressed_at).max() <= _CLICK_SLIP)
             yield
         active = self.session.viewer.layers.selection.active
         drawing = active is not None and active.mode != "pan_zoom"

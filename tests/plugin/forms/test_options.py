@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from qtpy.QtWidgets import QMenu, QPushButton
 
+from napari_diffusivity.plugin.forms.panel import Panel
 from napari_diffusivity.plugin.forms.precision import SHARED
-from napari_diffusivity.plugin.tabs.panel import Panel
 from napari_diffusivity.questions import all_questions
 from support import OWN_FLAGS, SAME, clean, command, write_study
 

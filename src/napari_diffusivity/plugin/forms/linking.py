@@ -7,8 +7,8 @@ from magicgui.widgets import SpinBox
 from napari.layers import Points, Tracks
 
 from ...base.errors import InputError
+from ...base.notices import note
 from ...base.units import physical_unit
-from ...base.wording import cautions
 from ...io.columns.source import Source
 from ...io.layers.reading import source_of_record
 from ...io.layers.record import own_geometry, record_of_layer, record_of_source
@@ -17,10 +17,10 @@ from ..canvas.alignment import geometry_of
 from ..canvas.colouring import state_of
 from ..canvas.companions import copy_transform
 from ..files import layer_data
-from ..forms.job import Job
-from ..forms.parts import Dock, button, group, layer_menu, on_enter, set_lines, text_box, text_field
-from ..forms.plot import Plot
 from ..session import session_of
+from .job import Job
+from .parts import Dock, button, group, layer_menu, on_enter, set_lines, text_box, text_field
+from .plot import Plot
 
 
 class LinkWidget(Dock):
@@ -60,10 +60,10 @@ class LinkWidget(Dock):
             if (points := self.layer.value) is None:
                 raise InputError("There is no Points layer. Drop a localization file on napari.")
             record, name = record_of_layer(points), f"{points.name.removesuffix(' spots')} tracks"
-            reach, memory = self.search_range.value, self.memory.value
+            search_range, memory = self.search_range.value, self.memory.value
 
             def work() -> tuple[Any, Source, Any]:
-                linked, draw = link_source(source_of_record(record), reach, memory)
+                linked, draw = link_source(source_of_record(record), search_range, memory)
                 data, options, _ = layer_data(record_of_source(linked, name))
                 return Tracks(data, **options), linked, draw
 
@@ -76,8 +76,7 @@ class LinkWidget(Dock):
                 # The tracks would be lost among their own points.
                 points.visible = False
                 self._session.choose(self._viewer.add_layer(tracks))
-                linking = next(note for note in reversed(linked.notes) if note.startswith("Linked"))
-                set_lines(self.summary, [*cautions(linked.notes), linking, 'Next: "Estimate".'])
+                set_lines(self.summary, [*linked.notes, note('Next: "Estimate".')])
                 self.plot.display(draw)
                 movies = [
                     each

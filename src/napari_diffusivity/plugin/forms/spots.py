@@ -18,8 +18,9 @@ from ...workflow.spots import find_spots, noise_threshold, spots_in
 from ..canvas.alignment import put_channels_first
 from ..canvas.colouring import state_of
 from ..canvas.companions import PREVIEW, attach, detach
-from ..forms.job import Job
-from ..forms.parts import (
+from ..movies import Movie
+from .job import Job
+from .parts import (
     Dock,
     button,
     group,
@@ -31,7 +32,6 @@ from ..forms.parts import (
     set_notice,
     text_field,
 )
-from ..movies import Movie
 
 
 class SpotsWidget(Dock):

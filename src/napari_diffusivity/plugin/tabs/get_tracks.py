@@ -1,4 +1,4 @@
-"""The steps of the main dock that offer a choice: getting tracks, and further questions."""
+"""The tab that makes a Tracks layer from a file, a movie or localizations."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,16 +6,14 @@ from typing import Any
 
 from napari.layers import Image, Points
 
-from ...questions import all_questions
 from ..canvas.companions import is_companion
-from .linking import LinkWidget
-from .opening import OpenWidget
-from .panel import Panel
-from .spots import SpotsWidget
+from ..forms.linking import LinkWidget
+from ..forms.opening import OpenWidget
+from ..forms.spots import SpotsWidget
 from .steps import OneOf
 
 
-def getting(viewer: Any) -> OneOf:
+def get_tracks_tab(viewer: Any) -> OneOf:
     """It starts on the step that the layers call for."""
     starts: dict[str, Callable[[], Any]] = {
         "a track file": partial(OpenWidget, viewer),
@@ -35,17 +33,3 @@ def getting(viewer: Any) -> OneOf:
     viewer.layers.events.inserted.connect(follow)
     page.native.destroyed.connect(lambda: viewer.layers.events.inserted.disconnect(follow))
     return page
-
-
-def asking(viewer: Any) -> OneOf:
-    panels = {
-        each.title: partial(Panel, viewer, each, embedded=True)
-        for each in all_questions().values()
-        if each.name != "estimate"
-    }
-    return OneOf(
-        "Question",
-        "What else to ask of these tracks.",
-        dict(panels),
-        all_questions()["populations"].title,
-    )

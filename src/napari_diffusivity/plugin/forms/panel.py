@@ -13,16 +13,16 @@ from ...questions import all_questions
 from ...questions.declaration import Question
 from ...questions.report import Report
 from ...tracks.placement import Placement
-from ...tracks.trajectories import calibration_of, changed, origin_of
+from ...tracks.trajectories import calibration_of, changed, notices_of, origin_of
 from ...workflow.main_job import ask
 from ...workflow.settings import Filter, Settings
-from ..forms import parts
-from ..forms.job import Job
-from ..forms.option_fields import OptionFields
-from ..forms.parts import Dock, button, group, notice, row, set_lines, set_notice, tracks_menu
-from ..forms.plot import Plot
-from ..forms.saving import export_report, suggested_path
 from ..session import session_of
+from . import parts
+from .job import Job
+from .option_fields import OptionFields
+from .parts import Dock, button, group, notice, row, set_lines, set_notice, tracks_menu
+from .plot import Plot
+from .saving import export_report, suggested_path
 
 
 class Panel(Dock):
@@ -46,8 +46,8 @@ class Panel(Dock):
             "Export table…", "Save the table, with its settings beside it.", self.export
         )
         self._outputs = group(
-            *[self.apply_button] * bool(question.remedy),
-            row(export, *[save] * question.draws),
+            *([self.apply_button] if question.remedy else []),
+            row(export, save) if question.draws else export,
             labels=False,
         )
         super().__init__(
@@ -115,8 +115,8 @@ class Panel(Dock):
         self.report = report = findings.reports.get(self.question.name) if findings else None
         self._outputs.enabled = report is not None
         self.apply_button.enabled = bool(report and report.remedy)
-        shared = self.session.require_result().tracks.warnings if report else ()
-        set_lines(self.summary, [*shared, *report.summary] if report else [])
+        shared = notices_of(findings.result.tracks) if findings else ()
+        set_lines(self.summary, parts.report_lines(report, shared) if report else [])
         draw = report.draw if report else None
         scaled = draw and report and report.scaled
         self.plot.display(partial(draw, scale=self.session.scale) if draw and scaled else draw)

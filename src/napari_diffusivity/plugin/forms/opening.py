@@ -17,9 +17,9 @@ from ...io.formats.files import read_file
 from ...io.table import Table
 from ...tracks.records import AXES
 from ..files import open_layer
-from ..forms.job import Job
-from ..forms.parts import Dock, button, group, menu, notice, row, set_notice, text_box
 from ..session import session_of
+from .job import Job
+from .parts import Dock, button, group, menu, notice, row, set_notice, text_box
 
 _UNUSED, _UNDECIDED, _FOUND, _AS_NAMED = "(none)", "(choose…)", "(the usual names)", "as named"
 _TOOLTIPS = {
@@ -124,9 +124,14 @@ class OpenWidget(Dock):
         for role, field in self.columns.items():
             field.reset_choices()
             options = found.get(role, [])
-            needed = len(options) > 1 or (role in ("x", "y") and self._names)
-            chosen = options[0] if len(options) == 1 else _UNDECIDED if needed else _UNUSED
-            field.value = _FOUND if role == GROUP else chosen
+            if role == GROUP:
+                field.value = _FOUND
+            elif len(options) == 1:
+                field.value = options[0]
+            elif options or (role in ("x", "y") and self._names):
+                field.value = _UNDECIDED
+            else:
+                field.value = _UNUSED
 
     def _add(self, layer: Any) -> None:
         self._viewer.add_layer(layer)
