@@ -1,14 +1,13 @@
 """What a file reader returns, and the limits that all of them keep."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from ..base.errors import InputError
-from ..base.notices import Level, Notice, texts, warning
-from ..base.wording import as_notices
+from ..base.notices import Level, Notice, note, texts, warning
 
 # These limits make a damaged or unsuitable file fail at once, before it fills the memory.
 # The most that a file may hold, on disk or unpacked: over 50 million localizations.
@@ -71,16 +70,15 @@ def with_index_as_columns(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.reset_index(drop=True)
 
 
-def notices_to_store(notices: Iterable[Notice]) -> dict[str, list[str]]:
+def notices_to_store(notices: Sequence[Notice]) -> dict[str, list[str]]:
     """Notices as plain data, for a layer's metadata or a DataFrame's ``attrs``."""
-    notices = as_notices(notices)
     return {"notes": list(texts(notices)), "warnings": list(texts(notices, Level.WARNING))}
 
 
 def stored_notices(stored: Mapping[str, Any]) -> list[Notice]:
     """The reverse of `notices_to_store`."""
     warnings = stored.get("warnings", ())
-    return list(as_notices(warning(t) if t in warnings else t for t in stored.get("notes", ())))
+    return [warning(text) if text in warnings else note(text) for text in stored.get("notes", ())]
 
 
 def check_size(n_bytes: float, limit: int | None = None) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from ...base.errors import ColumnError, InputError, raise_together
 from ...base.notices import Notice, note
 from ...base.units import PIXEL
-from ...base.wording import as_notices, by_interface
+from ...base.wording import by_interface
 from ...tracks.building import validated_fields
 from ...tracks.records import Calibration
 from ...tracks.thinning import thinned
@@ -110,7 +110,7 @@ def calibrate(
     ]
     warnings = misreading_warnings(tracks, units[-1] if length_scale is None else None)
     # A layer repeats the notes that its file was opened with.
-    distinct = {each.text: each for each in as_notices(assumptions)}.values()
+    distinct = {each.text: each for each in assumptions}.values()
     notices = (*distinct, *notices_of(tracks), *warnings)
     return replace(tracks, _notices=notices), reported is not None
 
