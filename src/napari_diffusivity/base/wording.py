@@ -1,16 +1,10 @@
 """Helpers for messages, which name each option as the interface that shows them does."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Literal
-
-from .notices import Level, Notice, note, warning
-
-
-class Caution(str):
-    """A note that is also a warning: it says that D may be wrong, why, and what to do."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +37,6 @@ def by_interface(*, python: str, command: str, widget: str) -> str:
     return {"python": python, "command": command, "widget": widget}[current_interface().kind]
 
 
-Face, current_face, speaking, by_face = Interface, current_interface, worded_for, by_interface
-
-
 def named(option: str) -> str:
     """What the current interface calls an option.
 
@@ -73,24 +64,3 @@ def counted(number: int, noun: str) -> str:
     ('1 row', '2,500 rows')
     """
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def cautions(notes: Iterable[str]) -> tuple[str, ...]:
-    return tuple(note for note in notes if isinstance(note, Caution))
-
-
-def as_notices(notes: Iterable[Notice | str]) -> tuple[Notice, ...]:
-    """For code that still passes strings."""
-    return tuple(
-        each if isinstance(each, Notice) else (warning if isinstance(each, Caution) else note)(each)
-        for each in notes
-    )
-
-
-def as_strings(notices: Iterable[Notice]) -> tuple[str, ...]:
-    """For code that still looks for a `Caution`."""
-    return tuple(Caution(n.text) if n.level is Level.WARNING else n.text for n in notices)
-
-
-def plain_notes(notes: Iterable[str]) -> list[str]:
-    return [note for note in notes if not isinstance(note, Caution)]

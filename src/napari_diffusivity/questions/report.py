@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from ..base.notices import Level, Notice, texts, warning
+from ..base.notices import Notice, texts, warning
 from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
-from ..base.wording import as_notices, as_strings, counted
+from ..base.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,24 +108,12 @@ class Report:
     @property
     def summary(self) -> list[str]:
         """Every sentence of the report, as an export records them."""
-        return [self.headline, *self.context, *as_strings(self.notices)]
+        return [self.headline, *self.context, *texts(self.notices)]
 
     @property
     def numbers(self) -> dict[str, Any]:
         """Every value of the report by its name, as an export records them."""
         return self.details | {each.name: each.value for each in self.quantities}
-
-
-def untyped_report(
-    table: pd.DataFrame, summary: Sequence[Any], draw: Any = None, numbers: Any = None, **rest: Any
-) -> Report:
-    """For questions that do not declare their quantities yet."""
-    notices, numbers = as_notices(summary), numbers or {}
-    lines = texts(notices, Level.NOTE) or ("",)
-    details = {name: value for name, value in numbers.items() if isinstance(value, dict)}
-    quantities = [Quantity(n, n, Kind.NUMBER, numbers[n]) for n in numbers if n not in details]
-    others = [each for each in notices if each.level is not Level.NOTE]
-    return Report(table, lines[0], lines[1:], quantities, others, draw, details=details, **rest)
 
 
 def D_quantities(table: pd.DataFrame, column: str, *, main: bool = True) -> list[Quantity]:
@@ -176,7 +164,3 @@ def overlaid_groups(tracks: Trajectories) -> list[Notice]:
         "or channels, each place mixes them; analyse them apart."
     )
     return [warning(text)]
-
-
-def D_by(table: pd.DataFrame, label: str) -> dict[str, float]:
-    return {f"D_{name}": float(D) for name, D in zip(table[label], table["D"], strict=True)}

@@ -8,7 +8,7 @@ import pandas as pd
 from ...base.notices import Notice, note, texts, warning
 from ...base.quantities import Kind, Quantity
 from ...base.units import pretty
-from ...base.wording import as_strings, counted
+from ...base.wording import counted
 
 
 @dataclass(frozen=True)
@@ -92,10 +92,6 @@ def describe_experiment(experiment: Experiment, *, by_file: bool = True) -> list
             pair = f"{row.condition} against {row.reference}"
             lines.append(note(f"{name}, {quantity.title}: {pair}: {values}, {_verdict(row)}"))
     return lines
-
-
-def in_words(experiment: Experiment, *, by_file: bool = True) -> list[str]:
-    return list(as_strings(describe_experiment(experiment, by_file=by_file)))
 
 
 def _verdict(row: Any) -> str:
