@@ -112,7 +112,10 @@ OWN_FLAGS = {
     "drift": "--min-tracks 55",
     "posterior": "--prior reference",
     "populations": "--n-states 3 --model molecules --search-range 2500nm --memory 5 "
+    "--shortest-track 9 --focal-depth 0.9 --error-factor 1.1 --bound-below 0.2",
+    "spectrum": "--bound-below 0.2 --by cell --search-range 2500nm --memory 5 "
     "--shortest-track 9 --focal-depth 0.9 --error-factor 1.1",
+    "diagnose": "--error-scale 1.6",
     "links": "--remove-drift",
     "motion": "--model confined --pooled --by cell",
     "changes": "--false-alarm 0.45",

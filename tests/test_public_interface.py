@@ -21,10 +21,11 @@ FITTING = "confidence=0.95 min_points=2 method='recursive' threads=None"
 SIGNATURES = {
     "load": "source * pixel_size=None frame_interval=None exposure=None sigma=None variance=None "
     "columns=None errors_from=None error_scale=None length_scale=None table=None "
-    "errors=None brightness=None skip_first=0 stride=1",
+    "errors=None brightness=None skip_first=0 stride=1 channel=None position=None invert=False "
+    "region=None frames=None",
     "compare_errors": "tracks * brightness=None",
     "estimate_by_stride": "tracks * confidence=0.95",
-    "link": "source * search_range memory=0 pixel_size=None columns=None table=None",
+    "link": "source * search_range=None memory=None pixel_size=None columns=None table=None",
     "simulate": "n_tracks n_points D * frame_interval exposure=None sigma=0.0 seed=None n_dims=2 "
     "errors='constant' k=4.0 b=0.5 blinking=0.0 bleaching=0.0 origin=0.0 first_frame=0 "
     "rates=None focal_depth=None search_range=None memory=None wrong_links=0.0 "
@@ -33,7 +34,9 @@ SIGNATURES = {
     "fit_motion": "tracks * model='auto' pooled=False by=None confidence=0.95",
     "run_batch": "inputs output * ask=() samples=None pattern=None labels=None reference=None "
     "settings=None jobs=1 scheduler=None threads=None",
-    "find_spots": "movie * diameter threshold=None",
+    "find_spots": "movie * diameter=None threshold=None channel=None position=None invert=False",
+    "diagnose": "tracks *",
+    "fit_spectrum": "tracks * bound_below=0.15 by=None confidence=0.95",
     "estimate": f"tracks * {FITTING} keep=()",
     "msd": "tracks * max_lag=100",
     "estimate_pooled": f"tracks * by=None {FITTING}",

@@ -16,6 +16,7 @@ _MODULE_OF = {
     "check_fit": "analysis.checks.goodness",
     "compare_errors": "analysis.precision.error_models",
     "cut_wrong_links": "analysis.checks.links",
+    "diagnose": "analysis.checks.diagnosis",
     "estimate": "analysis.diffusion.per_track",
     "estimate_by_stride": "analysis.checks.strides",
     "estimate_pooled": "analysis.diffusion.pooled",
@@ -26,6 +27,7 @@ _MODULE_OF = {
     "fit_motion": "analysis.motion.fit",
     "fit_noise": "analysis.precision.noise",
     "fit_populations": "analysis.populations.fit",
+    "fit_spectrum": "analysis.populations.spectrum.fit",
     "link": "workflow.linking",
     "load": "workflow.loading",
     "log_likelihood": "analysis.fitting.curves",
@@ -39,6 +41,7 @@ _MODULE_OF = {
 __all__ = list(_MODULE_OF)
 
 if TYPE_CHECKING:
+    from .analysis.checks.diagnosis import diagnose as diagnose
     from .analysis.checks.drift import remove_drift as remove_drift
     from .analysis.checks.goodness import check_fit as check_fit
     from .analysis.checks.links import cut_wrong_links as cut_wrong_links
@@ -53,6 +56,7 @@ if TYPE_CHECKING:
     from .analysis.fitting.curves import log_likelihood as log_likelihood
     from .analysis.motion.fit import fit_motion as fit_motion
     from .analysis.populations.fit import fit_populations as fit_populations
+    from .analysis.populations.spectrum.fit import fit_spectrum as fit_spectrum
     from .analysis.precision.error_models import compare_errors as compare_errors
     from .analysis.precision.noise import fit_noise as fit_noise
     from .base.errors import InputError as InputError

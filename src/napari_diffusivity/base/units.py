@@ -130,6 +130,15 @@ def length_in(value: Any, length_unit: str, name: str) -> float:
     return number / target.factor
 
 
+def is_uncalibrated(unit: str) -> bool:
+    """Whether a result's unit counts pixels or frames.
+
+    >>> is_uncalibrated("um^2/frame"), is_uncalibrated("um^2/s")
+    (True, False)
+    """
+    return bool({"px", "frame"} & set(re.findall(r"[a-z]+", unit)))
+
+
 def pretty(unit: str) -> str:
     """A unit as people write it.
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from ..base.errors import InputError
+from ..base.units import is_uncalibrated
 from ..base.wording import named
 from .options import NoOptions, Option, declared
 from .report import Report
@@ -71,4 +72,8 @@ class Question(Generic[Options]):
         if missing := [name for name in own if own[name].required and values[name] is None]:
             raise InputError(" ".join(f"Give {named(name)}. {own[name].help}" for name in missing))
         saved = {name: value for name, value in values.items() if own[name].saved}
-        return replace(self.answer(tracks, options), name=self.name, options=saved)
+        report = self.answer(tracks, options)
+        headline = report.headline
+        if any(each.main and is_uncalibrated(each.unit) for each in report.quantities):
+            headline = f"{headline.removesuffix('.')} (uncalibrated)"
+        return replace(report, headline=headline, name=self.name, options=saved)

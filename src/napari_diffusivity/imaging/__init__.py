@@ -1,0 +1,1 @@
+"""From frames to spots, and from spots to tracks."""
