@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -13,3 +14,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 # The tests' workers fill the cores already.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """A batch without its figures, which take longer than the rest of a small one."""
+    from napari_diffusivity.workflow.batch import reporting
+
+    def write_figures(*arguments):
+        for path in arguments[-2:]:
+            path.write_text("figure")
+
+    monkeypatch.setattr(reporting, "write_figures", write_figures)

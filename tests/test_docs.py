@@ -9,7 +9,7 @@ import pytest
 import napari_diffusivity as nd
 from support import ROOT, as_frame, camera, command, write_cells
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_python_examples_run_and_cover_the_public_names():
@@ -27,7 +27,7 @@ def test_the_command_line_examples_run(tmp_path, monkeypatch):
     write_cells(Path("cells"), "a/1.csv", "a/2.csv", "b/3.csv")
     table.drop(columns="track_id").to_csv("localizations.csv", index=False)
     Path("samples.csv").write_text("file,condition\n1.csv,control\n2.csv,drug\n3.csv,drug\n")
-    pages = [ROOT / "docs" / name for name in ("command-line.md", "experiments.md")]
+    pages = [ROOT / "docs/reference" / name for name in ("command-line.md", "batches.md")]
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
     examples = re.findall(r"^\$ diffusivity (.*)", text, re.MULTILINE)
     assert len(examples) >= 10
