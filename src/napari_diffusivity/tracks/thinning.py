@@ -5,11 +5,20 @@ from numbers import Integral
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.notices import note
 from ..base.wording import counted, named
 from .frames import frame_grid
-from .trajectories import Trajectories, calibration_of, changed, keep_points, track_of_point
+from .trajectories import (
+    Trajectories,
+    calibration_of,
+    changed,
+    keep_points,
+    origin_of,
+    select,
+    track_of_point,
+)
 
 
 def thinned(tracks: Trajectories, skip_first: int = 0, stride: int = 1) -> Trajectories:
@@ -41,3 +50,35 @@ def thinned(tracks: Trajectories, skip_first: int = 0, stride: int = 1) -> Traje
     if stride > 1:
         notices.append(note(f"One {unit} in {stride} is used."))
     return changed(keep_points(tracks, kept), *notices, calibration=calibration)
+
+
+def within_frames(
+    tracks: Trajectories, first: int, last: float, frame_of_row: Floats | None = None
+) -> Trajectories:
+    """Only the points from the frame ``first`` to ``last``, and the tracks that have any.
+
+    ``frame_of_row`` is the source's own frame column. Without it, frames are counted from time 0.
+    """
+    calibration = calibration_of(tracks)
+    if frame_of_row is not None:
+        frame = frame_of_row[origin_of(tracks).row]
+    elif calibration.frame_interval:
+        frame = frame_grid(tracks).numbers(tracks).astype(float)
+    else:
+        raise InputError(f"These times are irregular, so {named('frames')} cannot choose any.")
+    kept = (frame >= first) & (frame <= last)
+    if not kept.any():
+        raise InputError(
+            f"The tracks have the frames {np.nanmin(frame):.0f} to {np.nanmax(frame):.0f}, and "
+            f"none from {first} to {last:.0f}. Change {named('frames')}."
+        )
+    cut = keep_points(tracks, kept)
+    is_left = cut.n_points > 0
+    n_shortened = int(np.sum(is_left & (cut.n_points < tracks.n_points)))
+    summary = (
+        f"Only the frames {first} to {min(last, np.nanmax(frame)):.0f} are used. That leaves out "
+        f"{counted(int(np.sum(~is_left)), 'track')}, and shortens {n_shortened:,}."
+    )
+    time_range = float(cut.time.min()), float(cut.time.max())
+    calibration = replace(calibration, time_range=time_range)
+    return changed(select(cut, np.flatnonzero(is_left)), note(summary), calibration=calibration)
