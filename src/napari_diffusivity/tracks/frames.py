@@ -60,7 +60,11 @@ def frame_grid(tracks: Trajectories, usable: Ints | None = None) -> FrameGrid:
         usable = usable_tracks(tracks)
     point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
     steps = tracks.time[point + 1] - tracks.time[point]
-    stated = calibration_of(tracks).frame_interval
+    return grid_of_steps(steps, calibration_of(tracks).frame_interval)
+
+
+def grid_of_steps(steps: Floats, stated: float | None) -> FrameGrid:
+    """From the durations of steps, and the frame interval if it is known."""
     if len(steps) == 0:
         return FrameGrid(stated or 1.0, regular=True, exact=True)
     interval = stated or _median(steps[steps < 1.5 * steps.min()])

@@ -10,6 +10,7 @@ from ...base.units import length_in
 from ...base.wording import named
 from ...tracks.trajectories import Trajectories, calibration_of
 
+# The mean is of this many frames, spread over the movie, which bounds the time that it takes.
 MOST_FRAMES = 50
 
 

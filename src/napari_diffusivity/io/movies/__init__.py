@@ -1,0 +1,1 @@
+"""Open movies as they were recorded, and read them a frame at a time."""
