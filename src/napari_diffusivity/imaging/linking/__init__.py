@@ -1,0 +1,1 @@
+"""Link spots into tracks: by the likelihood, or within a given search range."""
