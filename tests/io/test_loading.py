@@ -196,7 +196,7 @@ def test_spot_ons_table_is_in_micrometres_and_seconds():
 
 def test_3d_with_errors_for_two_axes_asks():
     table = clean().assign(z=np.arange(36))
-    with pytest.raises(nd.InputError, match="no error column for z"):
+    with pytest.raises(nd.InputError, match="no precision column for z"):
         nd.load(table)
     assert_expected(nd.load(table, columns={"z": None}, **CALIBRATION))
 

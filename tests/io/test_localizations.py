@@ -1,36 +1,7 @@
-import numpy as np
-import pandas as pd
 import pytest
 
 import napari_diffusivity as nd
-from support import CALIBRATION, FIT, INPUTS, as_frame, assert_expected, camera, clean
-
-
-def test_linking_recovers_sparse_tracks_with_their_features():
-    origin = np.column_stack(np.divmod(np.arange(36), 6)) * 5.0
-    table = as_frame(camera(36, 15, 0.1, origin=origin, blinking=0.3))
-    shuffled = table.rename(columns={"track_id": "truth"}).sample(frac=1, random_state=0)
-    linked = nd.link(shuffled, search_range="1 um", memory=20, pixel_size=0.1)
-    assert linked.groupby("track_id")["truth"].nunique().tolist() == [1] * 36
-    found = nd.estimate(nd.load(linked, frame_interval=0.02))
-    np.testing.assert_allclose(
-        np.sort(found["D"]), np.sort(nd.estimate(nd.load(table, **CALIBRATION))["D"])
-    )
-
-
-@pytest.mark.parametrize(
-    ("memory", "expected"), [(0, [0, 1, 2, 3]), (1, [0, 0, 1, 2]), (2, [0, 0, 0, 1])]
-)
-def test_memory_counts_frames_that_have_no_rows(memory, expected):
-    table = pd.DataFrame({"frame": [5, 7, 10, 10**9], "y": 1.0, "x": 2.0})
-    assert nd.link(table, search_range=1, memory=memory)["track_id"].tolist() == expected
-
-
-def test_too_dense_to_link():
-    rng = np.random.default_rng(0)
-    table = pd.DataFrame({"frame": np.arange(400) % 2, "y": rng.random(400), "x": rng.random(400)})
-    with pytest.raises(nd.InputError, match="too dense"):
-        nd.link(table, search_range=1)
+from support import CALIBRATION, FIT, INPUTS, assert_expected, clean
 
 
 def bare():

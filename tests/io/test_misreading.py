@@ -199,7 +199,7 @@ def test_the_length_scale_corrects_positions_and_errors_but_not_constants():
 def test_one_error_lists_all_that_is_missing():
     table = clean().drop(columns="track_id").assign(**{"z [nm]": np.arange(36.0)})
     with pytest.raises(
-        nd.InputError, match=r"not linked.*pixel size.*exposure.*error column for z"
+        nd.InputError, match=r"not linked.*pixel size.*exposure.*precision column for z"
     ):
         nd.load(table, exposure=0.01)
 

@@ -18,6 +18,7 @@ MAX_COLUMNS = 5_000
 MAX_DEPTH = 50
 # The key of our entry in a layer's metadata and in a DataFrame's attrs.
 KEY = "napari_diffusivity"
+_NOTICE_KEYS = ("notes", "warnings", "methods")
 
 
 @dataclass
@@ -29,10 +30,13 @@ class Table:
     units : the unit of each column that has one apart from its name.
     decimal : the decimal mark of numbers that are still text.
     pixel_size : in µm; one value, or by axis.
+    movie_pixel_size : in µm, where the positions are physical already. It only places regions.
     frame_interval, exposure : in seconds.
     constants : named values that stand beside the table, whose meaning a `Tool` may know.
     groups : the columns that are known to tell movies apart.
     unnamed : whether the columns have only numbers, as in ``column 2``.
+    rows_are_frames : whether each track has a row a frame, should no column hold the time.
+    unread : a sentence on the file's other arrays, for a user who looks for the tracks in vain.
     siblings : the names of the file's tables, where one was chosen among several.
     unitless_note : what to tell the user if the positions turn out to have no unit.
     irregular : whether the times are known not to be those of a camera's frames.
@@ -43,11 +47,14 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     decimal: str = "."
     pixel_size: float | list[float] | dict[str, float] | None = None
+    movie_pixel_size: float | None = None
     frame_interval: float | None = None
     exposure: float | None = None
     constants: dict[str, Any] = field(default_factory=dict)
     groups: list[str] = field(default_factory=list)
     unnamed: bool = False
+    rows_are_frames: bool = False
+    unread: str = ""
     siblings: list[str] = field(default_factory=list)
     unitless_note: str = ""
     irregular: bool = False
@@ -58,27 +65,43 @@ class Table:
 def table_of_dataframe(rows: pd.DataFrame) -> Table:
     """A user's DataFrame, with what our own functions recorded in its ``attrs``."""
     recorded = rows.attrs.get(KEY, {})
-    stated = {name: value for name, value in recorded.items() if name not in ("notes", "warnings")}
+    stated = {name: value for name, value in recorded.items() if name not in _NOTICE_KEYS}
     return Table(with_index_as_columns(rows), **stated, notes=stored_notices(recorded))
 
 
 def with_index_as_columns(rows: pd.DataFrame) -> pd.DataFrame:
-    """trackpy indexes its tables by frame, sometimes without keeping the column."""
-    levels = [name for name in rows.index.names if name is not None and name not in rows]
-    if levels:
-        rows = rows.reset_index(levels)
-    return rows.reset_index(drop=True)
+    """An index may hold the frame, as in trackpy, or the movie, as ``pd.concat`` leaves it.
+
+    Only an innermost level of numbers with no name is taken to count rows, and dropped.
+    """
+    levels = {}
+    for number, name in enumerate(rows.index.names):
+        values = rows.index.get_level_values(number)
+        if name is not None or number < rows.index.nlevels - 1 or values.dtype.kind not in "iu":
+            levels[f"level_{number}" if name is None else name] = values
+    rows = rows.reset_index(drop=True)
+    for name, values in reversed(levels.items()):
+        if name not in rows:
+            rows.insert(0, name, values)
+    return rows
 
 
-def notices_to_store(notices: Sequence[Notice]) -> dict[str, list[str]]:
-    """Notices as plain data, for a layer's metadata or a DataFrame's ``attrs``."""
-    return {"notes": list(texts(notices)), "warnings": list(texts(notices, Level.WARNING))}
+def notices_to_store(notices: Sequence[Notice]) -> dict[str, Any]:
+    """Notices as plain data, for a layer's metadata or a DataFrame's ``attrs``. Fixes are lost."""
+    return {
+        "notes": list(texts(notices)),
+        "warnings": list(texts(notices, Level.WARNING)),
+        "methods": {each.text: each.method for each in notices if each.method},
+    }
 
 
 def stored_notices(stored: Mapping[str, Any]) -> list[Notice]:
     """The reverse of `notices_to_store`."""
-    warnings = stored.get("warnings", ())
-    return [warning(text) if text in warnings else note(text) for text in stored.get("notes", ())]
+    warnings, methods = stored.get("warnings", ()), stored.get("methods", {})
+    return [
+        warning(text) if text in warnings else note(text, method=methods.get(text, ""))
+        for text in stored.get("notes", ())
+    ]
 
 
 def check_size(n_bytes: float, limit: int | None = None) -> None:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ...base.errors import ColumnError, InputError, raise_together
 from ...base.notices import Notice, note
-from ...base.units import PIXEL
 from ...base.wording import by_interface
 from ...tracks.building import validated_fields
 from ...tracks.records import Calibration
@@ -20,7 +19,7 @@ from ..columns.groups import group_labels
 from ..columns.names import listed, split_name
 from ..columns.source import Source
 from .exposure import settle_exposure
-from .lengths import settle_lengths
+from .lengths import Lengths, settle_lengths
 from .matching import match_errors
 from .plausibility import misreading_warnings
 from .timing import settle_times
@@ -66,7 +65,6 @@ def calibrate(
     raise_together(problems)
     assert source.track is not None
     assert settled_exposure is not None
-    exposure, exposure_notes = settled_exposure
     n_axes = len(source.position)
     errors = reported or Uncertainty([np.zeros(len(timing.time))] * n_axes, [True] * n_axes, [])
 
@@ -77,24 +75,34 @@ def calibrate(
     ids = source.track
     if source.unplaced:
         ids = pd.concat([ids.astype(object), pd.Series(source.unplaced, dtype=object)])
-    units = [column.unit for column in source.position.values()]
-    in_pixels = all(unit in (None, PIXEL) for unit in units) or bool(source.pixel_size)
+    x_unit = list(source.position.values())[-1].unit
+    stated_by = {
+        "pixel_size": lengths.stated_by,
+        "frame_interval": timing.stated_by,
+        "exposure": settled_exposure.stated_by,
+    }
+    calibration = Calibration(
+        lengths.unit,
+        timing.unit,
+        tuple(source.position),
+        timing.interval,
+        lengths.factor,
+        source_in_pixels=source.is_in_pixels(),
+        first_pixel=source.first_pixel,
+        exposure_assumed=not settled_exposure.stated_by and timing.frame_length is not None,
+        pixel_size=_movie_pixel_size(source, lengths),
+        stated_by={name: who for name, who in stated_by.items() if who},
+    )
     fields = validated_fields(
         ids,
         np.array(padded(timing.time)),
         [padded(column.values * lengths.factor[axis]) for axis, column in source.position.items()],
         [padded(column) for column in errors.variance],
-        exposure=padded(exposure) if np.ndim(exposure) else exposure,
+        exposure=padded(settled_exposure.value)
+        if np.ndim(settled_exposure.value)
+        else settled_exposure.value,
         exact=errors.exact,
-        calibration=Calibration(
-            lengths.unit,
-            timing.unit,
-            tuple(source.position),
-            timing.interval,
-            lengths.factor,
-            in_pixels,
-            source.first_pixel,
-        ),
+        calibration=calibration,
         features=source.features,
         placement=source.placement,
         group=group_labels(source) if source.groups else None,
@@ -105,14 +113,21 @@ def calibrate(
         _axes_note(source),
         *lengths.notes,
         *timing.notes,
-        *exposure_notes,
+        *settled_exposure.notes,
         *errors.notes,
     ]
-    warnings = misreading_warnings(tracks, units[-1] if length_scale is None else None)
+    warnings = misreading_warnings(tracks, source, x_unit if length_scale is None else None)
     # A layer repeats the notes that its file was opened with.
     distinct = {each.text: each for each in assumptions}.values()
     notices = (*distinct, *notices_of(tracks), *warnings)
     return replace(tracks, _notices=notices), reported is not None
+
+
+def _movie_pixel_size(source: Source, lengths: Lengths) -> dict[str, float]:
+    if not source.movie_pixel_size:
+        return lengths.pixel
+    size = source.movie_pixel_size
+    return {axis: size * lengths.correction.get(axis, 1) for axis in "yx"} | lengths.pixel
 
 
 def _axes_note(source: Source) -> Notice:

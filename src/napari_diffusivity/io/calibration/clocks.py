@@ -92,10 +92,10 @@ def read_clock(source: Source, given: float | None) -> Reading:
     if column.unit and column.unit.kind == "frame":
         return Reading(frame=column.values if frame is None else frame)
     if frame is not None and np.array_equal(column.values, frame, equal_nan=True):
-        text = f"{column.name!r} only repeats the frame number, so it is no calibration."
+        text = f"{column.name!r} only repeats the frame number, so it is not used."
         return Reading(frame=frame, notes=[note(text)] if column.unit else [])
     if frame is not None and is_flat(column.values) and not is_flat(frame):
-        text = f"{column.name!r} never advances, so it is no calibration."
+        text = f"{column.name!r} never changes, so it is not used as the time."
         return Reading(frame=frame, notes=[note(text)])
     group = np.zeros(len(column.values), np.int64)
     if source.groups:
@@ -152,7 +152,7 @@ def _read(clock: _Clock, source: Source, given: float | None) -> Reading:
         text = f"{column.name!r} states no unit, and is taken to be in {unit}."
         return _scaled(replace(found, notes=[*found.notes, note(text)]), _LIKELY_UNITS[unit])
     if clock.frame is not None:
-        text = f"{column.name!r} advances {typical:g} a frame in no stated unit."
+        text = f"{column.name!r} advances by {typical:g} a frame, but has no unit and is not used."
         return Reading(frame=clock.frame, notes=[note(text)])
     may_skip_frames = source.may_count_frames and "milliseconds" not in matching_units
     if all_whole(column.values) and (as_frames := _as_frames(clock, may_skip_frames, given)):

@@ -1,13 +1,13 @@
 """Settle the exposure: as given, as recorded, or else the whole frame."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
-from ...base.notices import Notice, note, warning
+from ...base.notices import Fix, Notice, note, warning
 from ...base.units import PIXEL, SECOND, parse_unit, quantity
 from ...base.wording import named
 from ...tracks.building import EXPOSURE_TOLERANCE, is_flat
@@ -18,25 +18,33 @@ from .timing import Timing
 from .uncertainty import is_constant
 
 
-def settle_exposure(
-    source: Source, timing: Timing, exposure: Any
-) -> tuple[float | Floats, list[Notice]]:
-    """The exposure in the unit of the times, as one value or one a row, and notes on it."""
+class Exposure(NamedTuple):
+    """In the unit of the times, as one value or one a row. ``stated_by`` is empty for nobody."""
+
+    value: float | Floats
+    stated_by: str
+    notes: list[Notice]
+
+
+def settle_exposure(source: Source, timing: Timing, exposure: Any) -> Exposure:
     if exposure is not None:
         value, text = _value_of(source, timing, exposure)
-        return _within_frame(value, timing), [note(f"The exposure is {text}.")]
+        return Exposure(_within_frame(value, timing), "user", [note(f"The exposure is {text}.")])
     notes = []
     if source.exposure is not None and timing.unit != "s":
-        notes.append(note("The source records the exposure, but that needs the frame interval."))
+        notes.append(note("The recorded exposure is not used, since there is no frame interval."))
     elif source.exposure is not None:
         value, text = _value_of(source, timing, source.exposure)
         with suppress(InputError):
             value = _within_frame(value, timing)
-            return value, [note(f"The exposure is {text}, as the source records.")]
+            return Exposure(
+                value, "source", [note(f"The exposure is {text}, as the source records.")]
+            )
         notes.append(
             warning(
                 f"The source records an exposure of {text}, which is longer than the frame "
-                f"interval, and is not used. Check {named('frame_interval')}."
+                f"interval, and is not used. Check {named('frame_interval')}.",
+                Fix("Check the frame interval", ask_for="frame_interval"),
             )
         )
     if timing.intervals is not None:
@@ -46,9 +54,10 @@ def settle_exposure(
     else:
         text = (
             f"The exposure is taken as the whole frame interval, {timing.interval:g} "
-            f"{timing.unit}. Give it if it was shorter: it can move D by half."
+            f"{timing.unit}. If it was shorter, as with stroboscopic illumination, D is too high."
         )
-    return 0.0 if timing.frame_length is None else timing.frame_length, [*notes, note(text)]
+    value = 0.0 if timing.frame_length is None else timing.frame_length
+    return Exposure(value, "", [*notes, note(text)])
 
 
 def _value_of(source: Source, timing: Timing, exposure: Any) -> tuple[float | Floats, str]:
@@ -67,7 +76,7 @@ def _value_of(source: Source, timing: Timing, exposure: Any) -> tuple[float | Fl
     elif np.any(value) and timing.unit != "s":
         raise InputError(
             f"An exposure of {exposure!r} cannot be used on times in {timing.unit}s. Give the "
-            'frame interval and the exposure in seconds, or a share such as "0.5 frame".'
+            'frame interval and the exposure in seconds, or a fraction such as "0.5 frame".'
         )
     elif np.any(value) and unit.kind != "time":
         raise InputError(f"{named('exposure')} must be a time, not {exposure!r}.")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError
-from ...base.notices import Notice, note, warning
+from ...base.notices import Fix, Notice, note, warning
 from ...base.units import MICROMETRE, PIXEL, Unit, is_bare, physical, quantity
 from ...base.wording import named, spoken
 from ..columns.source import Source
@@ -27,6 +27,7 @@ class Lengths:
     factor : by axis, what converts the coordinates to that unit.
     pixel : by axis, the size of a pixel in that unit, where it is known.
     correction : the user's ``length_scale``, which both of those already include.
+    stated_by : "user" or "source", whichever set the unit of x; empty if it is pixels.
     """
 
     unit: str
@@ -34,6 +35,7 @@ class Lengths:
     pixel: dict[str, float]
     notes: list[Notice]
     correction: dict[str, float] = field(default_factory=dict)
+    stated_by: str = ""
 
     def factor_for(self, axis: str, unit: Unit | None, name: str) -> float:
         """The factor for a column on this axis; one with no unit is like the coordinates."""
@@ -87,7 +89,8 @@ def settle_lengths(source: Source, pixel_size: Any = None, length_scale: Any = N
             warning(
                 f"The pixel size given ({given[x]:g} µm) conflicts with the source's "
                 f"({recorded[x]:g} µm); the given one is used. If the source is right, leave out "
-                f"{named('pixel_size')}."
+                f"{named('pixel_size')}.",
+                Fix("Use the source's pixel size", {"pixel_size": None}),
             )
         )
     elif x in recorded and x in in_pixels:
@@ -98,7 +101,8 @@ def settle_lengths(source: Source, pixel_size: Any = None, length_scale: Any = N
         factors = ", ".join(f"{axis} by {factor:g}" for axis, factor in correction.items())
         notes.append(note(f"The source's lengths are multiplied: {factors}."))
     factor = {axis: (pixel | physical_factor)[axis] for axis in axes}
-    return Lengths("um", factor, pixel, notes, correction)
+    stated_by = "user" if given and x in in_pixels else "source"
+    return Lengths("um", factor, pixel, notes, correction, stated_by)
 
 
 def _uncalibrated(source: Source) -> Lengths:
@@ -135,8 +139,12 @@ def _check_given_sizes(source: Source, pixel_size: Any, in_pixels: list[str]) ->
     if size >= LARGEST_LIKELY_PIXEL and has_no_unit and x not in source.pixel_size:
         notes.append(
             warning(
-                f"A pixel size of {size:g} µm is unusually large. It is the size in the sample, "
-                f'not on the camera. Give {named("pixel_size")} as "{size:g} nm" or "{size:g} um".'
+                f"A pixel size of {size:g} µm is unusually large. It must be the size in the "
+                f'sample, not on the camera. Give {named("pixel_size")} as "{size:g} nm" or '
+                f'"{size:g} um".',
+                Fix(f"Use {size:g} nm", {"pixel_size": f"{size:g} nm"})
+                if len(set(given.values())) == 1
+                else None,
             )
         )
     return notes

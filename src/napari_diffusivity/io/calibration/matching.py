@@ -1,4 +1,4 @@
-"""Take errors from the localizations that a tracker was fed, which often keep what it drops."""
+"""Take precisions from the localizations that a tracker was given, since it often drops them."""
 
 from dataclasses import replace
 from typing import Any
@@ -32,7 +32,9 @@ def match_errors(
         points, position={a: c for a, c in points.position.items() if a not in source.still}
     )
     if list(points.position) != list(source.position):
-        raise InputError("The tracks and the localizations with the errors differ in dimensions.")
+        raise InputError(
+            "The tracks and the localizations with the precisions differ in dimensions."
+        )
     pixel = [lengths.pixel.get(axis, 1.0) for axis in source.position]
     lacks_pixel_size = lengths.unit == "um" and not points.pixel_size
     factors = [
@@ -46,7 +48,9 @@ def match_errors(
         )
     errors = settle_uncertainty(points, their_lengths, sigma, variance)
     if errors is None:
-        raise InputError(f"The localizations have no known error column either. {how_to_supply()}")
+        raise InputError(
+            f"The localizations have no known precision column either. {how_to_supply()}"
+        )
     theirs = np.column_stack(errors.variance)
     valid = theirs[np.isfinite(theirs) & (theirs > 0)]
     radius = TOLERANCE * np.sqrt(np.median(valid)) if len(valid) else 1e-9
@@ -66,7 +70,7 @@ def match_errors(
             "No point of the tracks matches a localization in frame and position. Check that "
             "both come from the same movie, in the same units."
         )
-    text = f"Errors were matched for {n_matched:,} of {len(row):,} points, by frame and position."
+    text = f"Precisions were matched for {n_matched:,} of {len(row):,} points, by frame and place."
     if offset:
         text += f" The localizations' frame numbers are {'higher' if offset > 0 else 'lower'} by 1."
     matched = np.where(row[:, None] >= 0, theirs[row], np.nan)

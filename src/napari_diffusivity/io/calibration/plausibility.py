@@ -5,14 +5,16 @@ from itertools import takewhile
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
-from ...base.notices import Notice, warning
+from ...base.arrays import Floats, Ints, ranges
+from ...base.notices import Fix, Notice, warning
 from ...base.units import Unit
 from ...base.wording import counted, named
+from ...tracks.records import AXES
 from ...tracks.sorting import summed_squares
 from ...tracks.trajectories import Trajectories, calibration_of, origin_of, usable_tracks
-from ..columns.choosing import GROUP, how_to_name
+from ..columns.choosing import GROUP, how_to_leave_out_z, how_to_name
 from ..columns.names import listed
+from ..columns.source import Source
 
 # Units that ImageJ reports when it takes a screen's or printer's resolution for a calibration.
 _PAPER_UNITS = {1e3: "mm", 1e4: "cm", 25_400.0: "inches"}
@@ -23,13 +25,18 @@ LONGEST_LIKELY_STEP = 5
 DOMINANCE_RATIO = 30
 # Tracks of fewer dimensions are suspected if this fraction never moves along an axis.
 FLAT_FRACTION = 0.2
+# z only jumps if it changes in under this fraction of the steps in which x and y do.
+JUMPING_FRACTION = 0.5
 # First steps are too long if their median square is this many times that of later steps,
 FIRST_STEP_RATIO = 3
 # and the steps after them have settled once theirs is under this many times.
 SETTLED_RATIO = 1.2
+_MAX_SAMPLED_TRACKS = 20_000
 
 
-def misreading_warnings(tracks: Trajectories, stated_unit: Unit | None) -> Iterator[Notice]:
+def misreading_warnings(
+    tracks: Trajectories, source: Source, stated_unit: Unit | None
+) -> Iterator[Notice]:
     """``stated_unit`` is that of the source's positions, unless the user has corrected it."""
     usable = usable_tracks(tracks)
     if origin_of(tracks).repeats_time.sum() > max(len(usable) / 4, 1):
@@ -40,7 +47,11 @@ def misreading_warnings(tracks: Trajectories, stated_unit: Unit | None) -> Itera
     if len(usable):
         squares = summed_squares(tracks.bounds, tracks.time, tracks.position)[usable]
         yield from _dominant_tracks(tracks, usable, squares.sum(axis=1))
-        yield from _flat_tracks(tracks, squares[tracks.n_points[usable] > 3])
+        long_enough = tracks.n_points[usable] > 3
+        if jumping := _jumping_z(tracks, source, usable[long_enough], squares[long_enough]):
+            yield jumping
+        else:
+            yield from _flat_tracks(tracks, squares[long_enough])
         yield from _long_first_steps(tracks)
         yield from _paper_units(tracks, usable, stated_unit)
 
@@ -57,9 +68,29 @@ def _dominant_tracks(tracks: Trajectories, usable: Ints, squares: Floats) -> Ite
     if others > 0 and squares[top].sum() > squares.sum() / 2:
         yield warning(
             f"The track {listed(tracks.track_id[usable[np.sort(top)]], 5)} makes "
-            f"{100 * squares[top].sum() / squares.sum():.0f} % of all motion, and swamps the "
+            f"{100 * squares[top].sum() / squares.sum():.0f} % of all motion, and dominates the "
             "pooled D. If that id stands for no track, make it -1 or empty in the file."
         )
+
+
+def _jumping_z(
+    tracks: Trajectories, source: Source, usable: Ints, squares: Floats
+) -> Notice | None:
+    """A z that holds still for most steps is a label, such as the slice, and not a position."""
+    if calibration_of(tracks).axes != AXES or not squares[:, 0].any():
+        return None
+    moving = usable[squares[:, 0] > 0][:_MAX_SAMPLED_TRACKS]
+    point = ranges(tracks.bounds[moving], tracks.bounds[moving + 1] - 1)
+    in_z, *in_plane = (tracks.position[point + 1] != tracks.position[point]).mean(axis=0)
+    if in_z >= JUMPING_FRACTION * min(in_plane):
+        return None
+    ratio = (squares.sum() / 3) / (squares[:, 1:].sum() / 2)
+    return warning(
+        f"z changes in only {100 * in_z:.0f} % of the steps, so it seems to be a label, such as "
+        f"the slice, and not a dimension. Counting it makes D about {ratio:.2g} times that in x "
+        f"and y. {how_to_leave_out_z()}",
+        source.column_fix("Ignore z", z=None),
+    )
 
 
 def _flat_tracks(tracks: Trajectories, squares: Floats) -> Iterator[Notice]:
@@ -84,7 +115,8 @@ def _paper_units(tracks: Trajectories, usable: Ints, unit: Unit | None) -> Itera
             f"The lengths are in {name}, and a step is about {step:.3g} µm. A screen's dpi may "
             "have been taken for the calibration, which makes a pixel 264.58 µm at 96 dpi and "
             f"352.78 at 72. Give the true pixel size over that as {named('length_scale')}, or 1 if "
-            "the lengths are right."
+            "the lengths are right.",
+            Fix("Correct the lengths", ask_for="length_scale"),
         )
 
 
@@ -93,7 +125,7 @@ def _long_first_steps(tracks: Trajectories) -> Iterator[Notice]:
 
     In MINFLUX they are longer, since the beam is still closing in on the molecule.
     """
-    first = tracks.bounds[usable_tracks(tracks, min_points=9)][:20_000]
+    first = tracks.bounds[usable_tracks(tracks, min_points=9)][:_MAX_SAMPLED_TRACKS]
     # The medians are steady enough with 100 coordinates.
     if len(first) * tracks.position.shape[1] < 100:
         return

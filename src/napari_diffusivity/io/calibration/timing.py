@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Floats
-from ...base.notices import Notice, note, warning
+from ...base.notices import Fix, Notice, note, warning
 from ...base.units import SECOND, is_bare, physical
 from ...base.wording import named
 from ..columns.source import Source
@@ -26,6 +26,7 @@ class Timing:
     unit : "s" or "frame".
     interval : the frame interval; None if times are irregular, or if groups differ in it.
     tolerance : the relative precision to which the interval is known.
+    stated_by : "user" or "source", whichever set the times; empty if they count frames.
     intervals : each row's frame interval, if groups differ in it.
     """
 
@@ -33,6 +34,7 @@ class Timing:
     unit: str
     interval: float | None
     notes: list[Notice] = field(default_factory=list)
+    stated_by: str = ""
     tolerance: float = 0.0
     intervals: Floats | None = None
 
@@ -57,20 +59,21 @@ def settle_times(source: Source, frame_interval: Any = None) -> Timing:
             warning(
                 f"A frame interval of {given:g} seconds is unusually long. If milliseconds are "
                 f"meant, D is a thousand times too low. Give {named('frame_interval')} as "
-                f'"{given:g} ms" or "{given:g} s".'
+                f'"{given:g} ms" or "{given:g} s".',
+                Fix(f"Use {given:g} ms", {"frame_interval": f"{given:g} ms"}),
             )
         )
     if clock.time is not None and (given is None or frame is None):
         if isinstance(stated, np.ndarray):
-            return Timing(clock.time, "s", None, notes, clock.tolerance, stated)
-        return Timing(clock.time, "s", stated or given, notes, clock.tolerance)
+            return Timing(clock.time, "s", None, notes, "source", clock.tolerance, stated)
+        return Timing(clock.time, "s", stated or given, notes, "source", clock.tolerance)
     assert frame is not None
     if clock.time is not None and stated is None:
         notes.append(
             note("The source's own times are uneven, and the frame interval overrides them.")
         )
     if interval := given or source.frame_interval:
-        return Timing(frame * interval, "s", interval, notes)
+        return Timing(frame * interval, "s", interval, notes, "user" if given else "source")
     notes.append(NO_INTERVAL)
     if "time" in source.unconfirmed_scale:
         notes.append(
@@ -88,5 +91,6 @@ def _conflict_warning(given: float, stated: float | Floats, *, given_wins: bool)
     return warning(
         f"The frame interval given ({given:g} s) conflicts with the source's "
         f"({' to '.join(extremes)} s); {outcome}. If the source is right, leave out "
-        f"{named('frame_interval')}."
+        f"{named('frame_interval')}.",
+        Fix("Use the source's interval", {"frame_interval": None}),
     )

@@ -11,7 +11,7 @@ from ...base.errors import ColumnError, InputError
 from ...base.notices import Notice, note
 from ...base.units import MICROMETRE, PIXEL, parse_unit, pretty, quantity, split_quantity
 from ...base.wording import by_interface, named
-from ..columns.choosing import find_column, only_column
+from ..columns.choosing import find_column, how_to_leave_out_z, only_column
 from ..columns.names import candidates, listed, role_of, without_square
 from ..columns.numbers import as_numbers
 from ..columns.source import Source
@@ -33,7 +33,7 @@ def how_to_supply() -> str:
         f"Give {named('sigma')} (a standard deviation) or {named('variance')}, as a column name, "
         "one name an axis, or a constant."
     )
-    in_dock = 'Choose a feature or a constant under "Uncertainty".'
+    in_dock = 'Choose a feature or a constant under "Precision".'
     return by_interface(python=by_option, command=by_option, widget=in_dock)
 
 
@@ -51,20 +51,15 @@ def detect(source: Source) -> dict[str, tuple[str, str]]:
             }
             if options:
                 name = only_column(
-                    source.features, list(options), f"the error in {axis}", how_to_supply()
+                    source.features, list(options), f"the precision in {axis}", how_to_supply()
                 )
                 chosen[axis] = options[name], name
                 break
     if chosen and (missing := [axis for axis in source.position if axis not in chosen]):
-        how_to_drop_z = " To use x and y alone, " + by_interface(
-            python='give columns={"z": None}.',
-            command="give --column z=.",
-            widget='set z to (none) in "Open track file".',
-        )
         raise ColumnError(
-            f"There is no error column for {' or '.join(missing)}, only "
+            f"There is no precision column for {' or '.join(missing)}, only "
             f"{listed(dict.fromkeys(name for _, name in chosen.values()))}. {how_to_supply()}"
-            + (how_to_drop_z if missing == ["z"] else "")
+            + (f" {how_to_leave_out_z()}" if missing == ["z"] else "")
         )
     return chosen
 
@@ -97,7 +92,7 @@ def settle_uncertainty(
             described.append(repr(name) if kind == "sigma" else f"the root of {name!r}")
     if len(set(described)) > 1:
         described = [f"{text} in {axis}" for axis, text in zip(chosen, described, strict=True)]
-    text = f"The localization error is {', '.join(dict.fromkeys(described))}."
+    text = f"The localization precision (σ) is {', '.join(dict.fromkeys(described))}."
     return Uncertainty(columns, exact, [note(text)])
 
 
@@ -138,7 +133,7 @@ def _column(source: Source, name: str, kind: str, axis: str, lengths: Lengths) -
     text = source.unit_text(name)
     unit = parse_unit(without_square(text) if kind == "variance" else text) if text else None
     if text and (unit is None or unit.kind not in ("length", "pixel")):
-        raise InputError(f"The column {name!r} is in {text!r}, which does not suit a {kind}.")
+        raise InputError(f"The column {name!r} is in {text!r}, which is not a unit of {kind}.")
     values = as_numbers(source.features[name])
     factor = lengths.factor_for(axis, unit, repr(name))
     if unit and unit.kind == "length":

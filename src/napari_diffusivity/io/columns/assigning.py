@@ -17,7 +17,15 @@ from ...tracks.records import AXES
 from ..table import Table
 from .axes import drop_still_axes, sampled_points, warn_of_hidden_axis
 from .branches import cut_at_splits
-from .choosing import GROUP, Columns, choose_columns, find_column, is_unused
+from .choosing import (
+    GROUP,
+    Columns,
+    check_roles,
+    choose_columns,
+    column_and_unit,
+    find_column,
+    is_unused,
+)
 from .conventions import (
     apply_conventions,
     blank_interpolated_rows,
@@ -40,6 +48,9 @@ def source_of_table(table: Table, columns: Columns | None = None) -> Source:
     given = columns or {}
     names = distinct(table.rows.columns)
     table = replace(table, rows=table.rows.set_axis(names, axis=1), notes=list(table.notes))
+    check_roles(given)
+    if table.rows_are_frames:
+        given = _with_frames_from_rows(table, given)
     chosen, given_units = choose_columns(table, given)
     table.units = {name: unit for name, unit in table.units.items() if unit.strip()} | given_units
     tools = matching_tools(names)
@@ -60,6 +71,7 @@ def source_of_table(table: Table, columns: Columns | None = None) -> Source:
         features=features,
         feature_units={name: unit for name, unit in table.units.items() if name in features},
         pixel_size=_pixel_sizes(table.pixel_size, list(position)),
+        movie_pixel_size=table.movie_pixel_size,
         frame_interval=table.frame_interval,
         exposure=table.exposure or recorded_exposure(features),
         first_pixel=max((tool.first_pixel for tool in tools), default=0.0),
@@ -68,6 +80,7 @@ def source_of_table(table: Table, columns: Columns | None = None) -> Source:
         irregular=table.irregular,
         unitless_note=table.unitless_note,
         graph=dict(table.graph),
+        columns=dict(columns or {}),
         notes=table.notes,
     )
     if given.get(GROUP) is not None:
@@ -93,6 +106,23 @@ def settle_rows(source: Source, given: Columns, *, has_splits: bool = False) -> 
     drop_still_axes(source, sample)
 
 
+def _with_frames_from_rows(table: Table, given: Columns) -> Columns:
+    """Number each track's rows as frames, unless a column is given as the time or looks like it."""
+    if given.get("frame") is not None or given.get("time") is not None:
+        return given
+    steps = table.rows.groupby("track_id").diff().dropna(how="all")
+    has_role = [
+        column_and_unit(list(table.rows), given[axis])[0] for axis in AXES if given.get(axis)
+    ]
+    if (steps.drop(columns=has_role) > 0).all().any():
+        return given
+    table.rows = table.rows.assign(frame=table.rows.groupby("track_id").cumcount())
+    table.notes.append(
+        note("No column holds the time, so each track's rows are taken as consecutive frames.")
+    )
+    return {**given, "frame": "frame"}
+
+
 def _measure(table: Table, name: str, kind: Kind) -> Measure:
     """A column of lengths or times. These may also be counted in pixels or frames."""
     column = table.rows[name]
@@ -101,7 +131,7 @@ def _measure(table: Table, name: str, kind: Kind) -> Measure:
     counted_in, example = ("pixel", "um") if kind == "length" else ("frame", "s")
     if text and (unit is None or unit.kind not in (kind, counted_in)):
         raise InputError(
-            f"The column {name!r} has the unit {text!r}, which is no known {kind}. "
+            f"The column {name!r} has the unit {text!r}, which is not a known {kind}. "
             f"Rename it with a unit such as [{example}], or with none."
         )
     return Measure(as_numbers(column, table.decimal), unit, name)

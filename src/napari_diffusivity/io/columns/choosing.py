@@ -9,7 +9,7 @@ from ...base.errors import ColumnError, InputError, raise_together
 from ...base.units import physical_unit
 from ...base.wording import by_interface, named, spoken
 from ..table import Table
-from .names import ROLES, candidates, listed, split_name
+from .names import ROLES, candidates, is_trackmate_summary, listed, split_name
 
 # A column is given by its name, or by its number from 1. None leaves a role unused.
 Columns = Mapping[str, str | int | None]
@@ -21,28 +21,31 @@ def is_unused(given: Columns, role: str) -> bool:
     return role in given and given[role] is None
 
 
+def check_roles(given: object) -> None:
+    if not isinstance(given, Mapping) or set(given) - {*ROLES, GROUP}:
+        raise InputError(
+            f"{named('columns')} must map some of {listed([*ROLES, GROUP])} to columns, not "
+            f"{given!r}."
+        )
+
+
 def choose_columns(table: Table, given: Columns) -> tuple[dict[str, str], dict[str, str]]:
     """The column for each role that has one, and the units that the user gave with them.
 
     Where two columns could serve, the user must say.
     """
     rows, names = table.rows, list(table.rows)
-    if not isinstance(given, Mapping) or set(given) - {*ROLES, GROUP}:
-        raise InputError(
-            f"{named('columns')} must map some of {listed([*ROLES, GROUP])} to columns, not "
-            f"{given!r}."
-        )
     chosen: dict[str, str] = {}
     units: dict[str, str] = {}
     for role in [role for role in ROLES if given.get(role) is not None]:
-        chosen[role], unit = _column_and_unit(names, given[role])
+        chosen[role], unit = column_and_unit(names, given[role])
         if unit:
             units[chosen[role]] = unit
     if len(set(chosen.values())) < len(chosen):
         raise ColumnError("One column is given for two roles. Give each role its own.")
 
     problems: list[InputError] = []
-    found, present = candidates(names), set(chosen)
+    found, present = candidates(names, table.units), set(chosen)
     for role in [role for role in ROLES if role not in given]:
         if options := [name for name in found.get(role, []) if name not in chosen.values()]:
             present.add(role)
@@ -72,14 +75,21 @@ def _missing_columns_error(table: Table, missing: list[str], lacks_ids: bool) ->
     roles = ", ".join("frame (or time)" if role == "frame" else role for role in missing)
     if lacks_ids:
         roles += f", nor {role_name('track_id')} unless the rows are not linked yet"
+    if is_trackmate_summary(table.rows):
+        return ColumnError(
+            "This is TrackMate's table of tracks, edges or branches, which holds no localizations. "
+            "Open its table of spots, or its XML file."
+        )
+    unread = f" {table.unread}" if table.unread else ""
     if not table.unnamed:
         return ColumnError(
             f"No column was found for {roles}. The columns are {listed(table.rows)}. "
-            f"Name each, as with {how_to_name(missing[0])}."
+            f"Name each, as with {how_to_name(missing[0])}.{unread}"
         )
     return ColumnError(
         f"The table has no column names, so none was found for {roles}. Give each by its number, "
-        f"as with {how_to_name(missing[0], 'NUMBER')}. The first rows are:\n{first_rows(table)}"
+        f"as with {how_to_name(missing[0], 'NUMBER')}.{unread} The first rows are:\n"
+        f"{first_rows(table)}"
     )
 
 
@@ -97,7 +107,7 @@ def _prefer_physical(rows: pd.DataFrame, options: list[str]) -> list[str]:
     return options if (correlation[physical[0]] < 1 - 1e-6).any() else physical
 
 
-def _column_and_unit(names: list[str], wanted: object) -> tuple[str, str | None]:
+def column_and_unit(names: list[str], wanted: object) -> tuple[str, str | None]:
     """A unit may follow a column that states none, as in ``t [ms]`` or ``2 [um]``."""
     match = re.fullmatch(r"(.+?)\s*\[([^\[\]]+)\]", str(wanted).strip())
     try:
@@ -121,6 +131,14 @@ def how_to_name(role: str, value: str = "NAME") -> str:
         python=f'columns={{"{role}": {value}}}',
         command=f"--column {role}={value}",
         widget='"Open track file"',
+    )
+
+
+def how_to_leave_out_z() -> str:
+    return "To use x and y alone, " + by_interface(
+        python='give columns={"z": None}.',
+        command="give --column z=.",
+        widget='set z to (none) in "Open track file".',
     )
 
 

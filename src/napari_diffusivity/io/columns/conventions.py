@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...base.arrays import Bools
 from ...base.errors import InputError
-from ...base.notices import note
+from ...base.notices import note, warning
 from ...base.units import parse_unit, physical_unit
 from ...base.wording import counted
 from ...tracks.records import AXES
@@ -29,13 +29,9 @@ def apply_conventions(table: Table, chosen: dict[str, str], tools: list[Tool]) -
     # DECODE records its pixel size in nm, as (x, y).
     if np.shape(sizes := table.constants.get("px_size", ())) == (2,):
         table.pixel_size = dict(zip("xy", (np.asarray(sizes, float) / 1000).tolist(), strict=True))
-    constants = {split_name(name)[0]: value for name, value in table.constants.items()}
     for tool in tools:
         _assume_units(table, tool)
-        stated = {
-            meaning: _positive(constants.get(split_name(name)[0]))
-            for meaning, name in tool.constants.items()
-        }
+        stated = {meaning: _constant(table, name) for meaning, name in tool.constants.items()}
         if rate := stated.get("frame_rate"):
             stated["frame_interval"] = 1 / rate
         table.pixel_size = table.pixel_size or stated.get("pixel_size")
@@ -142,6 +138,25 @@ def _unit_in_column(rows: pd.DataFrame, is_certain: bool) -> str | None:
                     f"The column {name!r} gives several units: {listed(sorted(values))}. Keep one."
                 )
             return values.pop() if len(values) == 1 else None
+    return None
+
+
+def _constant(table: Table, name: str) -> float | None:
+    """A value that stands beside the table, or else that all rows of a column repeat."""
+    key = split_name(name)[0]
+    for own_name, value in table.constants.items():
+        if split_name(own_name)[0] == key:
+            return _positive(value)
+    for column in [column for column in table.rows if split_name(column)[0] == key]:
+        values = set(map(_positive, table.rows[column].dropna().unique())) - {None}
+        if len(values) == 1:
+            return values.pop()
+        if values:
+            text = (
+                f"{column!r} differs between rows, so it is not used. One calibration cannot be "
+                "right for them all; analyse each movie on its own."
+            )
+            table.notes.append(warning(text))
     return None
 
 

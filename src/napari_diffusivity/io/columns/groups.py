@@ -81,7 +81,10 @@ def _prefix_repeated_ids(source: Source, track: Ints, ids: np.ndarray) -> None:
         labels = group_labels(source).astype(str) + "/" + np.append(ids.astype(str), "")[track]
         source.track, source.graph = labels.where(track >= 0), {}
         source.notes.append(
-            note(f"Track ids start again in each {listed(source.groups)}, which now prefixes them.")
+            note(
+                f"Track ids start again in each {listed(source.groups)}, so its value is put "
+                "before each id."
+            )
         )
 
 
@@ -111,7 +114,9 @@ def warn_of_hidden_group(source: Source, sample: pd.DataFrame) -> None:
             source.notes.append(
                 warning(
                     f"Tracks jump wherever {name!r} changes, as if their ids started again in it. "
-                    f"D is then far too high. If so, name it with {how_to_name(GROUP, repr(name))}."
+                    "D is then far too high. If so, name it with "
+                    f"{how_to_name(GROUP, repr(name))}.",
+                    source.column_fix("Use it as the group", group=name),
                 )
             )
             return

@@ -1,11 +1,11 @@
 """Recognize columns by their names."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
-from ...base.units import common_unit
-from .tools import TOOLS, Tool
+from ...base.units import common_unit, physical_unit
+from .tools import TOOLS, TRACKMATE_SUMMARIES, Tool
 
 ROLES = ("track_id", "frame", "time", "z", "y", "x")
 # napari and scikit-image number their axes, and x is the last.
@@ -84,8 +84,10 @@ def matching_tools(columns: Iterable[str]) -> list[Tool]:
     ]
 
 
-def candidates(columns: Sequence[str]) -> dict[str, list[str]]:
-    """The columns that could serve in each role."""
+def candidates(
+    columns: Sequence[str], units: Mapping[str, str] | None = None
+) -> dict[str, list[str]]:
+    """The columns that could serve in each role. ``units`` are those that their names lack."""
     found: dict[str, list[str]] = {}
     for name in columns:
         if role := role_of(name):
@@ -103,11 +105,20 @@ def candidates(columns: Sequence[str]) -> dict[str, list[str]]:
         for role, text in tool.own_names.items():
             if (own := among(text)) and not (has_precision and is_precision_role(role)):
                 found.setdefault(role, own)
+    # Whatever a tool calls it, a column in seconds holds no frame numbers.
+    if timed := [name for name in found.get("frame", []) if _states_time(name, units or {})]:
+        found["frame"] = [name for name in found["frame"] if name not in timed]
+        found["time"] = [n for n in found.get("time", []) if n not in found["frame"]] or timed
     if "time" in found and "frame" in found:
         found["time"] = [name for name in found["time"] if name not in found["frame"]]
     return {
         role: names for role, names in (_numbered_axes(columns, found) | found).items() if names
     }
+
+
+def _states_time(name: str, units: Mapping[str, str]) -> bool:
+    unit = physical_unit(units.get(name) or split_name(name)[1] or "")
+    return unit is not None and unit.kind == "time"
 
 
 def _numbered_axes(columns: Sequence[str], found: dict[str, list[str]]) -> dict[str, list[str]]:
@@ -130,6 +141,12 @@ def looks_like_localizations(columns: Sequence[str]) -> bool:
     found = candidates(columns)
     others = ["frame" in found or "time" in found, "track_id" in found, "y" in found]
     return "x" in found and others.count(True) >= 2
+
+
+def is_trackmate_summary(columns: Iterable[str]) -> bool:
+    """Whether this is one of the tables of tracks, edges or branches beside TrackMate's spots."""
+    present = {split_name(name)[0] for name in columns}
+    return "positionx" not in present and any(keys(each) <= present for each in TRACKMATE_SUMMARIES)
 
 
 def distinct(names: Iterable[object]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...base.arrays import Floats
-from ...base.notices import Notice
+from ...base.notices import Fix, Notice
 from ...base.units import Unit
 from ...tracks.placement import Placement
 from ...tracks.records import AXES
@@ -37,6 +37,7 @@ class Source:
     still : the coordinates that are no dimension, since no track moves along them.
     groups : the features that tell movies, cells or channels apart.
     pixel_size, frame_interval : what the source states, in µm by axis and in seconds.
+    movie_pixel_size : as in `Table`.
     exposure : what it records: seconds, or the name of a feature.
     first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
     first_frame : the number of the movie's first frame.
@@ -45,6 +46,7 @@ class Source:
     may_count_frames : whether a time with no unit is as likely a frame number, as on a layer.
     unconfirmed_scale : a layer's scale on the axes, and ``"time"``, that have no unit.
     unplaced : the ids of rows that a file had but its layer could not hold.
+    columns : the roles that the user has given to columns.
     remembered : the settings last used on a layer.
     """
 
@@ -55,6 +57,7 @@ class Source:
     features: pd.DataFrame
     feature_units: dict[str, str] = field(default_factory=dict)
     pixel_size: dict[str, float] = field(default_factory=dict)
+    movie_pixel_size: float | None = None
     frame_interval: float | None = None
     exposure: float | str | None = None
     first_pixel: float = 0.0
@@ -68,6 +71,7 @@ class Source:
     placement: Placement | None = None
     graph: dict[int, list[int]] = field(default_factory=dict)
     unplaced: list[Any] = field(default_factory=list)
+    columns: dict[str, Any] = field(default_factory=dict)
     remembered: dict[str, Any] = field(default_factory=dict)
     notes: list[Notice] = field(default_factory=list)
     path: Path | None = None
@@ -79,6 +83,15 @@ class Source:
         """The length of one unit of this coordinate, if the source states it."""
         unit = self.position[axis].unit
         return unit.factor if unit and unit.kind == "length" else self.pixel_size.get(axis)
+
+    def is_in_pixels(self) -> bool:
+        """Whether one unit of the coordinates is one pixel of the movie, as far as is known."""
+        axes = [axis for axis in self.position if axis != "z"] or ["z"]
+        return all(self.micrometres_per_unit(axis) == self.pixel_size.get(axis) for axis in axes)
+
+    def column_fix(self, label: str, **roles: str | None) -> Fix:
+        """A fix that gives columns these roles, and keeps those that the user has given."""
+        return Fix(label, {"columns": self.columns | roles})
 
     def clock(self) -> Floats:
         """Values that order the rows in time: the frame numbers, or else the times."""

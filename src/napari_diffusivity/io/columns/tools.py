@@ -2,7 +2,7 @@
 
 Names are matched without regard to case, spaces, punctuation or a unit after them. A spot's width
 (``sigma``, ``sx``), a picked region (``group``) and a localization's own ``id`` are absent on
-purpose: they look like errors and tracks, and are not.
+purpose: they look like precisions and tracks, and are not.
 """
 
 from dataclasses import dataclass, field
@@ -14,8 +14,8 @@ class Tool:
 
     Attributes
     ----------
-    names : column names by role. An error's role is ``sigma`` or ``variance``, then the axes that
-        it covers: ``x``, ``y``, ``z``, ``xy`` or ``xyz``. Any table may use these names.
+    names : column names by role. A precision's role is ``sigma`` or ``variance``, then the axes
+        that it covers: ``x``, ``y``, ``z``, ``xy`` or ``xyz``. Any table may use these.
     signature : the columns that show a table to be this tool's, with ``|`` between alternatives.
         The rest applies only then, or always if there is no signature.
     complete : whether the signature must be all of the table's columns.
@@ -23,8 +23,8 @@ class Tool:
         other column has the role.
     prefers : like ``names``, for columns that win their role over any other.
     units : the units of columns that do not state them.
-    constants : which of the file's named values is the ``pixel_size`` in µm, the
-        ``frame_interval`` in seconds or the ``frame_rate``.
+    constants : which of the file's named values, or of its constant columns, is the
+        ``pixel_size`` in µm, the ``frame_interval`` in seconds or the ``frame_rate``.
     first_pixel : the coordinate, in pixels, of the centre of the image's first pixel.
     first_frame : the number of the movie's first frame.
     unit_column : whether a column named Unit holds that of the positions.
@@ -51,6 +51,14 @@ class Tool:
 def _each_axis(role: str, names: str) -> dict[str, str]:
     return {f"{role} {axis}": names.replace("*", axis) for axis in "xyz"}
 
+
+# The columns that mark TrackMate's tables of tracks, of edges and of branches.
+TRACKMATE_SUMMARIES = (
+    "TRACK_ID NUMBER_SPOTS",
+    "TRACK_INDEX TRACK_DURATION",
+    "SPOT_SOURCE_ID SPOT_TARGET_ID",
+    "N_PREDECESSORS N_SUCCESSORS",
+)
 
 TOOLS = (
     Tool(
@@ -120,7 +128,7 @@ TOOLS = (
     Tool(
         "SMITE",
         {"track_id": "ConnectID", "frame": "FrameNum", **_each_axis("sigma", "*_SE")},
-        "FrameNum ConnectID | FrameNum X_SE",
+        "FrameNum ConnectID | FrameNum X_SE | FrameNum TrajectoryID",
         units={"z": "um", "zse": "um"},
         constants={"pixel_size": "PixelSize", "frame_rate": "FrameRate"},
         first_pixel=1,
@@ -137,6 +145,7 @@ TOOLS = (
             'pixel size of "1 m" or "1 nm".'
         ),
     ),
+    Tool("MTrackJ", signature="TID PID", first_frame=1),
     Tool("u-track", signature="compound_track amplitude", first_pixel=1, first_frame=1),
     Tool(
         "scikit-image", signature="row col | row column", own_names={"y": "row", "x": "col column"}

@@ -154,7 +154,7 @@ def _regularize(body: str, layout: Layout) -> tuple[bytes, list[Notice]]:
         # Between blanks an empty cell leaves no trace, so the cells after it would shift.
         short = len(cells) < (width if is_last or layout.separator == " " else needed)
         if short or any(cells[width:]):
-            cause = "The file seems cut short." if is_last and short else "Mend that line."
+            cause = "The file seems cut short." if is_last and short else "Correct that line."
             raise InputError(
                 f"Line {layout.body_line + number:,} has {counted(len(cells), 'value')}, but the "
                 f"header names {width} columns. {cause}"

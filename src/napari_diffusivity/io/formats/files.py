@@ -4,18 +4,18 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-
 from ...base.errors import InputError
 from ..columns.choosing import Columns
+from ..columns.names import is_trackmate_summary
 from ..layers.record import LayerRecord
 from ..table import Table, check_size
-from . import delimited, hdf5, matlab, npy, parquet, saved, workbook, xml
+from . import delimited, geff, hdf5, matlab, mtrackj, npy, parquet, saved, workbook, xml
 from .format import Format, Request
 from .sidecar import sidecar
 
 # The first that recognizes a file reads it, and text takes whatever is left.
 FORMATS = (
+    geff.FORMAT,
     saved.FORMAT,
     parquet.FORMAT,
     npy.FORMAT,
@@ -23,13 +23,20 @@ FORMATS = (
     hdf5.FORMAT,
     matlab.FORMAT,
     xml.FORMAT,
+    mtrackj.FORMAT,
     delimited.FORMAT,
 )
 _BY_SUFFIX = {suffix: each for each in reversed(FORMATS) for suffix in each.suffixes}
 SUFFIXES = tuple(_BY_SUFFIX)
 _REFUSED_BY_START = {
     b"\xd0\xcf\x11\xe0": "It is an old-style or encrypted workbook. Save it as xlsx or CSV.",
-    b"\x1f\x8b": "It is compressed with gzip. Unpack it first.",
+    **dict.fromkeys(
+        (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"),
+        "It is compressed (gzip, bzip2, xz, zstd or 7z). Unpack it first.",
+    ),
+    b"ARROW1": "It is a Feather file, which is not supported. Save the table as Parquet or CSV.",
+    b"SQLite format": "It is a database, which is not supported. Export the table as CSV.",
+    b"Iout": "It is an ImageJ ROI, which holds a region and not tracks.",
     **dict.fromkeys(
         (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
         "It is a pickle, which is refused as unsafe. Save the table as CSV or Parquet.",
@@ -59,7 +66,9 @@ def naming(path: Path) -> Iterator[None]:
         # Each parser has failures of its own, with no common base class.
         detail = f"{type(error).__name__}: {str(error)[:200]}"
         raise InputError(
-            f"Cannot read {path.name}. It is cut short, damaged or of another kind ({detail})."
+            f"Cannot read {path.name}. It may be cut short, or use a feature that is not "
+            f"supported ({detail}). If the program that wrote it can open it, save it there in "
+            "another format."
         ) from error
 
 
@@ -74,9 +83,27 @@ def read_file(
 def input_files(path: Path) -> list[Path]:
     """The files on which reading this path depends. A sidecar is listed even if it is absent."""
     with suppress(InputError), naming(path):
+        if graphs := geff.find_graphs(path):
+            return sorted(file for each in graphs for file in each.rglob("*") if file.is_file())
         if _format(path) is hdf5.FORMAT:
             return [path, sidecar(path)]
     return [path]
+
+
+def is_track_folder(path: Path) -> bool:
+    """Whether a folder is one set of tracks, as a GEFF store is."""
+    with suppress(OSError):
+        return bool(geff.find_graphs(path))
+    return False
+
+
+def is_summary_table(path: Path) -> bool:
+    """Whether this is TrackMate's table of tracks, edges or branches, which holds no points."""
+    with suppress(InputError), naming(path):
+        return _format(path) is delimited.FORMAT and is_trackmate_summary(
+            delimited.read_names(path)
+        )
+    return False
 
 
 def holds_localizations(path: Path) -> bool:
@@ -103,17 +130,9 @@ def may_be_table(path: Path) -> bool:
     return False
 
 
-def read_label_image(path: Path) -> np.ndarray:
-    from imageio.v3 import imread
-
-    with naming(path):
-        check_size(path.stat().st_size)
-        if path.suffix.lower() == ".npy":
-            return np.load(path, mmap_mode="r", allow_pickle=False)
-        return imread(path)
-
-
 def _format(path: Path) -> Format:
+    if is_track_folder(path):
+        return geff.FORMAT
     if path.exists() and not path.is_file():
         raise InputError("It is a folder or a device, not a file.")
     check_size(path.stat().st_size)
@@ -128,5 +147,8 @@ def _format(path: Path) -> Format:
     # Many programs write text and call it .xls.
     expected = _BY_SUFFIX.get(path.suffix.lower(), found)
     if found is delimited.FORMAT and expected is not found and path.suffix.lower() != ".xls":
-        raise InputError(f"Its name says {expected.name}, but its content is something else.")
+        raise InputError(
+            f"Its name says {expected.name}, but its content is something else. If it is a text "
+            "table, rename it to end in .txt."
+        )
     return found

@@ -34,5 +34,10 @@ class Format:
     holds_localizations: Callable[[Path], bool] = lambda _: True
 
 
+def start_of_text(start: bytes) -> bytes:
+    """A text file's first bytes, without a byte-order mark, blank space or the zeros of UTF-16."""
+    return start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+
+
 def starts_with(magic: bytes) -> Callable[[Path, bytes], bool]:
     return lambda _, start: start.startswith(magic)

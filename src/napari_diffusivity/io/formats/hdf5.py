@@ -47,8 +47,25 @@ class _Array:
         if self._dataset.external or self._dataset.is_virtual:
             raise InputError("Its table is stored in other files, which is refused as unsafe.")
         shapes.check_total_size([self])
+        _load_filters(self._dataset)
         values = np.asarray(self._dataset[()], dtype)
         return values.T if self._is_matlab else values
+
+
+def _load_filters(dataset: Any) -> None:
+    """Make sure of the dataset's compression. HDF5 itself lacks blosc, which pandas often uses."""
+    import h5py
+
+    pipeline = dataset.id.get_create_plist()
+    for code, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        compression = name.decode(errors="replace").partition(";")[0] or f"filter {code}"
+        if not h5py.h5z.filter_avail(code):
+            import_extra("hdf5plugin", "hdf5plugin", f"Reading {compression} compression")
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"It is compressed with {compression}, which is not supported. Save it with zlib "
+                "or blosc compression, or with none."
+            )
 
 
 class _Group(Mapping[str, Any]):
@@ -129,9 +146,12 @@ def _holds_references(item: Any) -> bool:
     return isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is h5py.Reference
 
 
-FORMAT = Format(
-    "HDF5",
-    (".hdf5", ".h5", ".pmx"),
-    lambda _, start: start.startswith((b"\x89HDF", b"MATLAB 7.3")),
-    read,
-)
+def _is_hdf5(path: Path, start: bytes) -> bool:
+    """The signature may follow a block of the writer's own, of 512 bytes or a multiple."""
+    with path.open("rb") as file:
+        head = file.read(4100)
+    has_signature = any(head.startswith(b"\x89HDF", at) for at in (0, 512, 1024, 2048, 4096))
+    return has_signature or start.startswith(b"MATLAB 7.3")
+
+
+FORMAT = Format("HDF5", (".hdf5", ".h5", ".pmx"), _is_hdf5, read)

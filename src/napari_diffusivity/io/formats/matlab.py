@@ -10,7 +10,7 @@ import numpy as np
 
 from ..table import MAX_UNPACKED, Table, check_depth, check_size
 from .containers.finding import read_table
-from .format import Format, Request, starts_with
+from .format import Format, Request
 
 # Two of the types of element in a MAT-file.
 _MATRIX, _COMPRESSED = 14, 15
@@ -20,7 +20,8 @@ def read(path: Path, request: Request) -> Table:
     from scipy.io import loadmat
 
     check_size(path.stat().st_size, MAX_UNPACKED)
-    _check_limits(path.read_bytes())
+    if (raw := path.read_bytes()).startswith(b"MATLAB"):
+        _check_limits(raw)
     with warnings.catch_warnings():
         # scipy warns of variables that it cannot read, and those are not tables anyway.
         warnings.simplefilter("ignore")
@@ -69,4 +70,10 @@ def _check_limits(raw: bytes) -> None:
                 pending.append((body, depth + 1))
 
 
-FORMAT = Format("MATLAB", (".mat",), starts_with(b"MATLAB 5"), read)
+def _is_matlab(path: Path, start: bytes) -> bool:
+    # Version 4 has no signature. It starts with a number under 5,000, in four bytes.
+    is_version_4 = path.suffix.lower() == ".mat" and b"\0\0" in (start[:2], start[2:4])
+    return start.startswith(b"MATLAB 5") or is_version_4
+
+
+FORMAT = Format("MATLAB", (".mat",), _is_matlab, read)

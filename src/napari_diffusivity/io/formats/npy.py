@@ -32,7 +32,9 @@ def read(path: Path, request: Request) -> Table:
             raise InputError(_PICKLED)
         # np.savez(path, *tracks) numbers its arrays.
         numbered = [f"arr_{n}" for n in range(len(tree))]
-        if len(tree) > 3 and set(tree) == set(numbered):
+        # A few wide arrays are more likely tables, of which the user chooses one.
+        are_tracks = len(tree) > 3 or all(each.shape[1:] == (2,) for each in tree.values())
+        if are_tracks and set(tree) == set(numbered):
             return read_table([tree[name] for name in numbered], request.table)
         table = read_table(tree, request.table)
     if lost := members.keys() - tree.keys():

@@ -70,7 +70,7 @@ def to_utf8(raw: bytes, *, partial: bool = False) -> tuple[bytes, list[Notice]]:
         try:
             raw = codecs.getincrementaldecoder(encoding)().decode(raw, not partial).encode()
         except UnicodeError as error:
-            raise InputError(f"It is cut short or damaged: not valid {encoding}.") from error
+            raise InputError(f"It is not valid {encoding} text, and may be cut short.") from error
     raw = raw.removeprefix(codecs.BOM_UTF8)
     if b"\0" in raw:
         # Zeiss's software puts one on a line of its own, above its footer.

@@ -21,9 +21,10 @@ MAX_ROWS = 1 << 20
 
 def read(path: Path, request: Request) -> Table:
     """The sheet that is asked for, or else the first that holds localizations."""
-    openpyxl = import_extra("openpyxl", "openpyxl", "Reading a workbook")
     with zipfile.ZipFile(path) as archive:
         check_size(sum(member.file_size for member in archive.infolist()), MAX_UNPACKED)
+        _check_kind(archive.namelist())
+    openpyxl = import_extra("openpyxl", "openpyxl", "Reading a workbook")
     tables, failure = {}, InputError("It has no sheets.")
     with path.open("rb") as file, warnings.catch_warnings():
         # openpyxl warns of styles and extensions that it drops, none of which matter here.
@@ -53,6 +54,16 @@ def read(path: Path, request: Request) -> Table:
             )
         )
     return table
+
+
+def _check_kind(members: list[str]) -> None:
+    """Many other formats are zip archives too."""
+    if "content.xml" in members or "xl/workbook.bin" in members:
+        raise InputError("It is an OpenDocument or binary workbook. Save it as xlsx or CSV.")
+    if any(name.lower().endswith(".roi") for name in members):
+        raise InputError("It is a set of ImageJ ROIs, which holds regions and not tracks.")
+    if not any(name.startswith("xl/") for name in members):
+        raise InputError(f"It is a zip archive of {listed(members, 3)}. Unpack it first.")
 
 
 def _as_text(sheet: Any) -> bytes:

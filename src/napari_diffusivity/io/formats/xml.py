@@ -11,10 +11,11 @@ from defusedxml.ElementTree import iterparse
 
 from ...base.errors import InputError
 from ...base.notices import note
+from ...base.units import physical_unit
 from ...base.wording import counted
 from ..columns.branches import branches_of
 from ..table import Table, check_depth, check_size, check_width
-from .format import Format, Request
+from .format import Format, Request, start_of_text
 
 ROOTS = ("TrackMate", "Tracks", "root")
 Elements = Iterator[tuple[str, dict[str, str]]]
@@ -94,12 +95,15 @@ def _read_particles(elements: Elements, header: dict[str, str]) -> Table:
 def _read_model(elements: Elements) -> Table:
     """TrackMate's model, which lists spots and then each track's edges between them."""
     model: dict[str, str] = {}
+    image: dict[str, str] = {}
     spots: dict[str, dict[str, str]] = {}
     edges: dict[int, list[tuple[str, str]]] = {}
     kept: set[int] | None = None
     for tag, attributes in elements:
         if tag == "Model":
             model = attributes
+        elif tag == "ImageData":
+            image = attributes
         elif tag == "Spot":
             spots[attributes["ID"]] = attributes
         elif tag == "Track":
@@ -112,8 +116,10 @@ def _read_model(elements: Elements) -> Table:
             kept.add(int(attributes["TRACK_ID"]))
     units = {f"POSITION_{axis}": model.get("spatialunits", "") for axis in "XYZ"}
     units["POSITION_T"] = model.get("timeunits", "")
+    unit = physical_unit(units["POSITION_X"])
+    pixel = unit.factor * float(image.get("pixelwidth", 0)) if unit else None
     if not edges and spots:
-        return Table(_as_table(list(spots.values())), units)
+        return Table(_as_table(list(spots.values())), units, movie_pixel_size=pixel)
     chosen = sorted(edges.keys() if kept is None else kept & edges.keys())
     if not chosen:
         raise InputError("TrackMate's filters keep no tracks in it. Loosen them and save again.")
@@ -143,12 +149,11 @@ def _read_model(elements: Elements) -> Table:
                 "branches, each a track here. TRACKMATE_TRACK holds the original id."
             )
         )
-    return Table(_as_table(records), units, graph=graph, notes=notes)
+    return Table(_as_table(records), units, movie_pixel_size=pixel, graph=graph, notes=notes)
 
 
 def _is_xml(_: Path, start: bytes) -> bool:
-    # Skip any byte-order mark, and the zeros of UTF-16.
-    return start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<")
+    return start_of_text(start).startswith(b"<")
 
 
 FORMAT = Format("XML", (".xml",), _is_xml, read, lambda path: next(_elements(path))[0] in ROOTS)

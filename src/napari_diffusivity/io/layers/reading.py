@@ -14,7 +14,7 @@ from ...base.wording import named
 from ...tracks.records import AXES
 from ..calibration.clocks import MIN_STEP_IN_MS, all_whole
 from ..columns.assigning import settle_rows
-from ..columns.choosing import GROUP, Columns, find_column, is_unused
+from ..columns.choosing import GROUP, Columns, check_roles, find_column, is_unused
 from ..columns.names import candidates, distinct
 from ..columns.numbers import as_numbers
 from ..columns.source import Measure, Source
@@ -47,6 +47,7 @@ def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Sou
         features=features.drop(columns=[ORIGINAL_ID, "track_id"], errors="ignore"),
         feature_units=state.get("feature_units", {}),
         irregular=state.get("irregular", False),
+        movie_pixel_size=state.get("movie_pixel_size"),
         exposure=state.get("exposure"),
         first_pixel=state.get("first_pixel", 0.0),
         first_frame=state.get("first_frame", 0),
@@ -80,8 +81,8 @@ def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Sou
     if _is_distorted(options, len(axes)):
         source.notes.append(
             warning(
-                "The layer's affine transform and shear are not applied to D. If they calibrate "
-                "it, put that in its scale."
+                "The layer's affine transform and shear are not applied to D. If they hold the "
+                "pixel size, give it as the layer's scale instead."
             )
         )
     return source
@@ -89,21 +90,26 @@ def source_of_record(record: LayerRecord, columns: Columns | None = None) -> Sou
 
 def _apply_columns(source: Source, columns: Columns | None) -> Columns:
     """Leave out z or name the group, as the user asks. Return the roles that the user has set."""
+    check_roles(columns or {})
     # The layer was built with these columns, so only the roles that they left unused still matter.
     opened_with = source.remembered.get("columns") or {}
+    source.columns = {**opened_with, **(columns or {})}
     unused = {role: None for role in (GROUP, "y") if is_unused(opened_with, role)}
-    if not columns or columns == opened_with:
-        return unused
-    if set(columns) - {"z", GROUP} or columns.get("z") is not None:
+    added = {
+        role: name
+        for role, name in source.columns.items()
+        if (role, name) not in opened_with.items()
+    }
+    if set(added) - {"z", GROUP} or added.get("z") is not None:
         raise InputError(
             f"On a layer the axes are fixed, so {named('columns')} can only leave out z or "
             "name the group."
         )
-    if "z" in columns:
+    if "z" in added:
         source.position.pop("z", None)
-    if columns.get(GROUP) is not None:
-        source.groups = [find_column(list(source.features), columns[GROUP])]
-    return {**unused, **columns}
+    if added.get(GROUP) is not None:
+        source.groups = [find_column(list(source.features), added[GROUP])]
+    return unused | added
 
 
 def glance_at(layer: Any) -> Source:

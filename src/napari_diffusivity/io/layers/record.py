@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...base.arrays import Floats
 from ...base.errors import InputError
+from ...base.notices import Notice
 from ...base.units import NANOMETRE
 from ...base.wording import counted
 from ...tracks.frames import whole_frames
@@ -118,14 +119,14 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
     placed = np.isfinite(data).all(axis=1)
 
     features = source.features.rename(columns={"track_id": "track_id in file"})
-    # The user may yet give a frame interval, so its absence is not recorded.
-    notes = [*source.notes, *(each for each in timing.notes if each != NO_INTERVAL)]
+    notes = [each for each in (*source.notes, *timing.notes) if not _may_yet_change(each)]
     state: dict[str, Any] = {
         **notices_to_store(notes),
         "feature_units": source.feature_units,
         "unitless_note": source.unitless_note,
         "counts_frames": counts_frames,
         "irregular": source.irregular,
+        "movie_pixel_size": source.movie_pixel_size,
         "exposure": source.exposure,
         "first_pixel": source.first_pixel,
         "first_frame": source.first_frame,
@@ -161,6 +162,11 @@ def record_of_source(source: Source, name: str) -> LayerRecord:
     features = features[placed].reset_index(drop=True)
     kind = "points" if source.track is None else "tracks"
     return LayerRecord(kind, data, features.set_axis(distinct(features), axis=1), options)
+
+
+def _may_yet_change(notice: Notice) -> bool:
+    """Whether a later setting could make this untrue. Reading the layer finds it again if not."""
+    return notice == NO_INTERVAL or (notice.fix is not None and "columns" in notice.fix.settings)
 
 
 def _spatial_calibration(source: Source) -> tuple[list[float], list[str]]:

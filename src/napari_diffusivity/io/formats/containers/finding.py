@@ -14,6 +14,8 @@ from ...table import Table, check_depth
 from . import known, shapes
 
 MAX_ITEMS = 100_000
+# A message names at most this many arrays.
+MAX_NAMED = 5
 # Where tools keep their results, beside raw or intermediate tables. The first one present is read.
 USUAL_PLACES = (
     *("locs", "trackedPar", "tracksFinal", "SMD", "saveloc/loc"),
@@ -31,10 +33,32 @@ class Found:
     load: Callable[[], Table]
 
 
+@dataclass(frozen=True)
+class Unread:
+    """An array of numbers that has the shape of no table."""
+
+    name: str
+    shape: tuple[int, ...]
+
+
 def read_table(tree: Any, wanted: str | None) -> Table:
-    chosen, others = _choose(tree, wanted)
+    if wanted is None and (usual := _in_usual_place(tree)):
+        return known.with_units(usual.load(), usual.name)
+    contents = list(_walk(tree, "", 0, count()))
+    tables = {each.name: each for each in contents if isinstance(each, Found)}
+    unread = _describe_unread([each for each in contents if isinstance(each, Unread)])
+    if not tables:
+        raise InputError(
+            f"It holds no table of tracks. {unread}"
+            if unread
+            else "It holds no table, struct of vectors, cell array of tracks or matrix. MATLAB's "
+            "table objects, pickles and links to other files are not read; save the table as CSV."
+        )
+    chosen = _choose(tables, wanted, unread)
     table = known.with_units(chosen.load(), chosen.name)
-    if others:
+    if unread:
+        table.unread = f"This table is {chosen.name!r}. {unread}"
+    if wanted is None and (others := [name for name in tables if name != chosen.name]):
         table.siblings = [chosen.name, *others]
         table.notes.append(
             note(
@@ -45,27 +69,31 @@ def read_table(tree: Any, wanted: str | None) -> Table:
     return table
 
 
-def _choose(tree: Any, wanted: str | None) -> tuple[Found, list[str]]:
-    """The table to read, and the names of any others that the user should hear of."""
-    if wanted is None and (usual := _in_usual_place(tree)):
-        return usual, []
-    tables = {each.name: each for each in _walk(tree, "", 0, count())}
-    if not tables:
-        raise InputError(
-            "It holds no table, struct of vectors, cell array of tracks or matrix. MATLAB's table "
-            "objects, pickles and links to other files are not read; save the table as CSV."
-        )
+def _choose(tables: dict[str, Found], wanted: str | None, unread: str) -> Found:
     likely = [name for name, each in tables.items() if looks_like_localizations(each.columns)]
     if wanted is None and len(likely or tables) == 1:
-        wanted = (likely or list(tables))[0]
-        return tables[wanted], [name for name in tables if name != wanted]
-    if wanted in tables:
-        return tables[str(wanted)], []
+        return tables[(likely or list(tables))[0]]
+    if wanted is not None and wanted in tables:
+        return tables[wanted]
     cause = "It holds several tables" if wanted is None else f"It has no table {wanted!r}, but"
     names = tuple(dict.fromkeys([*likely, *tables]))
-    error = TableError(f"{cause}: {listed(names)}. Choose one with {named('table')}.")
+    error = TableError(
+        f"{cause}: {listed(names)}. Choose one with {named('table')}. {unread}".strip()
+    )
     error.names = names
     raise error
+
+
+def _describe_unread(arrays: list[Unread]) -> str:
+    if not arrays:
+        return ""
+    shown = [f"{each.name!r} ({' × '.join(map(str, each.shape))})" for each in arrays[:MAX_NAMED]]
+    more = f" and {len(arrays) - MAX_NAMED:,} more" if len(arrays) > MAX_NAMED else ""
+    return (
+        f"Arrays of other shapes are not read: {', '.join(shown)}{more}. If one holds the tracks, "
+        "save them as a cell array (or with numpy.savez) with a matrix for each track, which has "
+        "a row for each frame and a column for each coordinate."
+    )
 
 
 def _in_usual_place(tree: Any) -> Found | None:
@@ -78,13 +106,15 @@ def _in_usual_place(tree: Any) -> Found | None:
     return None
 
 
-def _walk(node: Any, name: str, depth: int, visits: Iterator[int]) -> Iterator[Found]:
-    """Every table in the tree. A struct that is some other table may hold the right one."""
+def _walk(node: Any, name: str, depth: int, visits: Iterator[int]) -> Iterator[Found | Unread]:
+    """Every table and other array. A struct that is some other table may hold the right one."""
     check_depth(depth)
     if next(visits) > MAX_ITEMS:
         raise InputError(f"It holds more than the limit of {MAX_ITEMS:,} variables.")
     if found := _as_table(node, name or TOP):
         yield found
+    elif shapes.is_array(node) and node.dtype.kind in "iuf" and not shapes.is_vector(node):
+        yield Unread(name or TOP, tuple(node.shape))
     if found and (not isinstance(node, Mapping) or looks_like_localizations(found.columns)):
         return
     members = enumerate(node, 1) if isinstance(node, Sequence) else ()

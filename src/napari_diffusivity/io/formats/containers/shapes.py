@@ -92,14 +92,14 @@ def columns_of(struct: Mapping[str, Any], length: int) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for name, own in names.items():
         columns |= zip(
-            own, map(_plain, np.asarray(struct[name]).reshape(length, -1).T), strict=True
+            own, map(for_pandas, np.asarray(struct[name]).reshape(length, -1).T), strict=True
         )
     return columns
 
 
 def constants_of(struct: Mapping[str, Any]) -> dict[str, Any]:
     single = {name: node for name, node in struct.items() if is_vector(node) and size_of(node) == 1}
-    return {name: _plain(np.asarray(node).ravel())[0] for name, node in single.items()}
+    return {name: for_pandas(np.asarray(node).ravel())[0] for name, node in single.items()}
 
 
 def of_struct(struct: Mapping[str, Any]) -> Table:
@@ -121,19 +121,22 @@ def of_cells(cells: Sequence[Any]) -> Table:
     """A matrix a track."""
     tracks = {number: cell for number, cell in enumerate(cells) if not _is_empty(cell)}
     if len({cell.shape[1] if is_matrix(cell) else None for cell in tracks.values()}) != 1:
-        raise InputError("Its tracks differ in their number of columns.")
+        raise InputError(
+            "Its tracks differ in their number of columns. Each needs a row for each frame and a "
+            "column for each coordinate, so transpose them if time runs along their columns."
+        )
     check_total_size(tracks.values())
     values = np.concatenate([np.asarray(cell) for cell in tracks.values()], dtype=float)
     rows = pd.DataFrame(values, columns=numbered_names(values.shape[1]))
     rows["track_id"] = np.repeat(list(tracks), [cell.shape[0] for cell in tracks.values()])
-    return Table(rows, unnamed=True)
+    return Table(rows, unnamed=True, rows_are_frames=True)
 
 
 def of_structs(structs: Sequence[Mapping[str, Any]]) -> Table:
     """A struct a track, whose single values hold for all its points; or a struct a row."""
     structs = [dict(struct) for struct in structs]
     check_total_size(node for struct in structs for node in struct.values() if is_array(node))
-    lengths = [common_length(struct) for struct in structs]
+    lengths = [_track_length(struct) for struct in structs]
     parts = {
         number: {name: np.full(length, value) for name, value in constants_of(struct).items()}
         | columns_of(struct, length)
@@ -151,11 +154,19 @@ def of_structs(structs: Sequence[Mapping[str, Any]]) -> Table:
     return Table(rows)
 
 
+def _track_length(struct: Mapping[str, Any]) -> int:
+    """The length of x, since a short track may be outnumbered by vectors of the whole movie."""
+    lengths = [
+        size_of(node) for name, node in struct.items() if role_of(name) == "x" and is_vector(node)
+    ]
+    return lengths[0] if lengths else common_length(struct)
+
+
 def _is_empty(cell: Any) -> bool:
     return cell is None or (hasattr(cell, "dtype") and size_of(cell) == 0)
 
 
-def _plain(values: Any) -> Any:
+def for_pandas(values: Any) -> Any:
     """In a type that pandas holds: text decoded, and numbers in this machine's byte order."""
     if values.dtype.kind in "SO":
         return np.array(
