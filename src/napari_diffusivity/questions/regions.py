@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+import os
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from operator import attrgetter
+from typing import TYPE_CHECKING
 
 from ..base.errors import InputError
-from ..base.notices import note, texts
-from ..base.wording import counted, named
+from ..base.notices import Notice, note, texts
+from ..base.quantities import Kind, Quantity, format_number, format_value
+from ..base.wording import counted
 from .declaration import Question
 from .options import LENGTH, Intervals, Option
-from .report import D_quantities, Report, list_D, overlaid_groups
+from .report import D_quantities, Report, overlaid_groups
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,34 +24,41 @@ if TYPE_CHECKING:
     from ..io.layers.record import NapariLayer
     from ..tracks.trajectories import Trajectories
 
+# A note names at most this many regions.
+MAX_NAMED = 30
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Intervals):
     regions: object = Option(
         "Regions",
-        "A label image (TIFF, PNG or .npy) in which 0 is no region; in napari, a Labels or Shapes "
-        "layer. Shapes are numbered from 1 in the order drawn.",
+        "A label image (TIFF, PNG or .npy) in which 0 is no region, or ImageJ ROIs (.roi or .zip); "
+        "in napari, a Labels or Shapes layer. Shapes are numbered from 1 in the order drawn, and "
+        "where they overlap the smaller wins.",
         flags=("--labels",),
         file=True,
         layers=("labels", "shapes"),
     ).field()
     label_pixel_size: float | str | None = Option(
         "Label pixel size",
-        "Of the label image.",
+        "The pixel size of the label image or the ROIs, if it is not that of the movie.",
         LENGTH,
-        empty="the tracks' pixel size",
+        empty="the movie's pixel size",
         in_napari=False,
     ).field()
-    pixel_size: float | str | None = None
+    outside: bool = Option(
+        "Also the outside", "Add a row, numbered 0, for the steps that start in no region."
+    ).field(False)
 
 
 def estimate_regions(
     tracks: Trajectories,
-    regions: ArrayLike | NapariLayer,
+    regions: ArrayLike | str | os.PathLike[str] | NapariLayer,
     *,
     pixel_size: float | str | None = None,
     min_steps: int = 1,
     confidence: float = 0.95,
+    outside: bool = False,
 ) -> pd.DataFrame:
     """Estimate one D for each region, from the steps that start in it.
 
@@ -56,16 +66,19 @@ def estimate_regions(
     ----------
     tracks : Trajectories
         The tracks, from `load`.
-    regions : array_like or napari layer
-        A label image, in which 0 is no region, or a Labels or Shapes layer, which is placed as it
-        lies in napari. Shapes are numbered from 1, and the later one wins where two overlap.
+    regions : array_like, path or napari layer
+        A label image, in which 0 is no region; a file that holds one, or ImageJ ROIs; or a Labels
+        or Shapes layer, which is placed as it lies in napari. Shapes and ROIs are numbered from 1,
+        and where they overlap the smaller wins.
     pixel_size : float or str, optional
-        The pixel size of a label image, in the tracks' length unit or as text such as
-        ``"160 nm"``. By default its pixels are the tracks' own.
+        The pixel size of a label image or ROIs, in the tracks' length unit or as text such as
+        ``"160 nm"``. By default their pixels are those of the tracks' movie.
     min_steps : int, default 1
         A region with fewer steps gets no D.
     confidence : float, default 0.95
         The level of the confidence intervals.
+    outside : bool, default False
+        Whether to add a row, with the region 0, for the steps that start in no region.
 
     Returns
     -------
@@ -83,6 +96,7 @@ def estimate_regions(
     See Also
     --------
     map_diffusion : D on a grid of square bins.
+    load : Its ``region`` keeps whole tracks by where they start, for any analysis.
 
     Notes
     -----
@@ -99,52 +113,79 @@ def estimate_regions(
        region  n_steps     D
     0       7        2  0.25
     """
+    table, notices = _pool_by_region(tracks, regions, pixel_size, min_steps, confidence, outside)
+    table.attrs["notes"] = list(texts(notices))
+    return table
+
+
+def _pool_by_region(
+    tracks: Trajectories,
+    regions: object,
+    pixel_size: float | str | None,
+    min_steps: int,
+    confidence: float,
+    outside: bool,
+) -> tuple[pd.DataFrame, list[Notice]]:
     import numpy as np
 
     from ..analysis.diffusion.maps import pool_steps
     from ..analysis.fitting.curves import require_usable
-    from ..io.layers.regions import find_regions
+    from ..io.regions.selecting import HOW_TO_ALIGN, locate
 
     require_usable(tracks, "D by region")
-    place, names, notes = find_regions(tracks, regions, pixel_size)
-    table = pool_steps(tracks, np.where(place > 0, place, -1), min_steps, confidence)
-    if table.empty:
-        raise InputError("No step lies in any region. Check that regions and tracks are aligned.")
-    if len(empty := np.setdiff1d(names, table["place"])):
-        shown = ", ".join(map(str, empty[:30])) + (", …" if len(empty) > 30 else "")
-        notes.append(note(f"No step starts in {counted(len(empty), 'region')}: {shown}."))
-    table = table.rename(columns={"place": "region"})
-    table.attrs["notes"] = list(texts(notes))
-    return table
+    region, numbers, notices = locate(tracks, regions, pixel_size)
+    place = region if outside else np.where(region > 0, region, -1)
+    table = pool_steps(tracks, place, min_steps, confidence).rename(columns={"place": "region"})
+    if not table["region"].any():
+        raise InputError(f"No step lies in any region. {HOW_TO_ALIGN}")
+    if len(empty := np.setdiff1d(numbers, table["region"])):
+        shown = ", ".join(map(str, empty[:MAX_NAMED])) + (", …" if len(empty) > MAX_NAMED else "")
+        notices.append(note(f"No step starts in {counted(len(empty), 'region')}: {shown}."))
+    return table, notices
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..io.formats.files import read_label_image
     from ..plots import distributions
-    from ..tracks.trajectories import calibration_of
 
-    regions: Any = options.regions
-    size = options.label_pixel_size
-    if isinstance(regions, str):
-        regions = read_label_image(Path(regions).expanduser())
-        if not calibration_of(tracks).source_in_pixels and not (size := size or options.pixel_size):
-            raise InputError(f"The tracks are not in pixels, so give {named('label_pixel_size')}.")
-    table = estimate_regions(tracks, regions, pixel_size=size, confidence=options.confidence)
-    lines = list_D(table, "region", "step", options.confidence)
+    table, notices = _pool_by_region(
+        tracks, options.regions, options.label_pixel_size, 1, options.confidence, options.outside
+    )
+    quantities = [
+        replace(quantity, group="Outside") if region == 0 else quantity
+        for region, quantity in zip(table["region"], D_quantities(table, "region"), strict=True)
+    ]
+    shown = table.assign(region=[str(number or "outside") for number in table["region"]])
     return Report(
         table,
-        lines[0],
-        lines[1:],
-        D_quantities(table, "region"),
-        [*overlaid_groups(tracks), *map(note, table.attrs["notes"])],
-        partial(distributions.intervals, table=table, label="region"),
+        _headline(quantities, options.confidence),
+        [f"From {counted(table['n_steps'].sum(), 'step')}, each counted where it starts."],
+        quantities,
+        [*overlaid_groups(tracks), *notices],
+        partial(distributions.intervals, table=shown, label="region"),
+        method="One D was estimated for each region by maximum likelihood, from the steps that "
+        "started in it.",
+    )
+
+
+def _headline(quantities: list[Quantity], confidence: float) -> str:
+    if len(quantities) == 1:
+        return f"D in the region is {quantities[0].describe(confidence)}"
+    ordered = sorted(
+        (each for each in quantities if not math.isnan(each.value)), key=attrgetter("value")
+    )
+    if not ordered:
+        return "No region has enough steps for a D"
+    slowest, fastest = ordered[0], ordered[-1]
+    return (
+        f"D ranges from {format_number(slowest.value, Kind.D)} ({slowest.group.lower()}) to "
+        f"{format_value(fastest.value, Kind.D, fastest.unit)} ({fastest.group.lower()})"
     )
 
 
 QUESTION = Question(
     "regions",
     "D by region",
-    "Pool the steps that start in each cell or region.",
+    "Estimate one D for each cell or region, from the steps that start in it.",
     Options,
     answer,
     action="Estimate by region",
