@@ -1,7 +1,6 @@
 """Signs, in the tracks themselves, that their source was misread."""
 
 from collections.abc import Iterator
-from itertools import takewhile
 
 import numpy as np
 
@@ -27,10 +26,7 @@ DOMINANCE_RATIO = 30
 FLAT_FRACTION = 0.2
 # z only jumps if it changes in under this fraction of the steps in which x and y do.
 JUMPING_FRACTION = 0.5
-# First steps are too long if their median square is this many times that of later steps,
-FIRST_STEP_RATIO = 3
-# and the steps after them have settled once theirs is under this many times.
-SETTLED_RATIO = 1.2
+# This many tracks are enough to tell.
 _MAX_SAMPLED_TRACKS = 20_000
 
 
@@ -52,7 +48,6 @@ def misreading_warnings(
             yield jumping
         else:
             yield from _flat_tracks(tracks, squares[long_enough])
-        yield from _long_first_steps(tracks)
         yield from _paper_units(tracks, usable, stated_unit)
 
 
@@ -117,24 +112,4 @@ def _paper_units(tracks: Trajectories, usable: Ints, unit: Unit | None) -> Itera
             f"352.78 at 72. Give the true pixel size over that as {named('length_scale')}, or 1 if "
             "the lengths are right.",
             Fix("Correct the lengths", ask_for="length_scale"),
-        )
-
-
-def _long_first_steps(tracks: Trajectories) -> Iterator[Notice]:
-    """Compare each of the first four steps with the next four.
-
-    In MINFLUX they are longer, since the beam is still closing in on the molecule.
-    """
-    first = tracks.bounds[usable_tracks(tracks, min_points=9)][:_MAX_SAMPLED_TRACKS]
-    # The medians are steady enough with 100 coordinates.
-    if len(first) * tracks.position.shape[1] < 100:
-        return
-    squares = (np.diff(tracks.position[first[:, None] + np.arange(9)], axis=1) ** 2).sum(axis=2)
-    early, later = np.median(squares[:, :4], axis=0), np.median(squares[:, 4:])
-    if later > 0 and early[0] > FIRST_STEP_RATIO * later:
-        n_long = len(list(takewhile(lambda square: square > SETTLED_RATIO * later, early)))
-        yield warning(
-            f"The tracks' first steps are {np.sqrt(early[0] / later):.2g} times as long as later "
-            "ones, which raises D. If the instrument is still converging there, set "
-            f"{named('skip_first')} to {n_long}."
         )
