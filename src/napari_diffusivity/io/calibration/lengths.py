@@ -171,11 +171,15 @@ def _correction(length_scale: Any, source: Source) -> dict[str, float]:
     return factors
 
 
-def _per_axis(value: Any, source: Source, name: str) -> dict[str, Any]:
+def per_axis_parts(value: Any) -> list[Any]:
+    """One value, or those of a list or of text such as "0.3 x 0.1 x 0.1". x is the last."""
     if isinstance(value, str):
-        parts: list[Any] = re.split(r"\s+[x×]\s+|;", value)
-    else:
-        parts = list(value) if isinstance(value, Sequence) or np.ndim(value) > 0 else [value]
+        return re.split(r"\s+[x×]\s+|;", value)
+    return list(value) if isinstance(value, Sequence) or np.ndim(value) > 0 else [value]
+
+
+def _per_axis(value: Any, source: Source, name: str) -> dict[str, Any]:
+    parts = per_axis_parts(value)
     if len(set(map(is_bare, parts))) > 1:
         raise InputError(f"Give a unit with each {spoken(name)}, or with none of them.")
     if (found := source.by_axis(parts)) is None:

@@ -1,6 +1,6 @@
 """Settle each row's localization variance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..columns.choosing import find_column, how_to_leave_out_z, only_column
 from ..columns.names import candidates, listed, role_of, without_square
 from ..columns.numbers import as_numbers
 from ..columns.source import Source
-from .lengths import Lengths
+from .lengths import Lengths, per_axis_parts
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,7 @@ def settle_uncertainty(
 
 def per_axis(source: Source, given: Any, kind: str) -> dict[str, Any]:
     axes = list(source.position)
-    many = not isinstance(given, str) and (isinstance(given, Sequence) or np.ndim(given) > 0)
-    values = list(given) if many else [given]
+    values = [given] if isinstance(given, str) else per_axis_parts(given)
     # Names that say which axis they belong to are believed over their order.
     by_name = {str(role_of(str(value))).split()[-1]: value for value in values}
     if set(axes) <= set(by_name) and len(values) <= 3:
