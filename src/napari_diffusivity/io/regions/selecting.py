@@ -231,4 +231,6 @@ def _times(tracks: Trajectories, regions: Regions, source_time: Floats) -> Float
 
 
 def _needs_pixel_size(mismatch: str) -> InputError:
-    return InputError(f"The region is {mismatch}. Give the movie's {named('pixel_size')}.")
+    return InputError(
+        f"The region is {mismatch}. Give the movie's pixel size, as {named('pixel_size')}."
+    )
