@@ -120,7 +120,7 @@ OWN_FLAGS = {
     "motion": "--model confined --pooled --by cell",
     "changes": "--false-alarm 0.45",
     "map": "--bin-size 700nm --min-steps 7",
-    "regions": "--labels data/labels.npy --label-pixel-size 0.12",
+    "regions": "--labels data/labels.npy --label-pixel-size 0.12 --outside",
     "strides": "--confidence 0.8",
     "msd": "--max-lag 3",
 }

@@ -51,7 +51,7 @@ SIGNATURES = {
     "find_changes": "tracks * false_alarm=0.05 confidence=0.95",
     "remove_drift": "tracks * min_tracks=5",
     "map_diffusion": "tracks * bin_size min_steps=20 confidence=0.95",
-    "estimate_regions": "tracks regions * pixel_size=None min_steps=1 confidence=0.95",
+    "estimate_regions": "tracks regions * pixel_size=None min_steps=1 confidence=0.95 outside=False",
     "from_arrays": "track_id time position variance * exposure length_unit='px' time_unit='frame'",
 }
 FIT = "D D_low D_high D_se log_likelihood status unit"
@@ -76,7 +76,7 @@ FLAGS = {
     "spots": "--output -o --diameter --threshold",
     "changes": f"{USUAL} --false-alarm",
     "map": f"{USUAL} --bin-size --min-steps",
-    "regions": f"{USUAL} --labels --label-pixel-size",
+    "regions": f"{USUAL} --labels --label-pixel-size --outside",
     "batch": f"{LOADING} --remove-drift --confidence --min-points --method "
     "--samples --pattern --jobs --scheduler --threads --ask --labels --reference",
     "link": "--output -o --search-range --memory --pixel-size --frame-interval --exposure --column "
