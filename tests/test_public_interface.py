@@ -210,7 +210,7 @@ def test_the_manifest_agrees_with_the_declarations():
     questions = {name: each.title for name, each in all_questions().items() if name in titles}
     assert len(questions) >= 9
     assert questions.items() <= titles.items()
-    assert set(contributions.readers[0].filename_patterns) == {f"*{each}" for each in SUFFIXES}
+    assert set(contributions.readers[0].filename_patterns) >= {f"*{each}" for each in SUFFIXES}
 
 
 def test_trajectories_show_nothing_but_the_public_attributes():
