@@ -15,12 +15,28 @@ PIXEL_SIZE, FRAME_INTERVAL = 0.1, 0.02
 N_PIXELS, N_FRAMES, N_TRACKS = 160, 200, 420
 # In µm²/s and µm.
 SLOW_D, FAST_D, DISC_RADIUS = 0.04, 0.8, 4.0
+# The mean localization precision of the tracks, in µm.
+PRECISION = 0.022
 # The spots' standard deviation in pixels, and the photons in a pixel of background.
 SPOT_WIDTH, BACKGROUND = 1.2, 8
 
 
 def sample_tracks() -> LayerRecord:
     """In pixels and frames, with the calibration on the layer."""
+    return _tracks(PRECISION)
+
+
+def sample_movie() -> NDArray[np.uint16]:
+    """The molecules of `sample_tracks`, as a camera would record them."""
+    # The spots lie at the true positions, since fitting them adds an error of its own. The same
+    # random numbers with a tiny precision give the same paths.
+    shrinkage = 1e-6
+    exact = _tracks(PRECISION * shrinkage)
+    exact.features["x_err"] /= shrinkage
+    return render_movie(exact)
+
+
+def _tracks(precision: float) -> LayerRecord:
     rng = np.random.default_rng(2016)
     width = N_PIXELS * PIXEL_SIZE
     origin = rng.uniform(1.2, width - 1.2, (4 * N_TRACKS, 2))
@@ -33,7 +49,7 @@ def sample_tracks() -> LayerRecord:
         np.minimum(3 + rng.geometric(1 / 16, N_TRACKS), 45),
         np.where(np.arange(N_TRACKS) < len(slow), SLOW_D, FAST_D),
         frame_interval=FRAME_INTERVAL,
-        sigma=0.022,
+        sigma=precision,
         errors="gamma",
         k=12,
         blinking=0.12,
