@@ -1,65 +1,92 @@
-"""Find spots in a movie, with trackpy."""
+"""Find the spots in a movie, as a table that carries the movie's calibration."""
 
 import os
-import warnings
-from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..base.errors import InputError, import_extra
-from ..base.wording import counted, named
-from ..base.workers import report
-from ..io.formats.movies import as_frames, open_movie
-from ..io.layers.record import layer_kind
-from ..io.table import KEY
-
-# trackpy's own precision is left out, since one estimated from the brightness is nearer the truth.
-COLUMNS = ["frame", "y", "x", "mass", "signal", "size", "ecc", "raw_mass"]
-# Compiling trackpy's refinement takes as long as this many pixels do without it.
-_WORTH_COMPILING = 3e7
-# The noise is measured in this many frames, in tiles of this many pixels on a side.
-_FRAMES_FOR_THRESHOLD, _TILE = 5, 16
-# The threshold is this far above Gaussian noise, since shot noise and gain have longer tails.
-NOISE_MARGIN = 1.15
+from ..base.arrays import Bools
+from ..imaging.spots.finding import spot_finder
+from ..io.movies.movie import Movie
+from ..io.movies.opening import open_movie
+from ..io.table import KEY, notices_to_store
 
 
 def find_spots(
-    movie: str | os.PathLike[str] | ArrayLike, *, diameter: int, threshold: float | None = None
+    movie: str | os.PathLike[str] | ArrayLike | Movie,
+    *,
+    diameter: int | None = None,
+    threshold: float | None = None,
+    channel: int | None = None,
+    position: int | None = None,
+    invert: bool = False,
+    mask: Bools | None = None,
+    frames: tuple[int, int] | None = None,
+    threads: int | None = None,
 ) -> pd.DataFrame:
-    """Find the bright spots in each frame of a movie, by trackpy's centroid.
+    """Find the spots in each frame of a movie.
+
+    By default each spot is fitted by maximum likelihood, which gives its own localization
+    precision. The camera's gain, the background and the spots' width are learnt from the movie.
+    A ``diameter`` or a ``threshold`` selects trackpy's centroid instead.
 
     Parameters
     ----------
     movie : path, array or napari Image layer
-        A TIFF or .npy file, or an array that may be lazy, with the axes (time, y, x).
-    diameter : int
-        An odd number of pixels that covers a spot.
+        A TIFF, ND2, .npy or .npz file, a folder of frames, or an array with the axes (time, y, x).
+        It is read a frame at a time, so an array may be lazy.
+    diameter : int, optional
+        For the centroid: an odd number of pixels that covers a spot. It is 7 if only ``threshold``
+        is given.
     threshold : float, optional
-        The smallest ``mass`` to keep. By default it is just above what noise reaches.
+        For the centroid: the smallest ``mass`` to keep, in camera counts. By default it is just
+        above the noise at each place in each frame.
+    channel, position : int, optional
+        Which one to use if the file has several, counted from 1.
+    invert : bool, default False
+        Look for dark spots on a bright background.
+    mask : array of bool, optional
+        With the shape of a frame. Only spots whose centres lie where it is true are found.
+    frames : (int, int), optional
+        The first and the last frame to search, counted from 0.
+    threads : int, optional
+        How many cores to use; all by default. The table does not depend on it.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each spot, ready for `link`: ``frame``; ``y`` and ``x`` in pixels; and trackpy's
-        ``mass`` (the light above the background), ``signal``, ``size``, ``ecc`` and ``raw_mass``.
+        A row for each spot, ready for `link`, with ``frame``, and ``y`` and ``x`` in pixels.
+
+        The fit adds ``y_err`` and ``x_err`` (the localization precision, as a standard deviation
+        in pixels), ``photons``, ``width`` (the Gaussian's standard deviation, in pixels) and
+        ``background`` (photons in a pixel, including the variance of the read noise).
+
+        The centroid adds trackpy's ``mass`` (the counts above the background), ``signal``,
+        ``size``, ``ecc`` and ``raw_mass``.
+
+        The notes and the movie's calibration are in ``attrs``, where `link` and `load` find them.
 
     Raises
     ------
     InputError
-        If the movie cannot be read, an option is invalid, or no spot is found.
+        If the movie cannot be read, a channel or position must be chosen, an option is invalid,
+        the spots are dark and ``invert`` is not set, or no spot is found.
 
     See Also
     --------
     link : Join the spots into tracks.
+    load : Go from a movie to tracks in one call.
 
     Notes
     -----
-    A centroid suits separate spots on an even background. It gives no localization precision, so
-    `load` estimates that from the brightness.
+    The fit is for single molecules in one plane, in a movie that has not been denoised or
+    interpolated. Spots that are far out of focus are left out. Noise gives about one false spot in
+    100,000 pixels. The precision is too optimistic for spots under 3 pixels from another.
+
+    The centroid suits beads and vesicles. It gives no localization precision, so `load` estimates
+    that from the brightness.
 
     Examples
     --------
@@ -68,71 +95,31 @@ def find_spots(
     >>> y, x = np.mgrid[:32, :32]
     >>> spot = 200 * np.exp(-((y - 12) ** 2 + (x - 20) ** 2) / 3)
     >>> movie = np.random.default_rng(0).poisson(10 + spot, (2, 32, 32))
-    >>> nd.find_spots(movie, diameter=7)[["frame", "y", "x"]].round().to_numpy().tolist()
+    >>> nd.find_spots(movie)[["frame", "y", "x"]].round().to_numpy().tolist()
     [[0.0, 12.0, 20.0], [1.0, 12.0, 20.0]]
     """
-    frames = _frames_of(movie)
-    min_mass = noise_threshold(frames, diameter) if threshold is None else threshold
-    engine = "auto" if np.prod(frames.shape, dtype=float) > _WORTH_COMPILING else "python"
-    tables = []
-    for index in range(frames.shape[0]):
-        report(index, frames.shape[0])
-        tables.append(spots_in(frames[index], diameter, min_mass, engine).assign(frame=index))
-    found = [table for table in tables if len(table)]
-    if not found:
-        raise InputError(
-            f"No spot was found. Lower {named('threshold')} from {min_mass:g}, or check "
-            f"{named('diameter')}."
-        )
-    spots = pd.concat(found, ignore_index=True)[COLUMNS]
-    note = (
-        f"Found {counted(len(spots), 'spot')} of {diameter} pixels, of mass {min_mass:g} or more."
+    opened = open_movie(movie, channel=channel, position=position)
+    finder = spot_finder(
+        opened,
+        diameter=diameter,
+        threshold=threshold,
+        invert=invert,
+        mask=mask,
+        frames=opened.indices_of(frames),
     )
-    spots.attrs[KEY] = {"notes": [note]}
+    spots, notices = finder.find_all(threads)
+    spots["frame"] = opened.frame_numbers[spots["frame"]]
+    spots.attrs[KEY] = opened.stated() | notices_to_store([*opened.notices, *notices])
     return spots
 
 
-def _frames_of(movie: Any) -> Any:
-    if isinstance(movie, str | os.PathLike):
-        movie = open_movie(Path(movie))
-    elif layer_kind(movie):
-        movie = movie.data[0] if getattr(movie, "multiscale", False) else movie.data
-    return as_frames(movie)
-
-
 def noise_threshold(frames: Any, diameter: int) -> float:
-    """The mass that pure noise reaches, where the movie is noisier than in most places."""
-    noise_levels = []
-    for index in np.unique(np.linspace(0, frames.shape[0] - 1, _FRAMES_FOR_THRESHOLD).astype(int)):
-        image = np.asarray(frames[int(index)], float)
-        # Differences along both axes take out the background, and most of the spots.
-        differences = np.abs(np.diff(np.diff(image, axis=0), axis=1)) / 2
-        side = min(_TILE, *differences.shape)
-        tiles = np.lib.stride_tricks.sliding_window_view(differences, (side, side))[::side, ::side]
-        noise_levels += (np.quantile(tiles, 0.6827, axis=(2, 3))).ravel().tolist()
-    noise = np.random.default_rng(0).normal(0, np.nanquantile(noise_levels, 0.8), (320, 320))
-    masses = spots_in(noise, diameter, 0)["mass"]
-    return float(f"{NOISE_MARGIN * masses.quantile(0.999):.3g}") if len(masses) else 0.0
+    """For the dock's preview, until it uses `spot_finder`: the first frame's smallest mass."""
+    return float(
+        np.nan_to_num(0.99 * spot_finder(frames, diameter=diameter).spots_in(0).mass.min())
+    )
 
 
-def spots_in(image: Any, diameter: int, threshold: float, engine: str = "python") -> pd.DataFrame:
-    """trackpy's table of the spots in one frame."""
-    trackpy = import_extra("trackpy", "trackpy", "Finding spots")
-    if not isinstance(diameter, Integral) or diameter < 3 or diameter % 2 == 0:
-        raise InputError(
-            f"{named('diameter')} must be an odd number of pixels from 3 up, not {diameter!r}."
-        )
-    if not isinstance(threshold, Real) or not threshold >= 0:
-        raise InputError(f"{named('threshold')} must be a number, zero or more, not {threshold!r}.")
-    pixels = np.asarray(image, float)
-    # As floats above zero, so that trackpy treats any camera's type and offset alike.
-    pixels = np.nan_to_num(pixels - np.nanmin(pixels))
-    if min(pixels.shape) <= 2 * diameter or not pixels.any():
-        return pd.DataFrame(columns=COLUMNS[1:], dtype=float)
-    with warnings.catch_warnings():
-        # It warns of frames with no spots.
-        warnings.simplefilter("ignore")
-        # Its own cuts are by rank and by camera count, and would drop dim spots among bright ones.
-        return trackpy.locate(
-            pixels, int(diameter), minmass=threshold, threshold=0, percentile=0, engine=engine
-        )
+def spots_in(image: Any, diameter: int, threshold: float) -> pd.DataFrame:
+    """For the dock's preview, until it uses `spot_finder`."""
+    return spot_finder(np.asarray(image)[None], diameter=diameter, threshold=threshold).spots_in(0)

@@ -1,0 +1,1 @@
+"""From the frames of a movie to a table of spots. `finding` is the way in."""
