@@ -6,9 +6,10 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..base.notices import Notice, note, warning
+from ..base.notices import Level, Notice, finding, note, texts
 from ..base.quantities import Kind, Quantity
-from ..base.wording import counted, named, spoken
+from ..base.wording import counted, spoken
+from ._sentences import BOUND_FRACTION, median_and_quartiles
 from .declaration import Question
 from .options import Intervals, Option
 from .report import MOST_LISTED, Features, Legend, Report
@@ -19,8 +20,13 @@ if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
 
 UNDECIDED = "too short to tell"
-# With fewer points, most tracks' confidence intervals are too wide to be of use.
-FEWEST_FOR_ONE_TRACK = 20
+# If the main state of D holds less than this fraction of a group, the others are mentioned.
+NEARLY_ALL = 0.9
+MODEL_NAMES = {
+    "directed": "diffusion with a constant velocity",
+    "confined": "diffusion in a harmonic well",
+    "anomalous": "fractional Brownian motion",
+}
 # Each parameter's label, its kind, and the column that holds its unit.
 PARAMETERS = {
     "speed": ("speed", Kind.SPEED, "speed_unit"),
@@ -50,111 +56,151 @@ class Options(Intervals):
         choices=("auto", "directed", "confined", "anomalous"),
     ).field("auto")
     pooled: bool = Option(
-        "Pool the tracks", "Fit all tracks together, and their errors. Use this on short tracks."
+        "Pool the tracks", "Fit all tracks together, along with σ. Use this on short tracks."
     ).field(False)
     by: str | None = Option(
-        "Pool by", "A column that groups the tracks. Each group is pooled.", empty="no groups"
+        "Group by",
+        "A column that groups the tracks. Each group is pooled.",
+        empty="no groups",
+        feature=True,
     ).field()
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.motion.fit import fit_motion
+    from ..analysis.motion.fit import fit_with_notices
 
-    table = fit_motion(tracks, **asdict(options))
+    table, notices = fit_with_notices(tracks, **asdict(options))
     pooled = options.pooled or options.by is not None
-    return _of_groups(tracks, table, options) if pooled else _of_tracks(tracks, table, options)
+    report = (_of_groups if pooled else _of_tracks)(tracks, table, notices, options)
+    return replace(report, method=_method(options, pooled=pooled, refitted="sigma" in table))
 
 
-def _of_tracks(tracks: Trajectories, table: pd.DataFrame, options: Options) -> Report:
-    from ..analysis.motion.diagnostics import warnings_of_tracks
-    from ..analysis.motion.fit import FEWEST_TO_TELL
+def _of_tracks(
+    tracks: Trajectories, table: pd.DataFrame, notices: list[Notice], options: Options
+) -> Report:
+    from ..analysis.motion.diagnostics import check_precision, check_track_lengths
     from ..analysis.motion.fits import MODELS, PARAMETER_OF
     from ..plots import motion
 
-    fitted, auto = table["D"].notna(), options.model == "auto"
-    verdict = table["model"].where(table["status"] != "too_short_to_tell", UNDECIDED).where(fitted)
+    verdict, auto = _verdicts(table), options.model == "auto"
     counts = {name: int((verdict == name).sum()) for name in (*MODELS, UNDECIDED)}
-    shown = counts if auto else {options.model: counts[options.model]}
-    context, quantities = [], []
-    if auto and fitted.any():
-        context.append(
-            f"A track is called free unless the evidence is clear, and up to 1 free track in 20 "
-            f"is mislabelled ({fitted.sum() / 20:,.0f} here). One that passes as free with under "
-            f"{FEWEST_TO_TELL} points is {UNDECIDED}."
-        )
+    n_fitted, medians, quantities = sum(counts.values()), {}, []
+    if auto and n_fitted:
         for name, count in counts.items():
             key, label = f"{name.replace(' ', '_')}_fraction", f"Tracks that are {name}"
-            quantities.append(Quantity(key, label, Kind.FRACTION, count / int(fitted.sum())))
+            main = name in PARAMETER_OF
+            quantities.append(Quantity(key, label, Kind.FRACTION, count / n_fitted, main=main))
     for model, name in PARAMETER_OF.items():
         if len(rows := table[table[name].notna()]):
-            median = _quantity(rows.sort_values(name).iloc[(len(rows) - 1) // 2], name)
-            context.append(f"The median {model} track has {_describe(median, options)}.")
-            label = f"Median {median.label}"
-            quantities.append(
-                Quantity(f"median_{name}", label, median.kind, median.value, median.unit)
-            )
-    advice = (
-        f"Pooled fits are what to use on short tracks, which say little one by one and give a "
-        f"biased average: see {named('pooled')}."
-    )
-    notices = [*_statuses(table, "track"), note(advice)]
-    typical_length = table["n_points"][fitted].median()
-    if not auto and typical_length < FEWEST_FOR_ONE_TRACK:
-        notices.append(
-            warning(
-                f"Half the tracks have {typical_length:.0f} points or fewer, so their "
-                f"{PARAMETER_OF[options.model]} is mostly noise. Use {named('pooled')}."
-            )
-        )
+            first, value = _quantity(rows.iloc[0], name), rows[name].quantile(0.5, "lower")
+            label, kind, unit = f"Median {name}", first.kind, first.unit
+            quantities.append(Quantity(f"median_{name}", label, kind, value, unit, main=not auto))
+            medians[model] = f"{label} {median_and_quartiles(rows[name], kind, unit, 'lower')}"
+    if n_fitted == 0:
+        headline, context = "No track has a fit", []
+    elif auto:
+        n_other = sum(counts[model] for model in PARAMETER_OF)
+        headline = f"Departure from free diffusion in {n_other:,} of {counted(n_fitted, 'track')}"
+        context = [f"{_tally(counts)}. Up to {n_fitted / 20:,.0f} would depart by chance alone."]
+        context += [f"{median} in the {model} tracks." for model, median in medians.items()]
+    else:
+        headline = medians.get(options.model, "No track moves")
+        context = [f"From {counted(n_fitted, 'track')}, each fitted as {options.model} motion."]
+    # One cause is enough: a missing exposure also makes the precision look wrong.
+    if not texts(notices, Level.WARNING) and "sigma" not in table:
+        notices = [*notices, *check_precision(tracks)]
     return Report(
         table,
-        f"{counted(len(table), 'track')}: {', '.join(f'{n:,} {k}' for k, n in shown.items())}.",
+        headline,
         context,
         quantities,
-        [*notices, *warnings_of_tracks(tracks)],
+        [*notices, *check_track_lengths(table, options.model), *_statuses(table, "track")],
         partial(motion.by_track, table=table, counts=counts if auto else {}),
         on_layer=_features(table, verdict, tuple(counts), PARAMETER_OF.get(options.model, "model")),
     )
 
 
-def _of_groups(tracks: Trajectories, table: pd.DataFrame, options: Options) -> Report:
-    from ..analysis.motion.diagnostics import warnings_of_groups
+def _of_groups(
+    tracks: Trajectories, table: pd.DataFrame, notices: list[Notice], options: Options
+) -> Report:
+    from ..analysis.motion.diagnostics import check_groups
     from ..plots import motion
 
-    lines, quantities = [], []
-    for _, row in table[table["D"].notna()].iterrows():
+    verdict, fitted = _verdicts(table).dropna(), table[table["D"].notna()]
+    headline, context, quantities = "No group has a fit", [], []
+    for index, row in fitted.iterrows():
         own = [_quantity(row, name) for name in PARAMETERS if row[name] >= 0]
-        lines.append(
-            f"Group {row['group']}, {counted(row['n_tracks'], 'track')}: "
-            f"{UNDECIDED if row['status'] == 'too_short_to_tell' else row['model']}, with "
-            f"{'; '.join(_describe(each, options) for each in own)}."
-        )
-        group = f"Group {row['group']}" if len(table) > 1 else ""
+        first, *others = (f"{each.label} {each.describe(options.confidence)}" for each in own)
+        n_tracks, group = counted(row["n_tracks"], "track"), ""
+        if len(table) == 1:
+            headline = f"{verdict[index].capitalize()}: {first}"
+            context = [f"{'; '.join([f'From {n_tracks}, pooled', *others])}."]
+        else:
+            group = f"Group {row['group']}"
+            context.append(f"{group}, {n_tracks}: {verdict[index]}; {'; '.join([first, *others])}.")
         quantities += [replace(q, name=f"{q.name}_{row['group']}", group=group) for q in own]
-    if len(lines) > MOST_LISTED:
-        lines[MOST_LISTED:] = [f"The table has {len(lines) - MOST_LISTED:,} more."]
-    notices = _statuses(table, "group")
-    if len(mixed := table[table["D_share"] < 0.9]):
-        notices.append(
-            warning(
-                f"In {counted(len(mixed), 'group')} D falls into several states, which are taken "
-                "to share one motion. D is that of the largest state that moves, with as little as "
-                f"{100 * mixed['D_share'].min():.0f} % of the tracks. Find the populations for "
-                "the others."
-            )
-        )
+    if len(table) > 1 and len(fitted):
+        headline = f"{counted(len(fitted), 'group')}: {_tally(verdict.value_counts().to_dict())}"
+        context = [f"From {counted(fitted['n_tracks'].sum(), 'track')}.", *context[:MOST_LISTED]]
+    if not texts(notices, Level.WARNING):
+        notices = [*notices, *check_groups(tracks, table, options.by)]
     assumption = note(
-        "Pooled fits are what to use on short tracks. They take a group to have one kind of "
-        "motion. D may differ between its tracks, and is given as their median."
+        "A pooled fit takes its tracks to have one kind of motion. D may differ between them, and "
+        "is given as their median."
     )
     return Report(
         table,
-        lines[0] if lines else "No group has a fit.",
-        lines[1:],
+        headline,
+        context,
         quantities,
-        [*notices, assumption, *warnings_of_groups(tracks, table, options.by)],
+        [*notices, *_several_states(table), assumption, *_statuses(table, "group")],
         partial(motion.by_group, table=table),
     )
+
+
+def _verdicts(table: pd.DataFrame) -> pd.Series:
+    """Each row's model, unless it is too short to tell. NaN where there is no fit."""
+    verdict = table["model"].where(table["status"] != "too_short_to_tell", UNDECIDED)
+    return verdict.where(table["D"].notna())
+
+
+def _tally(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+
+
+def _several_states(table: pd.DataFrame) -> list[Notice]:
+    fractions = table["D_share"][table["D_share"] < NEARLY_ALL]
+    if fractions.empty:
+        return []
+    where, held = "", f"{100 * fractions.min():.0f} %"
+    if len(table) > 1:
+        where, held = f" in {counted(len(fractions), 'group')}", f"as little as {held}"
+    text = (
+        f"D falls into several states{where}, which are taken to share one motion. The D shown is "
+        f"that of the largest state that moves, with {held} of the tracks."
+    )
+    return [finding(text, BOUND_FRACTION)]
+
+
+def _method(options: Options, *, pooled: bool, refitted: bool) -> str:
+    subject = "Each track was fitted"
+    if pooled:
+        subject = f"The tracks{'' if options.by is None else ' of each group'} were fitted together"
+    if options.model == "auto":
+        models = "free diffusion, {}, {} and {}".format(*MODEL_NAMES.values())
+        choice = " Motion was called free unless another model fitted clearly better."
+    else:
+        models, choice = MODEL_NAMES[options.model], ""
+    text = f"{subject} by the likelihood of {models}, allowing for motion blur and gaps.{choice}"
+    if pooled:
+        return (
+            f"{text} D was allowed to vary between tracks as a mixture of lognormal distributions, "
+            "a factor on the localization precision was fitted, and "
+            f"{100 * options.confidence:g} % confidence intervals came from the profile likelihood."
+        )
+    if refitted:
+        return f"{text} The localization precision was first refitted under that motion."
+    return text
 
 
 def _quantity(row: pd.Series, name: str) -> Quantity:
@@ -162,10 +208,6 @@ def _quantity(row: pd.Series, name: str) -> Quantity:
     value, low, high = (float(row[name + end]) for end in ("", "_low", "_high"))
     unit = row[unit_column] if unit_column else ""
     return Quantity(name, label, kind, value, unit, low, high, main=name != "error_scale")
-
-
-def _describe(quantity: Quantity, options: Options) -> str:
-    return f"{quantity.label} {quantity.describe(options.confidence)}"
 
 
 def _statuses(table: pd.DataFrame, noun: str) -> list[Notice]:
@@ -211,10 +253,10 @@ def _features(
 QUESTION = Question(
     "motion",
     "Fit the motion",
-    "Directed, confined or anomalous: the speed, the size or alpha, with its interval.",
+    "Directed, confined or anomalous: the speed, the size or alpha, with its confidence interval.",
     Options,
     answer,
     # The usual check assumes free motion, so the answer makes its own.
     checked=False,
-    rank=36,
+    rank=30,
 )

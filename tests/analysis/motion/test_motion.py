@@ -214,9 +214,10 @@ def test_the_report_counts_short_tracks_and_colours_by_each_parameter():
     report = QUESTION.ask(tracks, Options())
     n_short = int((report.table["status"] == "too_short_to_tell").sum())
     assert n_short >= 8
-    assert f"{n_short} too short to tell" in report.summary[0]
+    assert f"{n_short} too short to tell" in report.context[0]
     assert "Not fitted: 10 too short." in report.summary
-    assert any("Pooled fits are what to use on short tracks" in line for line in report.summary)
+    short = QUESTION.ask(camera(30, 8, 0.1), Options())
+    assert [each.fix.options for each in short.notices if each.fix] == [{"pooled": True}]
     assert texts(report.notices, Level.WARNING) == ()
     features = report.on_layer
     assert set(features.legends) == {f"motion_{x}" for x in ("model", "speed", "size", "alpha")}

@@ -67,7 +67,7 @@ def test_bound_and_free_molecules_together_are_still_free():
     row = report.table.iloc[0]
     assert (row["model"], row["D_share"]) == ("free", pytest.approx(1 / 3, abs=0.03))
     assert covered(report.table, "D", 0.5) == covered(report.table, "error_scale", 1) == 1
-    assert "several states" in texts(report.notices, Level.WARNING)[0]
+    assert "several states" in texts(report.notices, Level.FINDING)[0]
 
 
 def test_a_stray_track_does_not_drag_a_pooled_fit():

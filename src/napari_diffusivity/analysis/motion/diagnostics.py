@@ -1,56 +1,70 @@
-"""Warnings about a fit: errors of the wrong size, and pooled tracks that do not move alike."""
+"""Warnings about a fit: a precision of the wrong size, and pooled tracks that do not move alike."""
 
 import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
 from ...base.arrays import bounds_of, ranges
-from ...base.notices import Notice, warning
+from ...base.notices import Fix, Notice, finding, note, warning
 from ...base.wording import named
 from ...likelihood.points import Spans
 from ...tracks.frames import frame_grid
-from ...tracks.trajectories import Trajectories, points_of
+from ...tracks.trajectories import Trajectories, calibration_of, points_of
 from ..diffusion.pooled import Grouping, group_of_tracks
 from ..fitting.curves import ratio_threshold
 from ..fitting.mixtures import sample_of
 from ..precision.noise import TOLERATED_FACTOR
-from ..precision.sample import LONGEST_PIECE, equal_pieces
+from .assumptions import FEWEST_POINTS
 from .fits import PARAMETER_OF
 from .per_track import AUTO, fit_each
 from .pooled import fit_groups
-from .screening import poolable
+from .screening import poolable, sampled_pieces
 
-# Enough pieces of track to tell the precision to a few per cent, in about a second.
-MAX_PIECES = 400
-# With fewer points, the precision is not checked.
-FEWEST_POINTS = 100
 # The tracks of a group that are fitted singly, and the points of each. These bound the time.
 MAX_TRACKS_CHECKED, MAX_POINTS_CHECKED = 200, 1000
 # The fraction of a group's own 95 % intervals that may miss its pooled value.
 TOLERATED_MISSES = 0.1
+# With fewer points, most tracks' confidence intervals are too wide to be of use.
+FEWEST_FOR_ONE_TRACK = 20
+POOL = Fix("Pool the tracks", options={"pooled": True})
 
 
-def warnings_of_tracks(tracks: Trajectories) -> list[Notice]:
-    """By a pooled fit of pieces of track, since `fit_noise` takes confinement for error."""
-    usable = poolable(tracks, 4)
-    if tracks.n_points[usable].sum() < FEWEST_POINTS or not tracks.variance.any():
+def check_precision(tracks: Trajectories) -> list[Notice]:
+    """Warn of a wrong precision, by a pooled fit, since `fit_noise` takes confinement for noise."""
+    pieces = sampled_pieces(tracks)
+    if (pieces.stop - pieces.start).sum() < FEWEST_POINTS or not tracks.variance.any():
         return []
-    pieces = Spans.whole(*equal_pieces(tracks, usable, LONGEST_PIECE))
-    members, frame = [sample_of(len(pieces.start), MAX_PIECES)], frame_grid(tracks, usable).interval
-    found = fit_groups(points_of(tracks), pieces, members, AUTO, ratio_threshold(0.99), frame)
-    return [
-        warning(
-            f"The steps suggest errors {scale:.2g} times those in use, which would make free "
-            f"tracks look {'hindered' if scale > 1 else 'persistent'}. A wrong exposure, or a "
-            f"mixture of motions, can look the same. Check {named('exposure')} and "
-            f"{named('error_scale')}, or use {named('pooled')}, which fits the errors."
+    frame = frame_grid(tracks).interval
+    found = fit_groups(points_of(tracks), [pieces], AUTO, ratio_threshold(0.99), frame)
+    scales = _scales_that_are_off(pd.DataFrame(found))
+    if scales.empty:
+        return []
+    scale = scales.iloc[0]
+    text = (
+        f"The steps suggest a localization precision (σ) {scale:.2g} times the one in use, which "
+        f"would make free tracks look {'hindered' if scale > 1 else 'persistent'}. A wrong "
+        f"exposure or a mixture of motions can look the same. Use {named('pooled')}, which fits σ."
+    )
+    return [warning(text, POOL)]
+
+
+def check_track_lengths(table: pd.DataFrame, model: str) -> list[Notice]:
+    """Advise pooling, if most of the tracks that were fitted singly are too short for that."""
+    fitted = table[table["D"].notna()]
+    length, advice = fitted["n_points"].median(), f"Use {named('pooled')} to fit them together."
+    if model != AUTO and length < FEWEST_FOR_ONE_TRACK:
+        text = (
+            f"Half the tracks have {length:.0f} points or fewer, so their {PARAMETER_OF[model]} is "
+            f"mostly noise, and its median is biased. {advice}"
         )
-        for scale in _scales_that_are_off(pd.DataFrame(found))
-    ]
+        return [warning(text, POOL)]
+    if model == AUTO and (fitted["status"] == "too_short_to_tell").mean() > 0.5:
+        return [finding(f"Most tracks are too short to show their motion singly. {advice}", POOL)]
+    return []
 
 
-def warnings_of_groups(tracks: Trajectories, table: pd.DataFrame, by: Grouping) -> list[Notice]:
-    return [*_mixed_groups(tracks, table, by), *_corrected_errors(table)]
+def check_groups(tracks: Trajectories, table: pd.DataFrame, by: Grouping) -> list[Notice]:
+    return [*_mixed_groups(tracks, table, by), *_corrected_precision(tracks, table)]
 
 
 def _mixed_groups(tracks: Trajectories, table: pd.DataFrame, by: Grouping) -> list[Notice]:
@@ -79,27 +93,32 @@ def _mixed_groups(tracks: Trajectories, table: pd.DataFrame, by: Grouping) -> li
             mixed.append(f"{row['group']} ({100 * n_missed / len(members):.0f} %)")
     if not mixed:
         return []
-    return [
-        warning(
-            f"Many tracks rule out the pooled value in group {', '.join(mixed[:5])}"
-            f"{' and others' if len(mixed) > 5 else ''}, so it is an average over unlike motions. "
-            f"Fit the tracks one by one, or part them with {named('by')}."
-        )
-    ]
+    where = ""
+    if len(table) > 1:
+        where = f" in group {', '.join(mixed[:5])}{' and others' if len(mixed) > 5 else ''}"
+    text = (
+        f"Many single tracks rule out the pooled value{where}, so it is an average over unlike "
+        f"motions. Fit the tracks one by one, or separate them with {named('by')}."
+    )
+    return [warning(text, Fix("Fit single tracks", options={"pooled": False, "by": None}))]
 
 
-def _corrected_errors(table: pd.DataFrame) -> list[Notice]:
+def _corrected_precision(tracks: Trajectories, table: pd.DataFrame) -> list[Notice]:
     scales = _scales_that_are_off(table)
     if scales.empty:
         return []
     span = " to ".join(dict.fromkeys(f"{each:.2g}" for each in (scales.min(), scales.max())))
-    return [
-        warning(
-            f"The fitted errors are {span} times those in use. This fit allows for that, but fits "
-            f"of single tracks do not: see {named('error_scale')}. If the errors are known to be "
-            "right, the model or the exposure is wrong, and so may these numbers be."
-        )
-    ]
+    text = (
+        f"This fit finds a localization precision (σ) {span} times the one in use, and uses that."
+    )
+    # A precision that was fitted for free diffusion is expected to differ.
+    if calibration_of(tracks).error_model is not None:
+        return [note(text)]
+    doubt = (
+        "If you know the one in use to be right, then the model or the exposure is wrong, and "
+        "these numbers may be too."
+    )
+    return [warning(f"{text} {doubt}")]
 
 
 def _scales_that_are_off(table: pd.DataFrame) -> pd.Series:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ...base.arrays import Bools, Floats, Ints
 from ...base.errors import InputError
+from ...base.notices import Level, Notice, note, texts
 from ...base.wording import named
 from ...base.workers import one_blas_thread
-from ...likelihood.points import Spans
 from ...tracks.frames import frame_grid
 from ...tracks.trajectories import (
     Trajectories,
@@ -18,15 +18,18 @@ from ...tracks.trajectories import (
     origin_of,
     points_of,
     require_trajectories,
+    track_of_point,
+    usable_tracks,
 )
 from ..diffusion.per_track import constant_text, durations, text_column
 from ..diffusion.pooled import Grouping, group_columns, group_of_tracks
 from ..fitting.curves import ratio_threshold
 from . import fits
+from .assumptions import exposure_of_groups, exposure_of_tracks, with_refitted_precision
 from .fits import ANOMALOUS, FREE, MODELS, STATUSES, Fits, with_limits
 from .per_track import AUTO, FEWEST_POINTS, fit_each
 from .pooled import fit_groups
-from .screening import poolable, screen_tracks
+from .screening import poolable, pooled_sample, screen_tracks
 
 # With fewer points than this, most tracks pass as free whatever their motion.
 FEWEST_TO_TELL = 50
@@ -34,7 +37,6 @@ FEWEST_TO_TELL = 50
 FEWEST_POOLED, FEWEST_POOLED_TO_TELL = 10, 200
 
 
-@one_blas_thread()
 def fit_motion(
     tracks: Trajectories,
     *,
@@ -79,6 +81,10 @@ def fit_motion(
         - ``error_scale`` (pooled): the fitted factor on the localization precision.
         - ``log_likelihood``, ``status``: a speed of zero (``no_speed``) and an infinite size
           (``unbounded``) are results, with a limit on one side.
+        - ``sigma`` (single tracks): the localization precision in use, if it was fitted again.
+
+        The table's ``attrs["notes"]`` lists every assumption, and ``attrs["warnings"]`` says if an
+        exposure that nobody stated could explain the result.
 
     Raises
     ------
@@ -95,6 +101,10 @@ def fit_motion(
     or group is taken to have one kind of motion throughout. A localization precision that is given
     too small makes free motion look hindered, as does an exposure that is given too long.
 
+    If `load` fitted the precision, single tracks use one that is fitted again under the chosen
+    motion. A group of over 25,000 points is fitted on a random sample of about that size, and its
+    log-likelihood and confidence intervals are then the sample's.
+
     Examples
     --------
     >>> import napari_diffusivity as nd
@@ -102,6 +112,16 @@ def fit_motion(
     >>> nd.fit_motion(tracks)["model"].tolist()
     ['free', 'free']
     """
+    table, notices = fit_with_notices(tracks, model, pooled, by, confidence)
+    table.attrs |= {"notes": texts(notices), "warnings": texts(notices, Level.WARNING)}
+    return table
+
+
+@one_blas_thread()
+def fit_with_notices(
+    tracks: Trajectories, model: str, pooled: bool, by: Grouping, confidence: float
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The table of `fit_motion`, and what the user should know about it."""
     require_trajectories(tracks)
     if not isinstance(model, str) or model not in FEWEST_POINTS:
         raise InputError(
@@ -118,10 +138,13 @@ def fit_motion(
     return _by_track(tracks, model, threshold)
 
 
-def _by_track(tracks: Trajectories, model: str, threshold: float) -> pd.DataFrame:
+def _by_track(
+    tracks: Trajectories, model: str, threshold: float
+) -> tuple[pd.DataFrame, list[Notice]]:
+    frame = frame_grid(tracks, usable_tracks(tracks, FEWEST_POINTS[model])).interval
+    tracks, refitted = with_refitted_precision(tracks, model, frame)
     status, spans = screen_tracks(tracks, FEWEST_POINTS[model])
     usable = np.flatnonzero(status == fits.OK)
-    frame = frame_grid(tracks, usable).interval
     found = fit_each(points_of(tracks), spans, usable, model, threshold, frame)
     undecided = (model == AUTO) & (tracks.n_points < FEWEST_TO_TELL)
     columns = {
@@ -131,29 +154,45 @@ def _by_track(tracks: Trajectories, model: str, threshold: float) -> pd.DataFram
         "duration": durations(tracks),
         **_fit_columns(tracks, found, status, undecided, frame),
     }
-    return labelled(pd.DataFrame(columns, copy=False), tracks)
+    if refitted:
+        summed = np.bincount(track_of_point(tracks), tracks.variance.mean(axis=1), len(tracks))
+        columns["sigma"] = np.sqrt(summed / np.maximum(tracks.n_points, 1))
+    notices = [*refitted, *exposure_of_tracks(tracks, found, model, frame)]
+    return labelled(pd.DataFrame(columns, copy=False), tracks), notices
 
 
-def _by_group(tracks: Trajectories, model: str, by: Grouping, threshold: float) -> pd.DataFrame:
-    spans, usable = Spans.whole(tracks.bounds[:-1], tracks.bounds[1:]), poolable(tracks, 2)
+def _by_group(
+    tracks: Trajectories, model: str, by: Grouping, threshold: float
+) -> tuple[pd.DataFrame, list[Notice]]:
+    usable = poolable(tracks, 2)
     group, labels = pd.factorize(group_of_tracks(tracks, by), sort=True)
     used = usable[group[usable] >= 0]
-    # Lone steps cannot tell the motion from the errors, however many there are.
+    # Lone steps cannot tell the motion from the precision, however many there are.
     longer = used[tracks.n_points[used] > 2]
     n_informative = np.bincount(group[longer], tracks.n_points[longer], len(labels))
     enough = n_informative >= FEWEST_POOLED
     fitted = used[enough[group[used]]]
-    members = [fitted[group[fitted] == each] for each in range(len(labels))]
+    samples = [pooled_sample(tracks, fitted[group[fitted] == each]) for each in range(len(labels))]
     frame = frame_grid(tracks, used).interval
-    found = fit_groups(points_of(tracks), spans, members, model, threshold, frame)
+    found = fit_groups(points_of(tracks), samples, model, threshold, frame)
     status = np.where(enough, fits.OK, fits.TOO_SHORT)
     undecided = (model == AUTO) & (n_informative < FEWEST_POOLED_TO_TELL)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             **group_columns(tracks, used, group, labels),
             **_fit_columns(tracks, found, status, undecided, frame),
         }
     )
+    notices = exposure_of_groups(tracks, samples, found, frame)
+    n_available = table["n_points"][enough].sum()
+    n_sampled = sum((each.stop - each.start).sum() for each in samples)
+    if n_sampled < n_available:
+        text = (
+            f"The motion was fitted on a random sample of {n_sampled:,} of the {n_available:,} "
+            "localizations, and the confidence intervals are those of the sample."
+        )
+        notices.append(note(text))
+    return table, notices
 
 
 def _fit_columns(

@@ -36,6 +36,7 @@ STATUSES = (
 #   too_fast   1 where the best well relaxes faster than the frames can follow
 #   not_free   1 where the evidence against free diffusion is clear
 #   evidence   ln of the Bayes factor against free diffusion
+#   gain       in ln L, of a pooled fit over free diffusion
 Fits = dict[str, Floats]
 
 

@@ -16,6 +16,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.special import logsumexp
 
 from ...base.arrays import Floats, Ints, split_by_cost
 from ...base.workers import map_chunks, watching
@@ -25,6 +26,7 @@ from ...likelihood.points import Points, Spans
 from ...likelihood.recursive import search_range
 from ..fitting.optimizer import Problem
 from .fits import ANOMALOUS, CONFINED, DIRECTED
+from .lognormal import Grid, Table
 
 SHAPE, LEVEL, SPREAD, ERRORS = range(4)
 # Bounds of the search, far beyond any real sample: on the spread of ln D, and on the factor on σ.
@@ -65,24 +67,24 @@ class Group:
         low, high = np.log([least, 300 * apparent.max()])
         n_blocks = min(int(np.ceil((high - low) / GRID_STEP / WIDTH)), MOST_BLOCKS)
         self._grid = np.linspace(low, high, n_blocks * WIDTH)
-        self._spline = CubicSpline(self._grid, np.eye(len(self._grid)))
 
         duration = float(np.mean(points.time[spans.stop - 1] - points.time[spans.start]))
         self._speed_unit = np.sqrt(typical_D / duration)
         self._size_unit = np.sqrt(typical_D * duration)
         self._spread_unit = np.sqrt(2 / n_steps.mean())
-        # A longer track has a narrower peak, and needs closer nodes to integrate over D.
-        fineness = np.ceil(np.log2(np.maximum(n_steps / 24, 1)) / 2)
+        # The peak of a track with 24 steps on all axes together is as wide as a step of the grid.
+        doublings = np.ceil(np.log2(np.maximum(n_steps / 24, 1)) / 2)
+        spline = CubicSpline(self._grid, np.eye(len(self._grid)))
         self._classes = [
-            (np.flatnonzero(fineness == each), np.linspace(-6, 6, 48 * 2 ** int(each) + 1))
-            for each in np.unique(fineness)
+            (np.flatnonzero(doublings == each), Grid(spline, 2 ** int(each)))
+            for each in np.unique(doublings)
         ]
-        self._table = lru_cache(8)(self._tabulate)
-        self._of_state = lru_cache(64)(self._integrate)
+        self._tables = lru_cache(8)(self._tables_by_class)
+        self.likely_levels = lru_cache(None)(self._likely_levels)
         # Below this, diffusion adds a twentieth of what the errors do to a step.
         self.slowest_seen = float(np.median(points.variance[spans.start])) / frame / 20
-        free = self._table(DIRECTED, 0.0, np.log(2))
-        self._as_strays = _log_of_sums(free) + np.log(STRAY_FRACTION / len(self._grid))
+        free = self._tabulate(DIRECTED, 0.0, np.log(2))
+        self._as_strays = logsumexp(free, axis=1) + np.log(STRAY_FRACTION / len(self._grid))
 
     def __len__(self) -> int:
         return len(self._spans.start)
@@ -116,9 +118,9 @@ class Group:
         lower, upper = np.array(bounds, float).T
         return Problem(lambda x: log_likelihood(*x), lower, upper)
 
-    def likely_levels(self, model: str, shape: float) -> Floats:
+    def _likely_levels(self, model: str, shape: float) -> Floats:
         """For each track, the highest ln D that nearly fits: far below, ln L has no slope."""
-        table = self._table(model, shape, np.log(2) if self.has_errors else 0.0)
+        table = self._tabulate(model, shape, np.log(2) if self.has_errors else 0.0)
         fitting = np.where(table.max(axis=1) - 0.5 < table.T, self._grid[:, None], self._grid[0])
         return fitting.max(axis=0)
 
@@ -130,37 +132,30 @@ class Group:
     def by_track(self, model: str, x: Floats) -> Floats:
         """Each track's ln L, with its own D integrated out."""
         self._report_progress()
-        total = self._as_strays
-        for level, weight in zip(*states_of(x), strict=True):
-            own = self._of_state(model, x[SHAPE], level, x[SPREAD], x[ERRORS])
-            total = np.logaddexp(total, own + np.log(weight * (1 - STRAY_FRACTION)))
-        return total
+        states, spread = states_of(x), float(self.spread(x[SPREAD]))
+        found, tables = np.empty(len(self)), self._tables(model, x[SHAPE], x[ERRORS])
+        for (tracks, _), table in zip(self._classes, tables, strict=True):
+            found[tracks] = table.log_average(*states, spread)
+        return np.logaddexp(self._as_strays, found + np.log1p(-STRAY_FRACTION))
 
-    def _integrate(
-        self, model: str, shape: float, level: float, spread: Floats, errors: float
-    ) -> Floats:
-        table, out = self._table(model, shape, errors), np.empty(len(self))
-        for tracks, z in self._classes:
-            ln_D = level + self.spread(spread) * z
-            weights = self._spline(np.clip(ln_D, self._grid[0], self._grid[-1]))
-            prior = -(z**2) / 2 - np.log(np.exp(-(z**2) / 2).sum())
-            values = (table if len(tracks) == len(self) else table[tracks]) @ weights.T + prior
-            out[tracks] = _log_of_sums(values)
-        return out
+    def _tables_by_class(self, model: str, shape: float, errors: float) -> list[Table]:
+        values = self._tabulate(model, shape, errors)
+        return [Table(grid, values[tracks]) for tracks, grid in self._classes]
 
     def _tabulate(self, model: str, shape: float, errors: float) -> Floats:
         """Each track's ln L over the grid."""
-        blocks = np.exp(self._grid).reshape(-1, WIDTH)
+        table, factor = np.empty((len(self), len(self._grid))), float(np.expm1(errors))
 
-        def work(chunk: slice) -> Floats:
+        def work(chunk: slice) -> None:
             part = self._spans.take(chunk)
-            start, stop = np.tile(part.start, len(blocks)), np.tile(part.stop, len(blocks))
-            D = np.repeat(blocks, len(part.start), axis=0)
-            found = self._curves(model, start, stop, D, shape, float(np.expm1(errors)))
-            return np.hstack(np.split(found, len(blocks)))
+            for first in range(0, len(self._grid), WIDTH):
+                columns = slice(first, first + WIDTH)
+                D = np.tile(np.exp(self._grid[columns]), (len(part.start), 1))
+                table[chunk, columns] = self._curves(model, part.start, part.stop, D, shape, factor)
 
         with watching(lambda *_: self._report_progress()):
-            return np.vstack(map_chunks(work, self._chunks))
+            map_chunks(work, self._chunks)
+        return table
 
     def _curves(
         self, model: str, start: Ints, stop: Ints, D: Floats, shape: float, factor: float
@@ -181,10 +176,3 @@ def states_of(x: Floats) -> tuple[Floats, Floats]:
     """Each state's level, and its fraction of the tracks."""
     odds = np.exp(np.r_[0, x[ERRORS + 2 :: 2]])
     return np.r_[x[LEVEL], x[ERRORS + 1 :: 2]], odds / odds.sum()
-
-
-def _log_of_sums(logarithms: Floats) -> Floats:
-    largest = logarithms.max(axis=1)
-    # Far lower terms add nothing, and underflow is slow.
-    terms = np.maximum(logarithms - largest[:, None], -50)
-    return largest + np.log(np.exp(terms, out=terms).sum(axis=1))

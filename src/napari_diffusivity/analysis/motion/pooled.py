@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Floats
 from ...base.workers import report
 from ...likelihood.points import Points, Spans
 from ..fitting.intervals import covariance_of, profile_interval
@@ -56,16 +56,19 @@ class Progress:
 
 
 def fit_groups(
-    points: Points, spans: Spans, members: list[Ints], model: str, threshold: float, frame: float
+    points: Points, groups: list[Spans], model: str, threshold: float | None, frame: float
 ) -> Fits:
-    """Columns with a value a group; NaN for one with no members."""
-    names = (*COLUMNS, *with_limits("D_spread", "error_scale"), "D_share")
-    columns = {name: np.full(len(members), np.nan) for name in names}
-    progress = Progress(N_STAGES * len(members))
-    for index, tracks in enumerate(members):
-        if len(tracks):
+    """Columns with a value a group; NaN for one with no spans.
+
+    With no ``threshold`` the confidence limits are not sought, and equal the best values.
+    """
+    names = (*COLUMNS, *with_limits("D_spread", "error_scale"), "D_share", "gain")
+    columns = {name: np.full(len(groups), np.nan) for name in names}
+    progress = Progress(N_STAGES * len(groups))
+    for index, spans in enumerate(groups):
+        if len(spans.start):
             with np.errstate(all="ignore"):
-                group = Group(points, spans.take(tracks), frame, progress)
+                group = Group(points, spans, frame, progress)
                 fit = _choose(group, model, progress)
                 progress.done = N_STAGES * index + len(FREE_SHAPE)
                 for name, value in _describe(group, fit, threshold, progress).items():
@@ -160,11 +163,14 @@ def _main_state_first(group: Group, best: Optimum) -> Optimum:
     return best._replace(parameters=ordered)
 
 
-def _describe(group: Group, fit: ModelFit, threshold: float, progress: Progress) -> Fits:
-    model, problem, best, _ = fit
+def _describe(group: Group, fit: ModelFit, threshold: float | None, progress: Progress) -> Fits:
+    model, problem, best, gain = fit
     if not np.isfinite(best.log_likelihood):
         return {}
-    found = _profile_intervals(group, fit, threshold, progress)
+    # A row for each parameter, with its best value and its lower and upper limits.
+    found = np.repeat(best.parameters[:, None], 3, axis=1)
+    if threshold is not None:
+        found[:, 1:] = _profile_limits(group, fit, threshold, progress)
     D = np.where(found[LEVEL] <= problem.lower[LEVEL], 0, np.exp(found[LEVEL]))
     at_rest = problem.fixing(LEVEL, problem.lower[LEVEL]).clip(best.parameters)
     if D[1] == 0 and problem.log_likelihood(at_rest) > best.log_likelihood - 0.01:
@@ -182,6 +188,7 @@ def _describe(group: Group, fit: ModelFit, threshold: float, progress: Progress)
     fits = {
         "model": np.array(MODELS.index(model)),
         "log_likelihood": np.array(best.log_likelihood),
+        "gain": np.array(gain),
         "D_share": states_of(best.parameters)[1][0],
     }
     if model == DIRECTED:
@@ -202,17 +209,17 @@ def _describe(group: Group, fit: ModelFit, threshold: float, progress: Progress)
     return fits
 
 
-def _profile_intervals(group: Group, fit: ModelFit, threshold: float, progress: Progress) -> Floats:
-    """A row for each parameter, with its best value and its lower and upper limits."""
+def _profile_limits(group: Group, fit: ModelFit, threshold: float, progress: Progress) -> Floats:
+    """Two limits for each parameter. Those of further states are not sought."""
     model, problem, best, _ = fit
     information = problem.finite_differences(best.parameters).information
     covariance = covariance_of(information, problem.free, largest_error=1.0)
-    found = np.repeat(best.parameters[:, None], 3, axis=1)
+    found = np.repeat(best.parameters[:, None], 2, axis=1)
     for index in np.flatnonzero(problem.free[: ERRORS + 1]):
         inflation = 1.0
         if model == DIRECTED and index == SHAPE:
             inflation = _sandwich_ratio(group, fit, covariance)
-        found[index, 1:] = profile_interval(problem, best, index, covariance, inflation * threshold)
+        found[index] = profile_interval(problem, best, index, covariance, inflation * threshold)
         progress.done += 1
     return found
 

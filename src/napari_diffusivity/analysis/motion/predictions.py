@@ -22,7 +22,9 @@ def fitted_msd(track: Trajectories, curve: pd.DataFrame, fit: pd.Series) -> Floa
     else:
         half = confined.half_msd(lag, exposure, np.full(len(lag), _rate(fit)))
     travel = (fit["speed"] * lag) ** 2 if fit["model"] == DIRECTED else 0
-    return 2 * track.position.shape[1] * fit["D"] * half + travel + curve["noise"].to_numpy()
+    n_axes = track.position.shape[1]
+    noise = 2 * n_axes * fit["sigma"] ** 2 if "sigma" in fit else curve["noise"].to_numpy()
+    return 2 * n_axes * fit["D"] * half + travel + noise
 
 
 def free_band(

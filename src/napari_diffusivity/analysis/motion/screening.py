@@ -1,4 +1,4 @@
-"""Which tracks can be fitted."""
+"""Which tracks can be fitted, and bounded samples of them."""
 
 import numpy as np
 
@@ -6,10 +6,17 @@ from ...base.arrays import Ints
 from ...likelihood import recursive
 from ...likelihood.points import Spans
 from ...tracks.trajectories import Trajectories, origin_of, points_of, usable_tracks
+from ..fitting.mixtures import sample_of
+from ..precision.sample import LONGEST_PIECE, equal_pieces
 from . import fits
 
 # Squared steps this many times the usual ones are a misread number, not a motion.
 ABSURD = 1e15
+# A larger group is fitted on a sample of about this many points, which gives D to a few per cent
+# in some seconds. It keeps enough tracks to show how D varies, and shortens them if need be.
+MOST_POOLED_POINTS, FEWEST_SAMPLED_TRACKS = 25_000, 50
+# Enough pieces of track to tell the precision to a few per cent, in about a second.
+MOST_PIECES = 400
 
 
 def screen_tracks(tracks: Trajectories, min_points: int) -> tuple[Ints, Spans]:
@@ -33,3 +40,21 @@ def poolable(tracks: Trajectories, min_points: int) -> Ints:
     moves = (ceiling > 0) & np.isfinite(ceiling)
     typical = np.median(ceiling[moves]) if moves.any() else 0
     return usable[moves & (ceiling / ABSURD < typical)]
+
+
+def pooled_sample(tracks: Trajectories, members: Ints) -> Spans:
+    """These tracks, or if they have too many points a random sample, the same one every time."""
+    lengths = tracks.n_points[members]
+    if lengths.sum() > MOST_POOLED_POINTS:
+        n_tracks = int(MOST_POOLED_POINTS / lengths.mean())
+        members = members[sample_of(len(members), max(n_tracks, FEWEST_SAMPLED_TRACKS))]
+        lengths = tracks.n_points[members]
+        if n_tracks < FEWEST_SAMPLED_TRACKS:
+            lengths = np.minimum(lengths, MOST_POOLED_POINTS // len(members))
+    return Spans.whole(tracks.bounds[members], tracks.bounds[members] + lengths)
+
+
+def sampled_pieces(tracks: Trajectories) -> Spans:
+    """A small sample of pieces of track, for a pooled fit that checks the fits of single tracks."""
+    pieces = Spans.whole(*equal_pieces(tracks, poolable(tracks, 4), LONGEST_PIECE))
+    return pieces.take(sample_of(len(pieces.start), MOST_PIECES))

@@ -1,0 +1,86 @@
+"""How long each question takes on a million points, and how that grows with the data.
+
+    python benchmarks/waits.py [--points N] [QUESTION ...]
+
+The tracks are the simulated nuclei ``lognormal``. Times are CPU times. The first ratio is to that
+of loading the table, which has no precision column, and estimating every track. The second is to
+the same question on a tenth of the points.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import napari_diffusivity as nd
+from common import print_table, simulator
+from napari_diffusivity.questions import all_questions
+
+# The options that a question needs, and the further ways to ask one.
+NEEDED = {
+    "map": {"bin_size": 1.0},
+    "regions": {"regions": np.arange(100).reshape(10, 10) // 50 + 1, "label_pixel_size": 0.5},
+}
+VARIANTS = [("populations", {"model": "molecules"}), ("motion", {"pooled": True})]
+# A quick job is repeated until it has taken this many seconds, to even out the clock.
+LEAST_SECONDS = 0.5
+
+
+def nuclei(n_points: int) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Cells with different seeds, one after another in time, and their calibration."""
+    cells: list[pd.DataFrame] = []
+    while sum(map(len, cells)) < n_points:
+        table, options = simulator("cells").case("lognormal", len(cells))
+        if cells:
+            table[["track_id", "frame"]] += cells[-1][["track_id", "frame"]].max() + 1
+        cells.append(table[["track_id", "frame", "y", "x"]])
+    times = {"frame_interval": options["dt"], "exposure": options["exposure"]}
+    return pd.concat(cells, ignore_index=True)[:n_points], {"pixel_size": 1.0, **times}
+
+
+def cpu_seconds(work: Callable[[], Any]) -> float:
+    start, n_runs = time.process_time(), 0
+    while time.process_time() - start < LEAST_SECONDS:
+        work()
+        n_runs += 1
+    return (time.process_time() - start) / n_runs
+
+
+def main(n_points: int, names: list[str]) -> None:
+    table, calibration = nuclei(n_points)
+    # The smallest set only compiles the kernels.
+    warm_up, tenth, whole = (
+        nd.load(table[:size], **calibration) for size in (3000, n_points // 10, n_points)
+    )
+    nd.estimate(warm_up)
+    baseline = cpu_seconds(lambda: nd.estimate(nd.load(table, **calibration)))
+    print(f"Loading and estimating {n_points:,} points takes {baseline:.2f} CPU seconds.\n")
+
+    def row(name: str, options: dict[str, Any]) -> tuple[str, float, float, float]:
+        question = all_questions()[name]
+        ask = partial(question.ask, options=question.options(**NEEDED.get(name, {}), **options))
+        label = " ".join([name, *(f"{key}={value}" for key, value in options.items())])
+        try:
+            ask(warm_up)
+            small, large = (cpu_seconds(partial(ask, tracks)) for tracks in (tenth, whole))
+        except nd.InputError as error:
+            return f"{label} (refused: {error})", np.nan, np.nan, np.nan
+        return label, large, large / baseline, large / small
+
+    jobs = [*((name, {}) for name in all_questions()), *VARIANTS]
+    print_table(
+        ["question", "CPU seconds", "over loading and estimating", "over a tenth of the points"],
+        (row(name, options) for name, options in jobs if name in names or not names),
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--points", type=int, default=1_000_000)
+    parser.add_argument("questions", nargs="*", help="By default, all of them.")
+    arguments = parser.parse_args()
+    main(arguments.points, arguments.questions)
