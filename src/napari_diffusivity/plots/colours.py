@@ -1,9 +1,10 @@
-"""The logarithmic colour scale that layers and figures share."""
+"""The colours that layers and figures share: the scale of D, and those of everything else."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import LinearSegmentedColormap
 from numpy.typing import NDArray
 
 from ..base.arrays import Floats
@@ -13,6 +14,30 @@ from ..base.errors import InputError
 COLORMAPS = ("turbo", "viridis", "plasma", "cool", "spring", "rainbow")
 GREY = (0.55, 0.55, 0.55, 1.0)
 N_COLOURS = 256
+# For categories such as states, in order. They avoid the bright hues of D's usual scale, and show
+# on both black and white.
+CATEGORY_COLOURS = (
+    "#a58cf0",
+    "#e0409f",
+    "#1f9e9a",
+    "#b5834f",
+    "#f0a0b4",
+    "#7b4fb8",
+    "#94a86c",
+    "#a04860",
+    "#6f9fb8",
+    "#d080e0",
+    "#4f7a68",
+    "#cbb27a",
+)
+# For any number that is not a D, such as alpha or a p-value: from violet through magenta to pink.
+OTHER_COLORMAP = "diffusivity_other"
+_OTHER = LinearSegmentedColormap.from_list(OTHER_COLORMAP, ["#43399a", "#c23fb5", "#ffb8cc"])
+for _colormap in (_OTHER, _OTHER.reversed()):
+    if _colormap.name not in colormaps:
+        colormaps.register(_colormap)
+# The highest relative luminance that has a contrast of 3 to 1 against white.
+LIGHTEST_ON_WHITE = 0.3
 
 
 @dataclass(frozen=True)
@@ -52,10 +77,21 @@ class ColourScale:
         return paint(self.share(values), self.palette())
 
 
-P_VALUE_SCALE = ColourScale(1e-3, 1.0, "turbo_r")
+P_VALUE_SCALE = ColourScale(1e-3, 1.0, f"{OTHER_COLORMAP}_r")
 
 
 def paint(position: Floats, palette: NDArray[np.float32]) -> NDArray[np.float32]:
     """Colours for values from 0 to 1, and grey for NaN."""
     index = np.where(np.isnan(position), len(palette), position * (len(palette) - 1) + 0.5)
     return np.vstack([palette, np.array(GREY, np.float32)]).take(index.astype(np.intp), axis=0)
+
+
+def darkened_for_white(colours: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The same hues, with the light ones darkened until a thin line of them shows on white."""
+    gamma = 2.2
+    luminance = colours[:, :3] ** gamma @ [0.2126, 0.7152, 0.0722]
+    darker = colours.copy()
+    darker[:, :3] *= (LIGHTEST_ON_WHITE / np.maximum(luminance, LIGHTEST_ON_WHITE))[:, None] ** (
+        1 / gamma
+    )
+    return darker

@@ -6,16 +6,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
+from ..analysis.diffusion.peaks import Peaks
 from ..analysis.populations.result import Populations
 from ..base.arrays import Floats
 from .colours import ColourScale
-from .style import BLUE, ORANGE, D_label, colour_strip, name_places, plain_log_ticks, say
+from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, name_places, plain_log_ticks, say
 
 
 def histogram(
-    figure: FigureBase, D: Floats, unit: str, scale: ColourScale | None = None
+    figure: FigureBase,
+    D: Floats,
+    unit: str,
+    scale: ColourScale | None = None,
+    peaks: Peaks | None = None,
 ) -> Axes | None:
-    """D on a log axis above its colour bar, with the tracks at zero in a bar apart."""
+    """D on a log axis above its colour bar, with the tracks at zero in a bar apart.
+
+    Short tracks scatter so widely that they can hide two ``peaks``, whose curve is then drawn too.
+    """
     if np.isnan(D).all():
         say(figure, "No track has an estimate.")
         return None
@@ -32,6 +40,11 @@ def histogram(
     zero.set(xticks=[], xlim=(-0.6, 0.6), ylabel="tracks")
     zero.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     main.bar(edges[:-1], counts, np.diff(edges), align="edge", color=scale.colours(edges[1:]))
+    if peaks is not None:
+        expected = peaks.density * np.log(edges[1] / edges[0]) * np.count_nonzero(D >= 0)
+        main.plot(peaks.D, expected, color=MUTED, label="fitted distribution")
+        main.set_ylim(0, 1.2 * main.get_ylim()[1])
+        main.legend(frameon=False, loc="upper right", handlelength=1.2)
     main.set(xscale="log", xlim=(low, high))
     main.tick_params(which="both", left=False, labelleft=False, bottom=False, labelbottom=False)
     swatch = figure.add_subplot(grid[1, 0])
@@ -67,4 +80,4 @@ def intervals(figure: Figure, table: pd.DataFrame, label: str) -> None:
     axes.plot(place, table["D"], "o", color=BLUE, markersize=4)
     name_places(axes, list(table[label]))
     axes.set(xlabel=label, ylabel=D_label(table["unit"].iloc[0] if len(table) else ""))
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])

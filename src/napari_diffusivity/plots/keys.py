@@ -38,7 +38,7 @@ class Key:
 
 
 def draw_key(axes: Axes, key: Key) -> None:
-    """Upright, with its label above."""
+    """Upright, and without its label."""
     colours = np.array(key.colours)[:, None]
     if key.categories:
         names = key.categories[:MOST_SWATCHES]
@@ -53,14 +53,15 @@ def draw_key(axes: Axes, key: Key) -> None:
             axes.yaxis.set_major_locator(MaxNLocator(4))
     axes.set_xticks([])
     axes.yaxis.tick_right()
-    axes.set_title(fill(key.label, 16), loc="left", parse_math=False)
 
 
 def key_image(key: Key, ink: str, paper: str, pixel_ratio: float) -> NDArray[np.uint8]:
     """The key as pixels for the canvas, cropped to its contents."""
     height = 0.22 * min(len(key.categories), MOST_SWATCHES) if key.categories else 1.5
     figure = Figure(figsize=(2, height + 0.9), dpi=100 * pixel_ratio)
-    draw_key(figure.add_axes((0.05, 0.12 / (height + 0.9), 0.09, height / (height + 0.9))), key)
+    axes = figure.add_axes((0.05, 0.12 / (height + 0.9), 0.09, height / (height + 0.9)))
+    draw_key(axes, key)
+    axes.set_title(fill(key.label, 16), loc="left", parse_math=False)
     finish(figure, ink, paper, 9)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
@@ -89,4 +90,4 @@ def keyed_histogram(figure: FigureBase, values: Floats, key: Key) -> None:
         axes.set(xscale="log" if key.log else "linear", xlim=key.limits)
         if key.log:
             plain_log_ticks(axes.xaxis)
-    axes.set(xlabel=key.label, ylabel="points")
+    axes.set(xlabel=key.label, ylabel="localizations")

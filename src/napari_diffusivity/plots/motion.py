@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from ..analysis.motion.fits import PARAMETER_OF
 from ..base.units import pretty
-from .style import BLUE, MUTED, ORANGE, D_label, say
+from .colours import CATEGORY_COLOURS
+from .style import BLUE, MUTED, ORANGE, D_label, drawable, say, shortened
 
 # More than these would overlap in a figure of the usual size.
 MAX_TRACKS_SHOWN, MAX_GROUP_LABELS = 60, 10
@@ -26,7 +27,10 @@ def parameter_label(table: pd.DataFrame, name: str) -> str:
 
 
 def by_track(figure: Figure, table: pd.DataFrame, counts: Mapping[str, int]) -> None:
-    """Any ``counts`` of the models, and the parameter of the commonest that is not free."""
+    """Any ``counts`` of the models, and the parameter of the commonest that is not free.
+
+    The counts are in the order of the layer's categories, and so have the same colours.
+    """
     if table["D"].isna().all():
         say(figure, "No track has a fit.")
         return
@@ -36,7 +40,7 @@ def by_track(figure: Figure, table: pd.DataFrame, counts: Mapping[str, int]) -> 
     if counts:
         axes = figure.add_subplot(1, n_panels, 1, xlabel="tracks")
         names = [name.replace(" to ", "\nto ") for name in counts]
-        colours = [MUTED if "short" in name else BLUE for name in counts]
+        colours = CATEGORY_COLOURS[: len(counts)]
         axes.bar_label(
             axes.barh(names, list(counts.values()), color=colours), fmt="{:,.0f}", padding=2
         )
@@ -61,9 +65,12 @@ def by_group(figure: Figure, table: pd.DataFrame) -> None:
     for axes, name in zip(panels, names, strict=True):
         _intervals(axes, table, name, positions)
         axes.xaxis.set_major_locator(MaxNLocator(5 - len(names), steps=[1, 2, 5, 10]))
-    labels = [f"{group!s:.14}" for group in table["group"][::every]]
+    if len(table) == 1:
+        panels[0].set_yticks([])
+        return
+    labels = [drawable(shortened(group, 14)) for group in table["group"][::every]]
     panels[0].set_yticks(positions[::every], labels, parse_math=False)
-    panels[0].set(ylim=(len(table) - 0.4, -0.6), ylabel="group")
+    panels[0].set(ylim=(len(table) - 0.4, -0.6))
 
 
 def _intervals(axes: Axes, rows: pd.DataFrame, name: str, positions: np.ndarray) -> None:

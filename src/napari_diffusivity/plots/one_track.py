@@ -55,7 +55,7 @@ def likelihood(figure: Figure, fitted: FittedTrack) -> None:
     left = max(0.0, 2 * row["D_low"] - row["D"] - 0.2 * (row["D_high"] - row["D_low"]))
     right = min(D[-1], 2 * row["D_high"] - row["D"])
     axes.set(xlim=(left, right), ylim=(-2.5 * drop, 0.2 * drop))
-    axes.set(xlabel=D_label(row["unit"]), ylabel="relative ln L")
+    axes.set(xlabel=D_label(row["unit"]), ylabel="relative log-likelihood")
 
 
 def path(figure: Figure, fitted: FittedTrack) -> None:
@@ -69,8 +69,8 @@ def path(figure: Figure, fitted: FittedTrack) -> None:
     seen, error = track.position[:, :-3:-1], np.sqrt(track.variance[:, :-3:-1])
     across, *down = calibration_of(track).axes[:-3:-1]
     if not down:
-        axes.errorbar(track.time, seen[:, 0], error[:, 0], fmt=".-", color=BLUE, label="seen")
-        axes.plot(track.time, true[across], ".-", color=ORANGE, linewidth=1, label="true")
+        axes.errorbar(track.time, seen[:, 0], error[:, 0], fmt=".-", color=BLUE, label="localized")
+        axes.plot(track.time, true[across], ".-", color=ORANGE, linewidth=1, label="most likely")
         axes.set(xlabel=f"time ({calibration_of(track).time_unit})", ylabel=f"{across} ({unit})")
     else:
         circles = EllipseCollection(
@@ -84,9 +84,15 @@ def path(figure: Figure, fitted: FittedTrack) -> None:
         circles.set(facecolor="none", edgecolor=BLUE, alpha=0.5, linewidth=0.7)
         axes.add_collection(circles, autolim=False)
         axes.update_datalim(np.vstack([seen - error, seen + error]))
-        axes.plot(*seen.T, ".-", color=BLUE, linewidth=0.7, markersize=3, label="seen")
+        axes.plot(*seen.T, ".-", color=BLUE, linewidth=0.7, markersize=3, label="localized")
         axes.plot(
-            true[across], true[down[0]], ".-", color=ORANGE, linewidth=1, markersize=3, label="true"
+            true[across],
+            true[down[0]],
+            ".-",
+            color=ORANGE,
+            linewidth=1,
+            markersize=3,
+            label="most likely",
         )
         axes.set(
             xlabel=f"{across} ({unit})",

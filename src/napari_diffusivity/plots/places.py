@@ -8,11 +8,11 @@ from ..base.arrays import Floats
 from ..base.units import pretty
 from ..tracks.trajectories import Trajectories
 from . import distributions
-from .colours import ColourScale
+from .colours import OTHER_COLORMAP, ColourScale
 from .picture import coloured_by_D
 from .style import D_label, colour_strip, say
 
-RELATIVE_ERROR_SCALE = ColourScale(0.02, 1, "viridis")
+RELATIVE_ERROR_SCALE = ColourScale(0.02, 1, OTHER_COLORMAP)
 
 
 def diffusion_map(
@@ -34,6 +34,7 @@ def diffusion_map(
         colours = own.colours(np.atleast_2d(values))
         colours[np.isnan(np.atleast_2d(values))] = 0
         axes.imshow(colours, extent=extent, interpolation="nearest")
+        axes.set_anchor("S")
         axes.set_xlabel(f"x ({pretty(length_unit)})")
         colour_strip(strip, own, own.low, own.high, label)
     grid[0, 0].set_ylabel(f"y ({pretty(length_unit)})")

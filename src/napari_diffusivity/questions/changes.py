@@ -21,26 +21,33 @@ if TYPE_CHECKING:
 class Options(Intervals):
     false_alarm: float = Option(
         "False alarms",
-        "The share of steady tracks that may be cut by chance.",
-        "share",
+        "The fraction of tracks with a steady D that may be cut by chance.",
+        "fraction",
         limits=(0, 0.5),
+        advanced=True,
     ).field(0.05)
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.diffusion.changes import find_changes
+    from ..analysis.diffusion.changes import FEWEST_POINTS, find_changes
     from ..plots import changes
     from ..tracks.trajectories import usable_tracks
 
     table = find_changes(tracks, **asdict(options))
-    n_cut, testable = int((table["segment"] == 1).sum()), len(usable_tracks(tracks, 7))
+    n_cut, testable = int((table["segment"] == 1).sum()), len(usable_tracks(tracks, FEWEST_POINTS))
     fraction = n_cut / testable if testable else math.nan
     return Report(
         table,
-        f"D changes in {n_cut:,} of the {counted(testable, 'track')} with 7 or more points.",
-        [f"Chance alone would give up to {options.false_alarm * testable:,.0f}."],
+        f"D changes in {n_cut:,} of {counted(testable, 'track')}",
+        [
+            f"Chance alone would give up to {options.false_alarm * testable:,.0f}. Only tracks "
+            f"with {FEWEST_POINTS} or more points can be tested."
+        ],
         [Quantity("changing_fraction", "Tracks that change D", Kind.FRACTION, fraction, main=True)],
         draw=partial(changes.segments, table=table, tracks=tracks),
+        method="Tracks were cut into segments of constant diffusion coefficient D by optimal "
+        "partitioning of their likelihood, with a penalty at which at most about "
+        f"{100 * options.false_alarm:g} % of tracks with a steady D are cut by chance.",
         scaled=True,
         on_layer=Features(
             {"segment": table["segment"], "segment_D": table["D"]}, "segment_D", table
@@ -54,5 +61,5 @@ QUESTION = Question(
     "Cut tracks where D changes, and give each segment its own D.",
     Options,
     answer,
-    rank=34,
+    rank=50,
 )

@@ -8,16 +8,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..base.errors import InputError
+from ..base.notices import note
 from ..base.quantities import Kind, Quantity
-from ..base.units import pretty
 from ..base.wording import counted, named, spoken
+from ._sentences import (
+    ONE_D,
+    how_D_was_fitted,
+    median_and_quartiles,
+    two_populations,
+)
 from .declaration import Question
 from .options import Fitting, Option
-from .report import Report, describe_D
+from .report import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..analysis.diffusion.peaks import Peaks
     from ..base.arrays import Floats
     from ..plots.colours import ColourScale
     from ..tracks.trajectories import Trajectories
@@ -44,12 +51,15 @@ class Options(Fitting):
         saved=False,
     ).field()
     threads: int | None = Option(
-        "Threads", "How many cores to use.", empty="all", saved=False
+        "Threads", "How many cores to use.", empty="all", saved=False, advanced=True
     ).field()
     pixel_size: float | str | None = None
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
+    import numpy as np
+
+    from ..analysis.diffusion.peaks import two_peaks
     from ..analysis.diffusion.per_track import estimate
     from ..analysis.diffusion.pooled import estimate_pooled
     from ..analysis.fitting.curves import STATUSES
@@ -58,33 +68,39 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         name: getattr(options, name) for name in ("confidence", "min_points", "method", "threads")
     }
     table = estimate(tracks, keep=_columns_to_keep(tracks, options.keep), **fitting)
-    pooled = estimate_pooled(tracks, **fitting).iloc[0]
+    row = estimate_pooled(tracks, **fitting).iloc[0]
+    pooled = {name: float(row[name]) for name in ("D", "D_low", "D_high")}
     found = table["status"].value_counts()
     counts = {status: int(found.get(status, 0)) for status in STATUSES}
     by_status = ", ".join(f"{n:,} {spoken(status)}" for status, n in counts.items() if n)
-    low, median, high = table["D"].quantile([0.25, 0.5, 0.75])
-    headline, context = f"{counted(len(table), 'track')}: {by_status or 'none'}.", []
-    if table["D"].count():
-        pooled_D = describe_D(pooled, options.confidence)
-        context = [headline, f"Pooled D, as if all tracks shared one: {pooled_D}."]
-        headline = (
-            f"Median D {median:.3g} {pretty(tracks.unit)}; the middle half of the tracks lie from "
-            f"{low:.3g} to {high:.3g}."
-        )
+    context = [f"{counted(len(table), 'track')}: {by_status or 'none'}."]
+    fitted = np.flatnonzero(table["D"].notna())
+    peaks, rests_on = two_peaks(tracks, fitted), f"From {counted(len(fitted), 'track')}"
+    if len(fitted) == 0:
+        headline = "No track has an estimate"
+        notice = note(f"A track needs {options.min_points} points or more, at different times.")
+    elif peaks:
+        headline, notice = two_populations(peaks, tracks.unit)
+        context.insert(0, f"{rests_on}.")
+    else:
+        pooled_D = Quantity("D", "D", Kind.D, row["D"], tracks.unit, row["D_low"], row["D_high"])
+        headline, notice = f"Pooled D {pooled_D.describe(options.confidence)}", note(ONE_D)
+        median = median_and_quartiles(table["D"], Kind.D, tracks.unit)
+        context.insert(0, f"{rests_on}; their median D is {median}.")
     return Report(
         table,
         headline,
         context,
         [
             Quantity("n_points", "Localizations", Kind.COUNT, len(tracks.time)),
-            Quantity("median_D", "Median D", Kind.D, median, tracks.unit, main=True),
+            Quantity("median_D", "Median D", Kind.D, table["D"].median(), tracks.unit, main=True),
         ],
-        draw=_figure(tracks, table["D"].to_numpy(), options),
+        [notice],
+        _figure(tracks, table["D"].to_numpy(), peaks, options),
         scaled=True,
-        details={
-            "counts": counts,
-            "pooled": {name: float(pooled[name]) for name in ("D", "D_low", "D_high")},
-        },
+        details={"counts": counts, "pooled": pooled},
+        method=f"The diffusion coefficient D of each track with at least {options.min_points} "
+        f"localizations, and a pooled D of all those tracks, were {how_D_was_fitted(options)}",
     )
 
 
@@ -98,7 +114,9 @@ def _columns_to_keep(tracks: Trajectories, given: tuple[str, ...]) -> list[str]:
     return names
 
 
-def _figure(tracks: Trajectories, D: Floats, options: Options) -> Callable[..., object]:
+def _figure(
+    tracks: Trajectories, D: Floats, peaks: Peaks | None, options: Options
+) -> Callable[..., object]:
     """matplotlib is imported only if it is drawn."""
     if options.show not in (None, "histogram", "tracks"):
         raise InputError(f"{named('show')} must be histogram or tracks, not {options.show!r}.")
@@ -109,7 +127,7 @@ def _figure(tracks: Trajectories, D: Floats, options: Options) -> Callable[..., 
         from ..plots import distributions, picture
 
         if options.show == "histogram" or not (options.show or options.movie):
-            return distributions.histogram(figure, D, tracks.unit, scale)
+            return distributions.histogram(figure, D, tracks.unit, scale, peaks)
         backdrop = (
             backdrop_of_file(open_movie(Path(options.movie)), tracks, options.pixel_size)
             if options.movie
@@ -124,7 +142,7 @@ def _figure(tracks: Trajectories, D: Floats, options: Options) -> Callable[..., 
 QUESTION = Question(
     "estimate",
     "Estimate diffusion",
-    "The maximum-likelihood D of each track, with its interval.",
+    "The maximum-likelihood D of each track, with its confidence interval.",
     Options,
     answer,
     rank=0,

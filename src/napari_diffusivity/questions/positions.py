@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class Options(NoOptions):
     D: float | None = Option(
-        "D", "The D to assume.", empty="each track's own", flags=("--D",)
+        "D", "The D to assume.", empty="each track's own", flags=("--D",), advanced=True
     ).field()
 
 
@@ -28,10 +28,15 @@ def answer(tracks: Trajectories, options: Options) -> Report:
 
     units = calibration_of(tracks)
     table = true_positions(tracks, D=options.D)
+    assumed = "each track's maximum-likelihood D"
+    if options.D is not None:
+        assumed = f"D = {options.D:g} {pretty(tracks.unit)}"
     return Report(
         table,
-        f"The most likely positions of {counted(len(table), 'point')}.",
+        f"The most likely positions of {counted(len(table), 'localization')}",
         [f"Lengths are in {pretty(units.length_unit)}, times in {units.time_unit}."],
+        method="The most likely true position at the start of each frame was estimated for free "
+        f"diffusion with {assumed}.",
     )
 
 

@@ -25,7 +25,7 @@ def least_squares(seed, n, with_scoring=False, bound=1.0):
     return Problem(log_likelihood, *limits, scoring if with_scoring else None), design, target
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=40)
 @given(st.integers(0, 10_000), st.integers(1, 6), st.booleans())
 def test_it_finds_the_bounded_maximum_that_scipy_finds(seed, n, with_scoring):
     problem, design, target = least_squares(seed, n, with_scoring, bound=0.6)

@@ -16,6 +16,8 @@ from .per_track import fit_columns, fit_spans
 # The grid of D understates a cut's gain, so cuts are proposed at a penalty that is lower by
 # this much, and then verified.
 PROPOSAL_MARGIN = 0.5
+# The points of a track that holds two segments.
+FEWEST_POINTS = 2 * partition.MIN_STEPS + 1
 
 
 def find_changes(
@@ -111,7 +113,7 @@ def _track_at(tracks: Trajectories, point: Ints) -> Ints:
 
 def _proposed(tracks: Trajectories, penalty: Floats) -> Bools:
     is_cut = np.zeros(len(tracks.time), bool)
-    which = usable_tracks(tracks, min_points=2 * partition.MIN_STEPS + 1)
+    which = usable_tracks(tracks, min_points=FEWEST_POINTS)
     if len(which) == 0:
         return is_cut
     onset, _ = Curves.of_tracks(tracks, which).search_range()

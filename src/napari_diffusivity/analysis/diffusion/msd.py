@@ -5,7 +5,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from ...base.arrays import bounds_of, ranges
+from ...base.arrays import Floats, bounds_of, ranges
 from ...base.errors import InputError
 from ...base.wording import named
 from ...base.workers import report
@@ -19,10 +19,13 @@ from ...tracks.trajectories import (
     track_of_point,
     usable_tracks,
 )
-from .per_track import durations
+from ..fitting.curves import ratio_threshold
+from .per_track import durations, estimate
 
 # The lags in the figure of one track's MSD.
 PLOTTED_LAGS = 20
+# With fewer tracks at a lag, their scatter says too little for a confidence interval.
+FEWEST_FOR_BAND = 3
 
 
 def msd(tracks: Trajectories, *, max_lag: int = 100) -> pd.DataFrame:
@@ -63,28 +66,77 @@ def msd(tracks: Trajectories, *, max_lag: int = 100) -> pd.DataFrame:
     >>> nd.msd(tracks)["msd"].tolist()
     [1.0, 9.0, 16.0]
     """
-    require_trajectories(tracks)
-    if not isinstance(max_lag, Integral) or max_lag < 1:
-        raise InputError(f"{named('max_lag')} must be a whole number from 1 up, not {max_lag!r}.")
-    return labelled(_by_lag(tracks, int(max_lag)).drop(columns="noise"), tracks)
+    return labelled(_by_lag(tracks, max_lag).drop(columns="noise"), tracks)
 
 
 def mean_squared_displacement(tracks: Trajectories, index: int, D: float) -> pd.DataFrame:
     """For the track at this index, with what free diffusion has ``predicted``."""
-    track = select(tracks, np.array([index]))
-    curve = _by_lag(track, PLOTTED_LAGS)
-    blur = exposures_of(track).sum() / 3 / max(len(track.time), 1)
-    motion = 2 * track.position.shape[1] * D * (curve["lag"] - blur)
-    return curve.assign(predicted=motion + curve["noise"])
+    return _with_prediction(select(tracks, np.array([index])), PLOTTED_LAGS, np.array([D]))
+
+
+def msd_tables(
+    tracks: Trajectories, max_lag: int, confidence: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table of `msd`, and the ensemble MSD: the mean over all pairs of points at each lag.
+
+    The ensemble's prediction gives each track its own maximum-likelihood D, so that it holds for a
+    mixture too, in which the slow molecules outlast the fast ones. Its confidence interval comes
+    from the scatter between tracks, since the pairs within a track overlap.
+    """
+    # scipy is slow to import, and only this table needs it.
+    from scipy.special import stdtrit
+
+    ratio_threshold(confidence)
+    rows = _with_prediction(tracks, max_lag, estimate(tracks)["D"].to_numpy())
+    lag_index = pd.factorize(frame_grid(tracks).count(rows["lag"].to_numpy()), sort=True)[0]
+    weight = rows["n_pairs"].to_numpy()
+    n_tracks, n_pairs = np.bincount(lag_index), np.bincount(lag_index, weight)
+    lag, mean, predicted = (
+        np.bincount(lag_index, weight * rows[name]) / n_pairs
+        for name in ("lag", "msd", "predicted")
+    )
+    scatter = np.bincount(lag_index, (weight * (rows["msd"] - mean[lag_index])) ** 2)
+    # Tracks weigh unequally, so they count as fewer independent values (Kish's effective size).
+    n_effective = n_pairs**2 / np.bincount(lag_index, weight.astype(float) ** 2)
+    degrees_of_freedom = np.where(n_tracks >= FEWEST_FOR_BAND, n_effective - 1, np.nan)
+    with np.errstate(all="ignore"):
+        error = np.sqrt(scatter * n_effective / degrees_of_freedom) / n_pairs
+        # Squares are skewed, so the interval is symmetric in the logarithm.
+        factor = np.exp(stdtrit(degrees_of_freedom, (1 + confidence) / 2) * error / mean)
+    ensemble = pd.DataFrame(
+        {
+            "lag": np.round(lag, 12),
+            "msd": mean,
+            "msd_low": mean / factor,
+            "msd_high": mean * factor,
+            "predicted": predicted,
+            "n_tracks": n_tracks,
+            "n_pairs": n_pairs.astype(np.int64),
+        }
+    )
+    return labelled(rows.drop(columns=["noise", "predicted"]), tracks), ensemble
+
+
+def _with_prediction(tracks: Trajectories, max_lag: int, D: Floats) -> pd.DataFrame:
+    """`_by_lag`, with the MSD that is ``predicted`` for free diffusion with each track's D."""
+    rows = _by_lag(tracks, max_lag)
+    owner = pd.Index(tracks.track_id).get_indexer(rows["track_id"])
+    exposure = np.bincount(track_of_point(tracks), exposures_of(tracks), len(tracks))
+    blur = exposure[owner] / tracks.n_points[owner] / 3
+    motion = 2 * tracks.position.shape[1] * D[owner] * (rows["lag"] - blur)
+    return rows.assign(predicted=motion + rows["noise"])
 
 
 def _by_lag(tracks: Trajectories, max_lag: int) -> pd.DataFrame:
     """The table of `msd`, with the ``noise`` that the localization precision adds to it."""
+    require_trajectories(tracks)
+    if not isinstance(max_lag, Integral) or max_lag < 1:
+        raise InputError(f"{named('max_lag')} must be a whole number from 1 up, not {max_lag!r}.")
     time, noise, track = tracks.time, tracks.variance.sum(axis=1), track_of_point(tracks)
     usable, grid = usable_tracks(tracks), frame_grid(tracks)
     point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
     # Each track has a run of slots, one for each lag that it is long enough for.
-    slots = bounds_of(np.minimum(grid.count(durations(tracks)), max_lag))
+    slots = bounds_of(np.minimum(grid.count(durations(tracks)), int(max_lag)))
     sums, apart, n_points = np.zeros((4, slots[-1])), 1, len(point)
     while len(point):
         report(n_points - len(point), n_points)
