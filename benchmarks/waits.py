@@ -26,8 +26,8 @@ NEEDED = {
     "regions": {"regions": np.arange(100).reshape(10, 10) // 50 + 1, "label_pixel_size": 0.5},
 }
 VARIANTS = [("populations", {"model": "molecules"}), ("motion", {"pooled": True})]
-# A quick job is repeated until it has taken this many seconds, to even out the clock.
-LEAST_SECONDS = 0.5
+# A quick job is repeated until it has taken this many seconds, and its median time counts.
+LEAST_SECONDS = 2.0
 
 
 def nuclei(n_points: int) -> tuple[pd.DataFrame, dict[str, float]]:
@@ -43,11 +43,12 @@ def nuclei(n_points: int) -> tuple[pd.DataFrame, dict[str, float]]:
 
 
 def cpu_seconds(work: Callable[[], Any]) -> float:
-    start, n_runs = time.process_time(), 0
-    while time.process_time() - start < LEAST_SECONDS:
+    times: list[float] = []
+    while sum(times) < LEAST_SECONDS:
+        start = time.process_time()
         work()
-        n_runs += 1
-    return (time.process_time() - start) / n_runs
+        times.append(time.process_time() - start)
+    return float(np.median(times))
 
 
 def main(n_points: int, names: list[str]) -> None:

@@ -5,12 +5,12 @@ import pytest
 from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
 from scipy.stats import norm
-from support import CALIBRATION, CASES, as_frame, camera, public_file
 
 import napari_diffusivity as nd
 from napari_diffusivity.analysis.motion import lognormal, screening
 from napari_diffusivity.base.notices import Level
 from napari_diffusivity.questions.motion import QUESTION, Options
+from support import CALIBRATION, CASES, as_frame, camera, public_file
 
 SUBDIFFUSION = {"source": CASES / "subdiffusion.csv", "pixel_size": 1, "frame_interval": 0.02}
 
@@ -28,9 +28,11 @@ def test_a_precision_that_was_given_stays_in_use():
     assert table["alpha"].median() > 0.75
 
 
-@pytest.mark.parametrize("pooled", [False, True])
-def test_stroboscopic_tracks_with_no_exposure_are_told_so(pooled):
-    table = as_frame(camera(150, 12, 2.0, exposure=0.002))
+@pytest.mark.parametrize(
+    ("pooled", "errors"), [(False, "gamma"), (False, "constant"), (True, "gamma")]
+)
+def test_stroboscopic_tracks_with_no_exposure_are_told_so(pooled, errors):
+    table = as_frame(camera(150, 12, 2.0, exposure=0.002, errors=errors))
     report = QUESTION.ask(nd.load(table, **CALIBRATION), Options(model="anomalous", pooled=pooled))
     first = next(each for each in report.notices if each.level is Level.WARNING)
     assert "exposure could explain" in first.text

@@ -42,7 +42,7 @@ def test_wrong_errors_are_fitted_and_warned_of_rather_than_read_as_subdiffusion(
     assert 1.2 < row["error_scale_low"] < 0.03 / 0.018 < row["error_scale_high"]
     for pooled in (False, True):
         (warning,) = texts(QUESTION.ask(tracks, Options(pooled=pooled)).notices, Level.WARNING)
-        assert "times those in use" in warning
+        assert "times the one in use" in warning
 
 
 def test_groups_get_their_own_motion_and_a_mixed_one_a_warning():

@@ -1,15 +1,16 @@
 """Mean squared displacements. Pairs of points are grouped by time apart, not by count."""
 
+from collections.abc import Iterator
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from ...base.arrays import Floats, bounds_of, ranges
+from ...base.arrays import Floats, Ints, bounds_of, ranges, split_by_cost
 from ...base.errors import InputError
 from ...base.wording import named
-from ...base.workers import report
-from ...tracks.frames import frame_grid
+from ...base.workers import map_chunks
+from ...tracks.frames import FrameGrid, frame_grid
 from ...tracks.trajectories import (
     Trajectories,
     exposures_of,
@@ -26,6 +27,8 @@ from .per_track import durations, estimate
 PLOTTED_LAGS = 20
 # With fewer tracks at a lag, their scatter says too little for a confidence interval.
 FEWEST_FOR_BAND = 3
+# The points that are paired at a time. They fit in the processor's cache.
+POINTS_PER_CHUNK = 1 << 14
 
 
 def msd(tracks: Trajectories, *, max_lag: int = 100) -> pd.DataFrame:
@@ -132,22 +135,28 @@ def _by_lag(tracks: Trajectories, max_lag: int) -> pd.DataFrame:
     require_trajectories(tracks)
     if not isinstance(max_lag, Integral) or max_lag < 1:
         raise InputError(f"{named('max_lag')} must be a whole number from 1 up, not {max_lag!r}.")
-    time, noise, track = tracks.time, tracks.variance.sum(axis=1), track_of_point(tracks)
     usable, grid = usable_tracks(tracks), frame_grid(tracks)
-    point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
     # Each track has a run of slots, one for each lag that it is long enough for.
     slots = bounds_of(np.minimum(grid.count(durations(tracks)), int(max_lag)))
-    sums, apart, n_points = np.zeros((4, slots[-1])), 1, len(point)
-    while len(point):
-        report(n_points - len(point), n_points)
-        frames = grid.count(time[point + apart] - time[point])
-        point, frames = point[frames <= max_lag], frames[frames <= max_lag]
-        later, slot = point + apart, slots[track[point]] + frames - 1
-        squared = ((tracks.position[later] - tracks.position[point]) ** 2).sum(axis=1)
-        values = (None, time[later] - time[point], squared, noise[later] + noise[point])
-        for total, each in zip(sums, values, strict=True):
-            total += np.bincount(slot, each, slots[-1])
-        point, apart = point[later + 1 < tracks.bounds[track[point] + 1]], apart + 1
+    sums = np.zeros((4, slots[-1]))
+
+    def add_pairs(chunk: slice) -> None:
+        which = usable[chunk]
+        first, end = slots[which[0]], slots[which[-1] + 1]
+        for track, earlier, later, frames in _pairs(tracks, which, grid, max_lag):
+            step = tracks.position[later] - tracks.position[earlier]
+            values = (
+                None,
+                tracks.time[later] - tracks.time[earlier],
+                np.einsum("ij,ij->i", step, step),
+                noise[later] + noise[earlier],
+            )
+            slot = slots[track] - first + frames - 1
+            for total, each in zip(sums[:, first:end], values, strict=True):
+                total += np.bincount(slot, each, end - first)
+
+    noise = tracks.variance.sum(axis=1)
+    map_chunks(add_pairs, split_by_cost(tracks.n_points[usable], POINTS_PER_CHUNK))
     filled = np.flatnonzero(sums[0])
     owner = np.searchsorted(slots, filled, side="right") - 1
     lag, squared, noise = sums[1:, filled] / sums[0, filled]
@@ -163,3 +172,20 @@ def _by_lag(tracks: Trajectories, max_lag: int) -> pd.DataFrame:
             "noise": noise,
         }
     )
+
+
+def _pairs(
+    tracks: Trajectories, which: Ints, grid: FrameGrid, max_lag: int
+) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
+    """Pairs of points 1, 2, 3 ... rows apart: their track, both rows and the frames between."""
+    earlier = ranges(tracks.bounds[which], tracks.bounds[which + 1] - 1)
+    track, later = (
+        np.repeat(which, tracks.bounds[which + 1] - tracks.bounds[which] - 1),
+        earlier + 1,
+    )
+    while len(track):
+        frames = grid.count(tracks.time[later] - tracks.time[earlier])
+        near = frames <= max_lag
+        yield track[near], earlier[near], later[near], frames[near]
+        goes_on = near & (later + 1 < tracks.bounds[track + 1])
+        track, earlier, later = track[goes_on], earlier[goes_on], later[goes_on] + 1

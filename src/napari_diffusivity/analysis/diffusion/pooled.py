@@ -1,7 +1,7 @@
 """One D from the summed likelihood of many tracks."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,13 +22,13 @@ from ..fitting.curves import (
 from .per_track import durations, fit_columns
 
 # The ways to name groups of tracks.
-Grouping = str | Mapping[Any, Any] | pd.Series | ArrayLike | None
+Grouping: TypeAlias = str | Mapping[Any, Any] | pd.Series | ArrayLike | None
 
 
 def estimate_pooled(
     tracks: Trajectories,
     *,
-    by: Grouping = None,
+    by: Grouping: TypeAlias = None,
     confidence: float = 0.95,
     min_points: int = 2,
     method: str = "recursive",

@@ -6,8 +6,9 @@ from ...base.arrays import Bools
 from ...base.notices import Fix, Notice, note, warning
 from ...base.units import pretty
 from ...base.wording import named
-from ...likelihood.points import Spans
+from ...likelihood.points import Points, Spans
 from ...tracks.trajectories import Trajectories, calibration_of, changed, points_of
+from ..precision.noise import TOLERATED_FACTOR
 from .fits import ANOMALOUS, CONFINED, FREE, MODELS, Fits
 from .pooled import fit_groups
 from .screening import sampled_pieces
@@ -66,7 +67,12 @@ def exposure_of_tracks(tracks: Trajectories, found: Fits, model: str, frame: flo
         return []
     pieces = [sampled_pieces(tracks)]
     pooled = fit_groups(points_of(tracks), pieces, model, None, frame)
-    return [_exposure_notice(_explained(tracks, pieces, pooled, frame))]
+    explained = _explained(tracks, pieces, pooled, frame)
+    # A pooled fit may put a missing exposure down to the precision, which single tracks cannot.
+    if not explained and (factor := pooled["error_scale"][0]) > TOLERATED_FACTOR:
+        again = fit_groups(_strobed(tracks), pieces, model, None, frame)
+        explained = again["error_scale"][0] - 1 < (factor - 1) / 2
+    return [_exposure_notice(explained)]
 
 
 def exposure_of_groups(
@@ -78,9 +84,13 @@ def exposure_of_groups(
     return [_exposure_notice(_explained(tracks, groups, found, frame))]
 
 
+def _strobed(tracks: Trajectories) -> Points:
+    return points_of(tracks)._replace(exposure=SHORT_EXPOSURE * float(np.mean(tracks.exposure)))
+
+
 def _explained(tracks: Trajectories, groups: list[Spans], found: Fits, frame: float) -> bool:
     """Whether some clearly hindered group is much closer to free with a short exposure."""
-    strobed = points_of(tracks)._replace(exposure=SHORT_EXPOSURE * float(np.mean(tracks.exposure)))
+    strobed = _strobed(tracks)
     for index in np.flatnonzero(is_hindered(found) & (2 * found["gain"] > CLEAR_GAIN)):
         again = fit_groups(
             strobed, [groups[index]], MODELS[int(found["model"][index])], None, frame

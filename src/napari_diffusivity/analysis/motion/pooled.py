@@ -215,7 +215,7 @@ def _profile_limits(group: Group, fit: ModelFit, threshold: float, progress: Pro
     information = problem.finite_differences(best.parameters).information
     covariance = covariance_of(information, problem.free, largest_error=1.0)
     found = np.repeat(best.parameters[:, None], 2, axis=1)
-    for index in np.flatnonzero(problem.free[: ERRORS + 1]):
+    for index in np.flatnonzero(problem.free[: ERRORS + 1]).tolist():
         inflation = 1.0
         if model == DIRECTED and index == SHAPE:
             inflation = _sandwich_ratio(group, fit, covariance)
