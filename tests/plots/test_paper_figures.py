@@ -8,7 +8,6 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.text import Text
 from PIL import Image
-from support import CALIBRATION, as_frame, camera
 
 import napari_diffusivity as nd
 from napari_diffusivity.io.layers.backdrop import Backdrop
@@ -16,6 +15,7 @@ from napari_diffusivity.plots import colours, distributions, one_track, picture,
 from napari_diffusivity.plots.keys import Key, keyed_histogram
 from napari_diffusivity.plots.style import paper_figure, save_figure
 from napari_diffusivity.questions import all_questions
+from support import CALIBRATION, as_frame, camera
 
 LONG_NAME = "HaloTag-CTCF, wild type, after auxin treatment, cell "
 # Each question's default figure is tested. These are the options that it needs, or that give it

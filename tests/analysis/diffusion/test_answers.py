@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support import CALIBRATION, as_frame, camera, public_file
 
 import napari_diffusivity as nd
 from napari_diffusivity.analysis.diffusion.msd import msd_tables
 from napari_diffusivity.base.notices import Level
 from napari_diffusivity.questions import all_questions
+from support import CALIBRATION, as_frame, camera, public_file
 
 
 def ask(name, tracks, **options):

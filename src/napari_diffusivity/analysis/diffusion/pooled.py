@@ -28,7 +28,7 @@ Grouping: TypeAlias = str | Mapping[Any, Any] | pd.Series | ArrayLike | None
 def estimate_pooled(
     tracks: Trajectories,
     *,
-    by: Grouping: TypeAlias = None,
+    by: Grouping = None,
     confidence: float = 0.95,
     min_points: int = 2,
     method: str = "recursive",
