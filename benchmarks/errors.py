@@ -1,6 +1,6 @@
-"""Errors from brightness, and D against the time scale: python benchmarks/errors.py
+"""The precision from brightness: python benchmarks/errors.py
 
-The movies come from ../shared/tools/film.py, so their errors owe nothing to our model.
+The movies come from tests/simulators/film.py, so their errors owe nothing to our model.
 """
 
 from functools import partial
@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 
 import napari_diffusivity as nd
-from common import CALIBRATION, camera_tracks, dimming, in_turns, located_film, print_table
-from napari_diffusivity.analysis.checks.precision import suspicious_errors
-from napari_diffusivity.analysis.checks.strides import find_trend
+from common import CALIBRATION, dimming, in_turns, located_film, print_table
 from napari_diffusivity.analysis.precision.error_models import compare
 
 
@@ -37,35 +35,23 @@ def on_film() -> None:
 
 
 def false_alarms(n_trials: int = 100) -> None:
-    def law_chosen(n_points: int, seed: int) -> bool:
+    def brightness_chosen(n_points: int, seed: int) -> bool:
         tracks = nd.load(dimming(seed, 2000, n_points, 0, fast_dimmer=2), sigma=0, **CALIBRATION)
         return compare(tracks).best.model == "brightness"
 
     def warned(n_tracks: int, seed: int) -> bool:
         tracks = nd.load(dimming(seed, n_tracks, 10, 1), sigma="true_error", **CALIBRATION)
-        return suspicious_errors(tracks) is not None
-
-    def flagged(n_tracks: int, seed: int) -> bool:
-        lengths = 2 + np.random.default_rng(seed).geometric(1 / 25, n_tracks)
-        return bool(
-            find_trend(
-                camera_tracks(n_tracks, lengths, np.resize([0.02, 0.5], n_tracks), seed=seed)
-            ).direction
-        )
+        return bool(nd.diagnose(tracks).causes)
 
     trials = {
-        "A law is chosen for constant errors, with fast tracks half as bright: 4 and 12 points": (
-            law_chosen,
+        "Brightness is chosen for a constant σ, with fast tracks half as bright: 4 and 12 points": (
+            brightness_chosen,
             (4, 12),
         ),
-        "Honest errors are warned of: 20, 100 and 1,000 tracks": (warned, (20, 100, 1000)),
-        "Free tracks are told that D depends on the stride: 20, 100 and 1,000 tracks": (
-            flagged,
-            (20, 100, 1000),
-        ),
+        "Honest precisions are warned of: 20, 100 and 1,000 tracks": (warned, (20, 100, 1000)),
     }
     print_table(
-        ["false alarm", "share of trials"],
+        ["false alarm", "fraction of trials"],
         (
             (
                 name,

@@ -10,7 +10,8 @@ from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
 from ..base.wording import named
 from .declaration import Question
-from .options import NoOptions, Option
+from .diagnose import Diagnosed, verdict
+from .options import Option
 from .report import Report
 
 if TYPE_CHECKING:
@@ -18,25 +19,39 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(NoOptions):
+class Options(Diagnosed):
     min_tracks: int = Option(
-        "Minimum", "The fewest tracks that may measure a frame.", "tracks", limits=(3, 1_000_000)
+        "Fewest tracks",
+        "The drift is measured only in frames with this many tracks.",
+        "tracks",
+        limits=(3, 1_000_000),
+        advanced=True,
     ).field(5)
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
-    from ..analysis.checks.drift import fit_drift
+    from ..analysis.checks.drift import MIN_TRACKS, fit_drift
     from ..analysis.diffusion.pooled import estimate_pooled
     from ..plots import trust
+    from ..tracks.trajectories import calibration_of
 
     drift = fit_drift(tracks, min_tracks=options.min_tracks)
-    before, after = (float(estimate_pooled(each)["D"].iloc[0]) for each in (tracks, drift.tracks))
-    context = [f"Pooled D goes from {before:.3g} to {after:.3g} {pretty(tracks.unit)}."]
-    if options != Options():
-        context.append(f"{named('remove_drift')} always needs {Options.min_tracks} tracks a frame.")
+    before, after = (
+        estimate_pooled(each)["D"].item() for each in (tracks, drift.removed_from(tracks))
+    )
+    judgement, notices = verdict(tracks, options, "drift")
+    context = [
+        judgement,
+        f"Removing it would take the pooled D from {before:.3g} to {after:.3g} "
+        f"{pretty(tracks.unit)}.",
+        drift.details,
+    ]
+    if options.min_tracks != MIN_TRACKS:
+        context.append(f"{named('remove_drift')} always needs {MIN_TRACKS} tracks a frame.")
+    unit = pretty(calibration_of(tracks).length_unit)
     return Report(
         drift.table,
-        drift.tracks.notes[-1],
+        f"The tracks move together by up to {drift.largest:.3g} {unit}.",
         context,
         [
             Quantity("D_before", "Pooled D with the drift", Kind.D, before, tracks.unit),
@@ -44,19 +59,23 @@ def answer(tracks: Trajectories, options: Options) -> Report:
                 "D_after", "Pooled D without the drift", Kind.D, after, tracks.unit, main=True
             ),
         ],
-        draw=partial(trust.drift, table=drift.table, tracks=tracks),
-        remedy={"remove_drift": True} if options == Options() else None,
+        notices,
+        partial(trust.drift, table=drift.table, tracks=tracks),
+        method=(
+            "Drift was estimated as the motion common to all tracks by generalized least "
+            f"squares, in frames with at least {options.min_tracks} tracks."
+        ),
     )
 
 
 QUESTION = Question(
     "drift",
-    "Remove drift",
+    "Check the drift",
     "Measure the motion that all tracks share, frame by frame.",
     Options,
     answer,
     action="Measure the drift",
-    remedy="Estimate without the drift",
     without=("remove_drift",),
-    rank=24,
+    checked=False,
+    rank=103,
 )

@@ -9,18 +9,19 @@ from ..base.quantities import Kind, Quantity
 from ..base.units import pretty
 from ..base.wording import counted
 from .declaration import Question
-from .options import NoOptions
+from .diagnose import Diagnosed, verdict
 from .report import Features, Legend, Report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
 
 
-def answer(tracks: Trajectories, options: NoOptions) -> Report:
+def answer(tracks: Trajectories, options: Diagnosed) -> Report:
     import numpy as np
     import pandas as pd
 
-    from ..analysis.checks.links import DOUBTFUL, cut_after, wrong_link_chances
+    from ..analysis.checks.cutting import cut_after
+    from ..analysis.checks.links import DOUBTFUL, wrong_link_chances
     from ..analysis.diffusion.per_track import constant_text, estimate
     from ..plots import steps
     from ..tracks.trajectories import calibration_of, labelled, track_of_point
@@ -41,16 +42,18 @@ def answer(tracks: Trajectories, options: NoOptions) -> Report:
         }
     )
     fraction = float(chance[links].mean())
-    summary = [f"None of the {counted(len(links), 'link')} is more likely wrong than right."]
+    judgement, notices = verdict(tracks, options, "links")
+    headline, context = f"None of the {counted(len(links), 'link')} is likely to be wrong.", []
     if len(at):
-        fits = [estimate(each).dropna(subset="D") for each in (tracks, cut_after(tracks, cut))]
-        before, after = (each["D"].median() for each in fits)
-        summary = [
-            f"More likely wrong than right: {len(at):,} of {counted(len(links), 'link')}, in "
-            f"{counted(table['track_id'].nunique(), 'track')}. With those that cannot be singled "
-            f"out, about {100 * fraction:.2g} % are wrong.",
+        before, after = (estimate(each)["D"].median() for each in (tracks, cut_after(tracks, cut)))
+        headline = (
+            f"{len(at):,} of {counted(len(links), 'link')} look wrong, in "
+            f"{counted(table['track_id'].nunique(), 'track')}."
+        )
+        context = [
             f"Cutting them takes the median D from {before:.3g} to {after:.3g} "
             f"{pretty(tracks.unit)}.",
+            f"With those that cannot be singled out, about {100 * fraction:.2g} % are wrong.",
         ]
     draw = partial(
         steps.against_range,
@@ -61,13 +64,14 @@ def answer(tracks: Trajectories, options: NoOptions) -> Report:
     )
     return Report(
         labelled(table, tracks),
-        summary[0],
-        summary[1:],
+        headline,
+        [judgement, *context],
         [
             Quantity("wrong_link_share", "Wrong links", Kind.FRACTION, fraction, main=True),
             Quantity("doubtful_link_share", "Links to cut", Kind.FRACTION, len(at) / len(links)),
         ],
-        draw=draw,
+        notices,
+        draw,
         on_layer=Features(
             {},
             "doubtful_link",
@@ -76,11 +80,15 @@ def answer(tracks: Trajectories, options: NoOptions) -> Report:
                 "wrong_link_probability": chance,
             },
             legends={
-                "doubtful_link": Legend("link", categories=("sound", "doubtful")),
-                "wrong_link_probability": Legend("chance that the link is wrong"),
+                "doubtful_link": Legend("link", categories=("likely right", "likely wrong")),
+                "wrong_link_probability": Legend("probability that the link is wrong"),
             },
         ),
-        remedy={"cut_wrong_links": True} if len(at) else None,
+        method=(
+            "The probability that each link joins two different molecules was computed from a "
+            "hidden Markov model of diffusive states and wrong links. Links with a probability "
+            "over 0.5, and hops to and fro between two places, were counted as wrong."
+        ),
     )
 
 
@@ -88,10 +96,10 @@ QUESTION = Question(
     "links",
     "Check the links",
     "Find the links that join two different molecules, which make slow D too high.",
-    NoOptions,
+    Diagnosed,
     answer,
     action="Find wrong links",
-    remedy="Estimate without them",
     without=("cut_wrong_links",),
-    rank=23,
+    checked=False,
+    rank=102,
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis.diffusion.pooled import estimate_pooled
 from ..analysis.precision.brightness import brightness_features
-from ..base.arrays import Floats
+from ..analysis.precision.refit import with_model
 from ..base.errors import ColumnError, InputError
 from ..base.notices import note
 from ..base.units import PIXEL, pretty, quantity
@@ -39,7 +39,9 @@ def with_chosen_errors(
         )
     tracks, has_errors = build(choice not in ("constant", "brightness"))
     if not has_errors and choice in ("reported", "scaled"):
-        raise ColumnError(f"{_no_column(source)}, so none can be {choice}. {how_to_supply()}")
+        raise ColumnError(
+            f"{_no_column(source)}, so there are no {choice} precisions. {how_to_supply()}"
+        )
     if has_errors and choice in (None, "reported"):
         return _scaled(tracks, settings.error_scale)
     fingerprint = _fingerprint(tracks, settings)
@@ -49,14 +51,11 @@ def with_chosen_errors(
         return _scaled(changed(tracks, *map(note, notes)), settings.error_scale)
     if fit.model != "scaled" and has_errors:
         tracks, _ = build(False)
-    description = _describe(fit, tracks)
+    description = ""
     if fit.model == "constant" and not recorded:
         fit, description = _one_sigma(tracks, source, chosen=choice == "constant" or has_errors)
-    tracks = changed(
-        tracks,
-        *map(note, [*notes, description]),
-        calibration=replace(calibration_of(tracks), error_model=replace(fit, mark=fingerprint)),
-        variance=_variance(fit, tracks),
+    tracks = with_model(
+        changed(tracks, *map(note, notes)), replace(fit, mark=fingerprint), description
     )
     return _scaled(tracks, settings.error_scale)
 
@@ -65,7 +64,7 @@ def _choose(
     tracks: Trajectories, choice: str | None, brightness: str | None
 ) -> tuple[ErrorModel | None, list[str]]:
     """The model, or None for the reported precisions, and notes. `_one_sigma` sizes a constant."""
-    # These are slow to import, and most tracks have errors.
+    # These are slow to import, and most tracks have precisions.
     from ..analysis.precision.error_models import compare
     from ..analysis.precision.noise import fit_noise
 
@@ -73,7 +72,7 @@ def _choose(
     if choice == "constant" or len(usable_tracks(tracks, min_points=3)) == 0:
         if has_errors:
             return None, [
-                "The tracks are too short to judge the reported errors, which stay in use."
+                "The tracks are too short to check the reported precisions, which stay in use."
             ]
         return constant, []
     notes: list[str] = []
@@ -87,26 +86,26 @@ def _choose(
         best = comparison.best_of(str(choice)) or comparison.best
         notes = comparison.notes
         if best.fit is None:
-            return None, [*notes, "No fitted model clearly beats the reported errors."]
+            return None, [*notes, "No fitted model clearly beats the reported precisions."]
         if best.model != "scaled":
             return best.fit, notes
     if not (fit := fit_noise(tracks)).determined:
-        return None, [*notes, f"{fit.notes[0]} The reported errors stay in use."]
+        return None, [*notes, f"{fit.notes[0]} The reported precisions stay in use."]
     return ErrorModel("scaled", float(f"{fit.scale:.3g}")), notes
 
 
 def _one_sigma(tracks: Trajectories, source: Source, *, chosen: bool) -> tuple[ErrorModel, str]:
     from ..analysis.precision.noise import fit_noise
 
-    why = "One constant error is in use" if chosen else _no_column(source)
+    why = "A constant precision was chosen" if chosen else _no_column(source)
     refusal = ColumnError(
-        f"{why}, and the tracks are too few or short to fit one. {how_to_supply()}"
+        f"{why}, and the tracks are too few or short to fit the precision. {how_to_supply()}"
     )
     if len(usable_tracks(tracks, min_points=3)) == 0:
         raise refusal
     fit = fit_noise(tracks)
     if not fit.determined:
-        # An error that is unknown but far below the steps does not matter to D.
+        # A precision that is unknown but far below the steps does not matter to D.
         if np.isinf(fit.sigma_high):
             raise refusal
         most, least = (
@@ -118,8 +117,9 @@ def _one_sigma(tracks: Trajectories, source: Source, *, chosen: bool) -> tuple[E
         if least < most / 2:
             raise refusal
     text = (
-        f"{why}, so one sigma was fitted to all tracks: {fit.sigma:.3g} {pretty(fit.unit)} "
-        f"({fit.sigma_low:.3g} to {fit.sigma_high:.3g}). Give {named('sigma')} if you know it."
+        f"{why}, so one σ was fitted to all tracks: {fit.sigma:.3g} {pretty(fit.unit)} "
+        f"(95 % CI {fit.sigma_low:.3g} to {fit.sigma_high:.3g}). Give "
+        f"{named('sigma')} if you know it."
     )
     # Rounded, so that the last digits of a machine's linear algebra cannot change a table.
     return ErrorModel("constant", float(f"{fit.sigma:.3g}")), text
@@ -128,35 +128,14 @@ def _one_sigma(tracks: Trajectories, source: Source, *, chosen: bool) -> tuple[E
 def _no_column(source: Source) -> str:
     widths = [name for name in source.features if split_name(name)[0].startswith("sigma")]
     aside = f" ({listed(widths)} is usually the spot's width, so it is used only if named)"
-    return f"No error column was found{aside if widths else ''}"
-
-
-def _describe(fit: ErrorModel, tracks: Trajectories) -> str:
-    size = f"{fit.size:g} {pretty(calibration_of(tracks).length_unit)}"
-    if fit.model == "brightness":
-        return (
-            f"The error was fitted as a law of {fit.feature!r}: {size} at its median, with a "
-            f"variance that goes as its power of -{fit.exponent:g}."
-        )
-    if fit.model == "scaled":
-        return f"A factor of {fit.size:g} was fitted, and multiplies the reported errors."
-    return f"One sigma was fitted to all tracks: {size}."
-
-
-def _variance(fit: ErrorModel, tracks: Trajectories) -> Floats:
-    if fit.model == "scaled":
-        return tracks.variance * fit.size**2
-    values = np.ones(len(tracks.time))
-    if fit.feature is not None:
-        values = brightness_features(tracks, fit.feature)[0][fit.feature]
-    return np.repeat(fit.variance(values)[:, None], tracks.position.shape[1], axis=1)
+    return f"No column gives the localization precision{aside if widths else ''}"
 
 
 def _scaled(tracks: Trajectories, error_scale: float | None) -> Trajectories:
     if error_scale is None or (factor := quantity(error_scale, PIXEL, "error_scale")[0]) == 1:
         return tracks
     calibration = replace(calibration_of(tracks), error_scale=factor)
-    notice = note(f"The errors are multiplied by {factor:g}.")
+    notice = note(f"The precisions are multiplied by {factor:g}.")
     return changed(tracks, notice, calibration=calibration, variance=tracks.variance * factor**2)
 
 
@@ -186,4 +165,4 @@ def _recorded(settings: Settings, fingerprint: str) -> ErrorModel | None:
             return fit
     except TypeError:
         pass
-    raise InputError(f"In the settings, the fitted errors cannot be {settings.fitted_errors!r}.")
+    raise InputError(f"In the settings, the fitted precision cannot be {settings.fitted_errors!r}.")

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from ..analysis.checks.first_steps import long_first_steps
 from ..base.errors import InputError
 from ..base.notices import note
 from ..base.wording import named
@@ -20,7 +21,7 @@ from ..io.layers.reading import source_of_record
 from ..io.layers.record import LayerRecord, NapariLayer, layer_kind, record_of_layer
 from ..io.table import table_of_dataframe
 from ..tracks.placement import Placement
-from ..tracks.trajectories import Trajectories
+from ..tracks.trajectories import Trajectories, changed
 from .errors import with_chosen_errors
 from .settings import Settings
 
@@ -158,7 +159,8 @@ def tracks_of(
         points = open_source(holder) if use_errors and holder is not None else None
         return calibrate(source, points, use_errors=use_errors, **options)
 
-    return with_chosen_errors(build, source, settings)
+    tracks = with_chosen_errors(build, source, settings)
+    return changed(tracks, *long_first_steps(tracks, settings.skip_first))
 
 
 def with_remembered(source: Source, settings: Settings, *, errors_given: bool = False) -> Settings:

@@ -17,6 +17,7 @@ from ..questions.declaration import Question
 from ..questions.estimate import QUESTION as ESTIMATE
 from ..questions.report import Report
 from ..tracks.trajectories import Trajectories, changed, select
+from .corrections import corrected
 from .loading import inputs_of, open_source, tracks_of, with_remembered
 from .settings import Filter, Settings
 
@@ -75,16 +76,7 @@ class Result(Prepared):
 
 def prepare(source: Source, settings: Settings, errors_from: Source | None = None) -> Prepared:
     """``errors_from`` stands in for the setting of that name where the errors are on a layer."""
-    tracks = tracks_of(source, settings, errors_from)
-    # Wrong links go first, since their long steps would pass for drift.
-    if settings.cut_wrong_links:
-        from ..analysis.checks.links import cut_wrong_links
-
-        tracks = cut_wrong_links(tracks)
-    if settings.remove_drift:
-        from ..analysis.checks.drift import remove_drift
-
-        tracks = remove_drift(tracks)
+    tracks = corrected(tracks_of(source, settings, errors_from), settings)
     return Prepared(tracks, settings, source.path, inputs=inputs_of(source, settings))
 
 

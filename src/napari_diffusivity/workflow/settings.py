@@ -116,6 +116,8 @@ class Settings:
     ).field(False)
     # The errors that an export's tracks were fitted with. Other tracks are fitted afresh.
     fitted_errors: dict[str, Any] | None = field(default=None, compare=False)
+    # The fixes of a diagnosis, apart from those that are options of their own.
+    corrections: dict[str, Any] | None = None
     filter: Filter = field(default_factory=Filter)
 
     def to_dict(self) -> dict[str, Any]:
@@ -128,9 +130,11 @@ class Settings:
             raise InputError(f"The settings must be names with values, not {saved!r}.")
         rest = dict(saved)
         chosen, fitted = rest.pop("filter", None), rest.pop("fitted_errors", None)
+        corrections = rest.pop("corrections", None)
         return cls(
             **checked(declared(cls), rest),
             fitted_errors=fitted if isinstance(fitted, dict) else None,
+            corrections=corrections,
             filter=_checked_filter(chosen or {}),
         )
 

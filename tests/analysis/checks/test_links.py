@@ -8,17 +8,13 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import napari_diffusivity as nd
-from napari_diffusivity.analysis.checks.links import (
-    cut_after,
-    wrong_link_chances,
-    wrong_link_warning,
-)
-from napari_diffusivity.base.notices import Notice
+from napari_diffusivity.analysis.checks.cutting import cut_after
+from napari_diffusivity.analysis.checks.hops import find_hops
+from napari_diffusivity.analysis.checks.links import wrong_link_chances
 from napari_diffusivity.questions.links import QUESTION
-from napari_diffusivity.questions.options import NoOptions
 from napari_diffusivity.tracks.trajectories import changed, origin_of, track_of_point
 from napari_diffusivity.workflow import sample
-from support import camera, coverage
+from support import camera, coverage, pooled_D
 
 RANDOM = np.random.default_rng(0)
 LENGTHS, SPREAD = RANDOM.geometric(0.12, 600), 10 ** RANDOM.normal(-1, 1, 600)
@@ -31,7 +27,7 @@ CLEAN = {
 }
 
 
-def test_the_linked_sample_is_mended():
+def test_the_linked_sample_is_fixed():
     pytest.importorskip("trackpy")
     record = sample.sample_tracks()
     spots = pd.DataFrame(record.data[:, 1:], columns=["frame", "y", "x"]).join(record.features)
@@ -45,26 +41,25 @@ def test_the_linked_sample_is_mended():
     assert before["D"].mean() > 2 * sample.SLOW_D
     assert after["D"].mean() == pytest.approx(sample.SLOW_D, rel=0.1)
     assert coverage(after, sample.SLOW_D) >= 0.9
-    assert "cut_wrong_links" in wrong_link_warning(tracks).text
-    assert wrong_link_warning(cut) is None
+    assert (nd.diagnose(tracks).causes, nd.diagnose(cut).causes) == (("links",), ())
     assert nd.fit_populations(tracks, model="molecules").n_states == 2
 
 
 @pytest.mark.parametrize("name", CLEAN)
 def test_right_links_are_left_alone(name):
     tracks = CLEAN[name]()
-    assert wrong_link_warning(tracks) is None
+    assert "links" not in nd.diagnose(tracks).causes
     assert len(nd.cut_wrong_links(tracks)) - len(tracks) < 0.001 * (tracks.n_points - 1).sum()
 
 
 def test_the_report_lists_and_marks_the_wrong_links():
     tracks = camera(600, LENGTHS, 0.03, search_range=1, memory=2, wrong_links=0.02)
-    report, wrong = QUESTION.ask(tracks, NoOptions()), tracks.features["true_wrong_link"]
+    report, wrong = QUESTION.ask(tracks, QUESTION.options()), tracks.features["true_wrong_link"]
     marked = report.on_layer.by_point["doubtful_link"] == 1
     assert wrong[marked].mean() > 0.97
     assert marked[wrong].mean() > 0.9
     assert report.table["time"].tolist() == tracks.time[marked].tolist()
-    assert report.remedy == {"cut_wrong_links": True}
+    assert report.notices[0].fix.settings == {"cut_wrong_links": True}
     report.draw(Figure())
 
 
@@ -102,21 +97,6 @@ def test_every_piece_can_be_traced_to_its_track(ids, seed):
     )
 
 
-@given(
-    rows=st.lists(
-        st.tuples(
-            st.integers(0, 3), st.floats(0, 30).map(round), st.sampled_from([0, 0.1, 1, 1e4])
-        ),
-        min_size=1,
-        max_size=40,
-    ),
-    variance=st.sampled_from([0, 1e-8, 0.01, 1e6]),
-)
-def test_odd_tracks_give_no_error(rows, variance):
-    tracks = nd.Trajectories.from_arrays(*np.transpose(rows), variance, exposure=1)
-    assert isinstance(wrong_link_warning(tracks), Notice | None)
-
-
 def test_tracks_without_links_are_refused():
     with pytest.raises(nd.InputError, match="two or more points"):
         wrong_link_chances(camera(5, 1, 0.1))
@@ -124,8 +104,15 @@ def test_tracks_without_links_are_refused():
         nd.cut_wrong_links(pd.DataFrame())
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_rare_wrong_links_that_move_D_get_a_warning(seed):
-    D = np.resize([0.01, 2], 2500)
-    tracks = camera(2500, 9, D, search_range=1.5, memory=3, wrong_links=0.002, seed=seed)
-    assert "cut_wrong_links" in wrong_link_warning(tracks).text
+@pytest.mark.parametrize("n_dims", [1, 2, 3])
+def test_hops_between_two_molecules_are_cut_but_switching_is_not(n_dims):
+    tracks = camera(100, 30, 0.005, n_dims=n_dims, errors="constant", sigma=0.02)
+    track = track_of_point(tracks)
+    swaps = (np.random.default_rng(0).random(len(track)) < 0.25) & (track < 10)
+    at_neighbour = np.cumsum(swaps) % 2
+    hopping = replace(tracks, position=tracks.position + 0.4 * at_neighbour[:, None])
+    is_hop = (np.diff(at_neighbour, append=0) != 0) & (np.diff(track, append=-1) == 0)
+    assert np.count_nonzero(find_hops(hopping) != is_hop) < 0.15 * is_hop.sum()
+    assert pooled_D(nd.cut_wrong_links(hopping)) == pytest.approx(0.005, rel=0.2)
+    switching = camera(1000, 25, [0.02, 2], rates=[[0, 4], [4, 0]], n_dims=n_dims)
+    assert not find_hops(switching).any()

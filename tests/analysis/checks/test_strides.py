@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import napari_diffusivity as nd
-from napari_diffusivity.analysis.checks.strides import find_trend, verdict
+from napari_diffusivity.analysis.checks.time_scale import find_trend
+from napari_diffusivity.questions.strides import QUESTION
 from support import CALIBRATION, FIT, as_frame, camera, clean, public_file
 
 
@@ -30,7 +32,22 @@ def test_a_row_is_the_pooled_D_at_its_stride():
 def test_free_tracks_are_seldom_flagged_though_the_fast_ones_are_short():
     D, lengths = np.resize([0.01, 0.3, 3], 150), np.resize([80, 25, 6], 150)
     flagged = [find_trend(camera(150, lengths, D, seed=seed)).direction for seed in range(100)]
-    assert np.count_nonzero(flagged) <= 7
+    assert not any(flagged)
+
+
+def test_the_ratio_follows_subdiffusion():
+    found = nd.estimate_by_stride(camera(300, 40, 0.5, alpha=0.7, exposure=0, blinking=0)).dropna(
+        subset="relative_D"
+    )
+    np.testing.assert_allclose(found["relative_D"], found["stride"] ** -0.3, atol=0.04)
+
+
+def test_the_verdict_and_the_plot_of_the_gems_agree():
+    tracks = nd.load(public_file("trackpy_gems.txt"), pixel_size=0.134, frame_interval=0.01)
+    report, figure = QUESTION.ask(tracks, QUESTION.options()), Figure()
+    report.draw(figure)
+    plotted = figure.axes[0].lines[-1].get_ydata()[-1]
+    assert report.headline == f"D falls by {100 * (1 - plotted):.0f} % from 1 to 8 frames."
 
 
 def test_smoothing_rises_and_confinement_falls():
@@ -40,18 +57,13 @@ def test_smoothing_rises_and_confinement_falls():
     found = nd.estimate_by_stride(tracks)
     assert found["D"][0] < 0.14
     assert found["D"][found["advised"]].item() == pytest.approx(0.2, rel=0.15)
-    assert "rises" in verdict(find_trend(tracks)).text
+    assert find_trend(tracks).direction == 1
     held = nd.load(
-        table.assign(y=5 * np.sin(table["y"] / 5), x=5 * np.sin(table["x"] / 5)), **CALIBRATION
+        table.assign(y=2 * np.sin(table["y"] / 2), x=2 * np.sin(table["x"] / 2)), **CALIBRATION
     )
-    assert (
-        "falls" in verdict(find_trend(held)).text,
-        nd.estimate_by_stride(held)["advised"].any(),
-    ) == (
-        True,
-        False,
-    )
-    assert "too few or short" in verdict(find_trend(camera(500, 3, 0.2))).text
+    assert find_trend(held).direction == -1
+    assert not nd.estimate_by_stride(held)["advised"].any()
+    assert not find_trend(camera(500, 3, 0.2)).is_tested
 
 
 def test_the_beads():
@@ -61,7 +73,7 @@ def test_the_beads():
         )
     )
     found = nd.estimate_by_stride(beads)
-    assert "rises" in verdict(find_trend(beads)).text
+    assert find_trend(beads).direction == 1
     assert 0.38 <= found["D"][found["advised"]].item() <= 0.42
 
 

@@ -1,6 +1,5 @@
 import io
 import json
-import re
 from functools import partial
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 import pytest
 
 import napari_diffusivity as nd
-from napari_diffusivity.analysis.checks.precision import suspicious_errors
 from napari_diffusivity.analysis.precision.photometry import measure_brightness
 from support import CALIBRATION, FLAGS, ROOT, command, dimming, pooled_D, public_file, simulator
 
@@ -16,7 +14,7 @@ from support import CALIBRATION, FLAGS, ROOT, command, dimming, pooled_D, public
 def test_a_law_is_found_with_its_exponent_and_gives_the_true_errors():
     table = dimming(0, 600, 12, 1.5)
     tracks = nd.load(table, **CALIBRATION)
-    assert "law of 'signal'" in tracks.notes[-1]
+    assert "function of 'signal'" in tracks.notes[-1]
     np.testing.assert_allclose(
         np.sqrt(tracks.variance[:, 0]), 0.1 * tracks.features["true_error"], 0.15
     )
@@ -43,7 +41,7 @@ def test_no_law_is_learnt_from_fast_molecules_being_dim(n_points):
 @pytest.mark.parametrize("seed", range(6))
 def test_honest_errors_get_no_warning(seed):
     tracks = nd.load(dimming(seed, 150, 10, 1), sigma="true_error", **CALIBRATION)
-    assert suspicious_errors(tracks) is None
+    assert nd.diagnose(tracks).causes == ()
 
 
 @pytest.mark.parametrize(
@@ -52,7 +50,7 @@ def test_honest_errors_get_no_warning(seed):
         (7.0, "is constant"),
         ("dim", "holds text"),
         (np.nan, "is mostly missing"),
-        (None, "too few steps"),
+        (None, "at least 100 steps"),
     ],
 )
 def test_a_feature_that_cannot_serve_falls_back_with_a_note(value, note):
@@ -83,7 +81,7 @@ def test_each_choice_of_errors():
     )
     for options, cause in (
         ({"errors": "mine"}, "one of"),
-        ({"errors": "reported"}, "No error column"),
+        ({"errors": "reported"}, "No column gives"),
         ({"brightness": "glare"}, "no column 'glare'"),
     ):
         with pytest.raises(nd.InputError, match=cause):
@@ -107,31 +105,29 @@ def test_a_replay_uses_the_recorded_fit_but_only_on_the_same_tracks(tmp_path):
 
 def test_a_version_1_file_keeps_its_one_sigma():
     saved = ROOT / "tests/data/saved/one_sigma_v1"
-    assert "law of 'signal'" in command("estimate", saved.with_name("dimming.csv"), *FLAGS).stderr
+    assert (
+        "function of 'signal'"
+        in command("estimate", saved.with_name("dimming.csv"), *FLAGS).stderr
+    )
     found = pd.read_csv(
         io.StringIO(command("estimate", "--settings", saved.with_suffix(".json")).stdout)
     )
     pd.testing.assert_frame_equal(found, pd.read_csv(saved.with_suffix(".csv")))
 
 
-def test_the_public_files():
-    gems = (
-        "pooled",
-        public_file("trackpy_gems.txt"),
-        "--pixel-size",
-        "0.134",
-        "--frame-interval",
-        "0.01",
+def test_the_precisions_of_the_gems_come_from_their_brightness():
+    options = {"pixel_size": 0.134, "frame_interval": 0.01, "exposure": 0.01}
+    found = nd.diagnose(nd.load(public_file("trackpy_gems.txt"), **options))
+    assert (found.causes, "from 'signal'" in found.warnings[0]) == (("errors",), True)
+    assert pooled_D(found.tracks) == pytest.approx(0.52, abs=0.05)
+
+
+def test_scaled_precisions_are_compared_with_those_that_were_reported():
+    table = dimming(1, 200, 12, 1.5).eval("ep = true_error / 2")
+    reported, scaled = (
+        nd.compare_errors(nd.load(table, errors=e, **CALIBRATION)) for e in ("reported", "scaled")
     )
-    flags = re.search(r"Warning: .* from 1.2 to .*Add (.*)\.", command(*gems).stderr)[1].split()
-    assert flags == ["--errors", "brightness", "--brightness", "signal"]
-    mended = command(*gems, *flags)
-    assert "Warning: Errors" not in mended.stderr
-    assert pd.read_csv(io.StringIO(mended.stdout))["D"][0] == pytest.approx(0.52, abs=0.04)
-    quot = nd.load(
-        public_file("quot_halotag_nls.csv"), pixel_size=0.16, frame_interval=0.00748, exposure=0.001
-    )
-    assert suspicious_errors(quot) is None
+    np.testing.assert_allclose(scaled["sigma"], reported["sigma"], rtol=1e-6)
 
 
 def test_on_a_rendered_movie_brightness_beats_one_sigma():

@@ -41,10 +41,25 @@ PRIOR_STEPS = 6
 
 @dataclass(frozen=True)
 class Drift:
-    """The corrected tracks, and a row a frame with the drift and the tracks that measured it."""
+    """
+    Attributes
+    ----------
+    position : of each point, without the drift.
+    table : a row for each frame, with the drift and the number of tracks that measured it.
+    largest : the furthest that the drift went.
+    details : how well it was measured, as sentences.
+    """
 
-    tracks: Trajectories
+    position: Floats
     table: pd.DataFrame
+    largest: float
+    details: str
+
+    def removed_from(self, tracks: Trajectories) -> Trajectories:
+        unit = pretty(calibration_of(tracks).length_unit)
+        text = f"Removed a drift of up to {self.largest:.3g} {unit}. {self.details}"
+        method = "Drift was estimated as the motion common to all tracks, and subtracted."
+        return changed(tracks, note(text, method=method), position=self.position)
 
 
 def remove_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Trajectories:
@@ -70,6 +85,7 @@ def remove_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Traje
 
     See Also
     --------
+    diagnose : Tell whether the drift matters.
     fit_motion : Measure each track's own directed motion.
 
     Notes
@@ -91,7 +107,7 @@ def remove_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Traje
     >>> round(nd.estimate_pooled(nd.remove_drift(drifting))["D"].item(), 2)
     0.05
     """
-    return fit_drift(tracks, min_tracks=min_tracks).tracks
+    return fit_drift(tracks, min_tracks=min_tracks).removed_from(tracks)
 
 
 @dataclass(frozen=True)
@@ -118,55 +134,89 @@ class _Steps:
 
 def fit_drift(tracks: Trajectories, *, min_tracks: int = MIN_TRACKS) -> Drift:
     """Each group is a movie of its own, with a drift of its own."""
-    require_usable(tracks, "Removing drift")
-    group = origin_of(tracks).labels.get("group")
-    if group is None:
-        return _fit_one_movie(tracks, min_tracks)
-    position, tables, notes = tracks.position.copy(), [], []
-    for label, which in pd.Series(group).groupby(group).indices.items():
-        try:
-            found = _fit_one_movie(select(tracks, which), min_tracks)
-        except InputError as error:
-            raise InputError(f"In the group {str(label)!r}: {error}") from error
-        position[ranges(tracks.bounds[which], tracks.bounds[which + 1])] = found.tracks.position
-        tables.append(found.table.assign(group=label))
-        notes.append(f"{label}: {found.tracks.notes[-1]}")
-    return Drift(
-        changed(tracks, note(" ".join(notes)), position=position),
-        pd.concat(tables, ignore_index=True),
-    )
-
-
-def _fit_one_movie(tracks: Trajectories, min_tracks: int) -> Drift:
-    usable = require_usable(tracks, "Removing drift")
+    require_usable(tracks, "Measuring the drift")
     if not isinstance(min_tracks, Integral) or min_tracks < 3:
         raise InputError(
             f"{named('min_tracks')} must be a whole number from 3 up, not {min_tracks!r}."
         )
-    frame, times = pd.factorize(tracks.time, sort=True)
-    point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
-    steps = _Steps(point, frame[point], frame[point + 1], times)
-    overlap = steps.sum_by_interval()
-    last_frames = frame[tracks.bounds[usable + 1] - 1]
-    seen = np.bincount(np.r_[steps.before, last_frames], minlength=len(times))
-    at_frame, measured = _drift_basis(times, seen >= min_tracks, overlap >= min_tracks)
-    uncorrected = np.count_nonzero(steps.sum_by_step(np.where(measured, 0.0, 1.0))) / len(point)
-    if uncorrected > MAX_UNCORRECTED:
-        raise InputError(
-            f"Too few tracks overlap in time to tell drift from their own motion: "
-            f"{uncorrected:.0%} of steps lie where fewer than {min_tracks} tracks are seen "
-            "together. Correct the drift with fiducial markers or image registration."
-        )
+    group = origin_of(tracks).labels.get("group")
+    if group is None:
+        return _fit_one_movie(tracks, min_tracks)
+    position, by_group = tracks.position.copy(), {}
+    for label, which in pd.Series(group).groupby(group).indices.items():
+        try:
+            found = by_group[label] = _fit_one_movie(select(tracks, which), min_tracks)
+        except InputError as error:
+            raise InputError(f"In the group {str(label)!r}: {error}") from error
+        position[ranges(tracks.bounds[which], tracks.bounds[which + 1])] = found.position
+    tables = [each.table.assign(group=label) for label, each in by_group.items()]
+    label, worst = max(by_group.items(), key=lambda item: item[1].largest)
+    details = f"Each group has its own, and that of {str(label)!r} is the largest. {worst.details}"
+    return Drift(position, pd.concat(tables, ignore_index=True), worst.largest, details)
+
+
+def require_overlap(tracks: Trajectories) -> None:
+    """Raise the error that `remove_drift` would, without the cost of its fit."""
+    group = origin_of(tracks).labels.get("group")
+    if group is None:
+        _Overlap.of(tracks, MIN_TRACKS)
+        return
+    for which in pd.Series(group).groupby(group).indices.values():
+        _Overlap.of(select(tracks, which), MIN_TRACKS)
+
+
+@dataclass(frozen=True)
+class _Overlap:
+    """Where the tracks of one movie overlap enough to measure its drift.
+
+    Attributes
+    ----------
+    frame : of each point, as an index into ``steps.times``.
+    seen : the number of tracks in each frame.
+    at_frame, measured : see `_drift_basis`.
+    uncorrected : the fraction of the steps that keep their drift.
+    """
+
+    steps: _Steps
+    frame: Ints
+    seen: Ints
+    at_frame: sparse.csr_array
+    measured: Bools
+    uncorrected: float
+
+    @classmethod
+    def of(cls, tracks: Trajectories, min_tracks: int) -> "_Overlap":
+        usable = require_usable(tracks, "Measuring the drift")
+        frame, times = pd.factorize(tracks.time, sort=True)
+        point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
+        steps = _Steps(point, frame[point], frame[point + 1], times)
+        last_frames = frame[tracks.bounds[usable + 1] - 1]
+        seen = np.bincount(np.r_[steps.before, last_frames], minlength=len(times))
+        spanned = steps.sum_by_interval() >= min_tracks
+        at_frame, measured = _drift_basis(times, seen >= min_tracks, spanned)
+        uncorrected = np.count_nonzero(steps.sum_by_step(np.where(measured, 0.0, 1.0))) / len(point)
+        if uncorrected > MAX_UNCORRECTED:
+            raise InputError(
+                f"Too few tracks overlap in time to tell drift from their own motion: "
+                f"{100 * uncorrected:.0f} % of steps lie where fewer than {min_tracks} tracks are "
+                "seen together. Correct the drift with fiducial markers or image registration."
+            )
+        return cls(steps, frame, seen, at_frame, measured, uncorrected)
+
+
+def _fit_one_movie(tracks: Trajectories, min_tracks: int) -> Drift:
+    overlap = _Overlap.of(tracks, min_tracks)
+    steps, measured = overlap.steps, overlap.measured
 
     # The weights need each track's D, which the drift inflates until it is roughly removed.
     position, axes = tracks.position, range(len(calibration_of(tracks).axes))
     for exact in (False, True):
-        D = _weighting_D(replace(tracks, position=position))[track_of_point(tracks)[point]]
-        solved = map_chunks(partial(_solve, tracks, steps, D, at_frame, exact), axes)
+        D = _weighting_D(replace(tracks, position=position))[track_of_point(tracks)[steps.point]]
+        solved = map_chunks(partial(_solve, tracks, steps, D, overlap.at_frame, exact), axes)
         drift = np.column_stack([path for path, _ in solved])
-        position = tracks.position - drift.take(frame, axis=0)
+        position = tracks.position - drift.take(overlap.frame, axis=0)
     weight = np.mean([weight for _, weight in solved], axis=0)
-    lengths = np.diff(times)
+    lengths = np.diff(steps.times)
     total_weight = steps.sum_by_interval(weight * steps.sum_by_step(lengths))
     drift_variance = np.divide(lengths, total_weight, out=np.zeros(len(lengths)), where=measured)
     position += _absorbed_motion(
@@ -176,26 +226,25 @@ def _fit_one_movie(tracks: Trajectories, min_tracks: int) -> Drift:
     diffusive = np.average(2 * D * steps.sum_by_step(lengths) * weight, weights=weight)
     by_chance = np.sqrt(len(axes) * diffusive * drift_variance.sum())
 
-    text = (
-        f"Removed a drift of up to {np.linalg.norm(drift, axis=1).max():.3g} "
-        f"{pretty(calibration_of(tracks).length_unit)}, measured from a median of "
-        f"{np.median(overlap[measured]):.0f} tracks a frame. Their own motion alone would give "
-        f"about {by_chance:.2g}."
+    details = (
+        f"It was measured from a median of {np.median(steps.sum_by_interval()[measured]):.0f} "
+        f"tracks a frame, whose own motion would add up to about {by_chance:.2g} "
+        f"{pretty(calibration_of(tracks).length_unit)}."
     )
-    if uncorrected:
-        text += (
-            f" {100 * uncorrected:.2g} % of steps keep their drift, since fewer than "
+    if overlap.uncorrected:
+        details += (
+            f" {100 * overlap.uncorrected:.2g} % of steps keep their drift, since fewer than "
             f"{min_tracks} tracks overlap there."
         )
     table = pd.DataFrame(
         {
-            "time": times,
+            "time": steps.times,
             **dict(zip(calibration_of(tracks).axes, drift.T, strict=True)),
-            "n_tracks": seen,
+            "n_tracks": overlap.seen,
             "measured": np.r_[measured, False] | np.r_[False, measured],
         }
     )
-    return Drift(changed(tracks, note(text), position=position), table)
+    return Drift(position, table, float(np.linalg.norm(drift, axis=1).max()), details)
 
 
 def shared_motion(tracks: Trajectories) -> float:

@@ -1,34 +1,22 @@
 """Which links join two different molecules, and tracks without them."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...base.arrays import Bools, Floats, Ints, bounds_of, ranges
-from ...base.errors import InputError
-from ...base.notices import Notice, note, warning
-from ...base.wording import counted, named
+from ...base.arrays import Bools, Floats
 from ...likelihood.molecules.filtering import LANES
-from ...likelihood.points import Spans
 from ...tracks.trajectories import (
     Trajectories,
-    changed,
-    origin_of,
-    points_at,
-    points_of,
-    select,
-    track_of_point,
     usable_tracks,
 )
-from ..diffusion.per_track import fit_spans
-from ..fitting.curves import ratio_threshold, require_usable
-from ..fitting.mixtures import sample_of
+from ..fitting.curves import require_usable
 from ..populations.molecules.model import FEWEST_STEPS_FOR_LINKS, Model
 from ..populations.molecules.observed import Observed, observe
 from ..populations.molecules.search import Fit, fit_from
 from ..populations.molecules.selection import TRIAL_TOLERANCE, fit_in_turn, in_stages, spread_evenly
+from .cutting import cut_after
+from .hops import find_hops
 from .link_screen import has_jumps
 
 # A link is cut when it is more likely wrong than right.
@@ -41,10 +29,8 @@ LEAST_EVIDENCE = 12.0
 RARE_SPEEDS, RARE_FRACTION = (3.0, 9.0, 30.0), 0.003
 # A few steps cannot show that wrong links are commoner than this.
 USUAL_WRONG_FRACTION = 0.01
-# The check that runs unasked: the sizes of its samples, and the change in D that matters.
-CHECKED_TRACKS, SCREENED_STEPS, CHECKED_STEPS, CHECKED_STATES = 10_000, 20_000, 5000, 3
-CHECK_TOLERANCE = 1.0
-TOLERATED_RATIO, FEWEST_CUTS, SMALLEST_STATE = 1.1, 3, 0.1
+# A rough fit stops at this gain in ln L.
+QUICK_TOLERANCE = 1.0
 
 
 def cut_wrong_links(tracks: Trajectories) -> Trajectories:
@@ -68,12 +54,13 @@ def cut_wrong_links(tracks: Trajectories) -> Trajectories:
 
     See Also
     --------
-    link : Link localizations into tracks.
+    diagnose : Tell whether wrong links matter.
 
     Notes
     -----
-    Wrong links between fast molecules look like right ones and stay, but they do little harm. A
-    real, sudden jump is cut like a wrong link.
+    A link is judged by a model of several diffusive states, and tracks that go to and fro between
+    two neighbouring molecules are cut at each hop. Wrong links between fast molecules look like
+    right ones and stay, but they do little harm. A real, sudden jump is cut like a wrong link.
 
     Examples
     --------
@@ -94,9 +81,10 @@ def wrong_link_chances(tracks: Trajectories) -> Floats:
         sampled = model.on_sample(MOST_FITTED_STEPS)
         fits = fit_in_turn(sampled, MOST_STATES, stop_by_bic=True, then=next_stage)
         fit = min(fits, key=lambda each: each.bic)
-        wrong = _classify_steps(fit, every)[0] if _needs_wrong_links(fit) else 0.0
+        wrong = _wrong_link_probability(fit, every) if _needs_wrong_links(fit) else 0.0
     chances = np.full(len(tracks.time), np.nan)
     chances[every.step_starts] = wrong
+    chances[find_hops(tracks)] = 1.0
     return chances
 
 
@@ -108,8 +96,8 @@ def _needs_wrong_links(fit: Fit) -> bool:
     return 2 * (fit.log_posterior - rival.log_posterior) > LEAST_EVIDENCE
 
 
-def _classify_steps(fit: Fit, observed: Observed) -> tuple[Floats, Floats]:
-    """For each step, the probability that its link is wrong, and that of each state if it is not.
+def _wrong_link_probability(fit: Fit, observed: Observed) -> Floats:
+    """For each step, the probability that its link is wrong.
 
     A few molecules may be faster than every fitted state. Without allowing for them, such a track
     would be read as one wrong link after another.
@@ -120,89 +108,23 @@ def _classify_steps(fit: Fit, observed: Observed) -> tuple[Floats, Floats]:
     if fit.model.observed.n_steps < FEWEST_STEPS_FOR_LINKS:
         values["wrong_linking"] = min(float(values["wrong_linking"]), USUAL_WRONG_FRACTION)
     model = replace(fit.model.on(observed), n_states=fit.model.n_states + n_rare)
-    return model.smooth(model.point({"redrawing": 0.0} | values))
+    return model.smooth(model.point({"redrawing": 0.0} | values))[0]
 
 
-def cut_after(tracks: Trajectories, last: Bools) -> Trajectories:
-    """Start a new track after each of these points, none of which is its track's last."""
-    origin, cuts = origin_of(tracks), np.flatnonzero(last)
-    parent = np.r_[np.arange(len(tracks)), track_of_point(tracks)[cuts]]
-    start = np.r_[tracks.bounds[:-1], cuts + 1]
-    in_place = np.lexsort((start, parent))
-    stop = np.empty_like(start)
-    stop[in_place] = np.r_[start[in_place][1:], len(last)]
-    ids = np.concatenate([tracks.track_id, _new_ids(tracks.track_id, parent[len(tracks) :])])
-    order = np.argsort(ids, kind="stable")
-    rows, parent = ranges(start[order], stop[order]), parent[order]
-    labels = {"source_track_id": tracks.track_id} | origin.labels
-    n_links = int(np.maximum(tracks.n_points - 1, 0).sum())
-    return changed(
-        tracks,
-        note(
-            f"Cut {len(cuts):,} of {counted(n_links, 'link')} as likely to be wrong, in "
-            f"{counted(len(set(parent[order >= len(tracks)])), 'track')}."
-        ),
-        origin=replace(
-            origin,
-            row=origin.row[rows],
-            n_dropped=np.where(order < len(tracks), origin.n_dropped[parent], 0),
-            repeats_time=origin.repeats_time[parent],
-            labels={name: labels[name][parent] for name in [*origin.labels, "source_track_id"]},
-        ),
-        track_id=ids[order],
-        bounds=bounds_of((stop - start)[order]),
-        **points_at(tracks, rows),
-    )
+def quick_wrong_links(tracks: Trajectories, n_states: int, n_steps: int) -> Bools:
+    """For each point, whether a rough fit to ``n_steps`` finds the link that leaves it wrong.
 
-
-def _new_ids(ids: NDArray[Any], parent: Ints) -> NDArray[Any]:
-    """Unused ids for later pieces of these tracks, which are given in ascending order."""
-    if ids.dtype.kind in "iuf":
-        first = max(int(ids.max()) + 1, 0)
-        if first + len(parent) < 2**53:
-            return np.arange(first, first + len(parent)).astype(ids.dtype)
-        free = np.setdiff1d(np.arange(len(ids) + len(parent)).astype(ids.dtype), ids)
-        return free[: len(parent)]
-    number, separator = np.arange(len(parent)) - np.searchsorted(parent, parent) + 2, "-part"
-    while any(separator in name for name in ids):
-        separator = f"-{separator}"
-    return np.array(
-        [f"{a}{separator}{b}" for a, b in zip(ids[parent], number, strict=True)], object
-    )
-
-
-def wrong_link_warning(tracks: Trajectories) -> Notice | None:
-    """A warning if, in a sample of the tracks, cutting wrong links would move a state's D."""
-    usable = usable_tracks(tracks)
-    if len(usable) == 0:
-        return None
-    sample = select(tracks, usable[sample_of(len(usable), CHECKED_TRACKS)])
-    try:
-        observed = observe(sample, np.arange(len(sample)))
-    except InputError:  # Nothing moves.
-        return None
-    screened = observed.sample(SCREENED_STEPS)
-    if not has_jumps(screened):
-        return None
-    model = Model(screened, CHECKED_STATES, "redrawn").on_sample(CHECKED_STEPS)
-    with in_stages():
-        fit = fit_from(model, model.point(spread_evenly(model)), CHECK_TOLERANCE)
-        fit, evidence = _refit_wrong_links(fit, screened)
-        if evidence < LEAST_EVIDENCE:
-            return None
-        wrong, in_state = _classify_steps(fit, screened)
-        cut = wrong > DOUBTFUL
-        if np.count_nonzero(cut) < FEWEST_CUTS:
-            return None
-        ratio = _inflation(sample, screened, cut, in_state.argmax(axis=1))
-        if ratio < TOLERATED_RATIO:
-            return None
-    size = f"about {ratio:.2g} times" if ratio < 100 else "far"
-    return warning(
-        f"At least {100 * cut.mean():.2g} % of links seem to join different molecules, which makes "
-        f"the mean D of slow tracks {size} too high. Use {named('cut_wrong_links')}, or link "
-        "again with a shorter search range."
-    )
+    It does not choose the number of states, which takes most of the time of the full fit.
+    """
+    observed, wrong = observe(tracks, usable_tracks(tracks)), find_hops(tracks)
+    if not has_jumps(observed):
+        return wrong
+    model = Model(observed, n_states, "redrawn").on_sample(n_steps)
+    fit = fit_from(model, model.point(spread_evenly(model)), QUICK_TOLERANCE)
+    fit, evidence = _refit_wrong_links(fit, observed)
+    if evidence >= LEAST_EVIDENCE:
+        wrong[observed.step_starts] |= _wrong_link_probability(fit, observed) > DOUBTFUL
+    return wrong
 
 
 def _refit_wrong_links(fit: Fit, observed: Observed) -> tuple[Fit, float]:
@@ -213,20 +135,3 @@ def _refit_wrong_links(fit: Fit, observed: Observed) -> tuple[Fit, float]:
     log_likelihoods = model.log_likelihood(x)
     best = Fit(model, x[:, log_likelihoods.argmax()], float(log_likelihoods.max()), fit.converged)
     return best, 2 * (best.log_posterior - float(log_likelihoods[0]))
-
-
-def _inflation(tracks: Trajectories, observed: Observed, cut: Bools, state: Ints) -> float:
-    """The most by which cutting lowers the mean D of the tracks that a state's steps are in."""
-    at, runs = observed.step_starts, observed.runs
-
-    def D_by_step(start: Ints, stop: Ints) -> Floats:
-        fitted = np.flatnonzero(stop - start > 1)
-        D = fit_spans(points_of(tracks), Spans.whole(start, stop), fitted, ratio_threshold(0.95))[0]
-        return D[np.searchsorted(start, at[~cut], side="right") - 1]
-
-    before = D_by_step(runs.start, runs.stop)
-    after = D_by_step(*(np.sort(np.r_[edges, at[cut] + 1]) for edges in (runs.start, runs.stop)))
-    count = np.bincount(state[~cut])
-    before, after = (np.bincount(state[~cut], each).astype(float) for each in (before, after))
-    common = (count >= SMALLEST_STATE * count.sum()) & (before > 0)
-    return float((before / np.maximum(after, 1e-6 * before + 1e-300))[common].max(initial=1))

@@ -44,11 +44,11 @@ def brightness_features(
     known = [] if features is None else brightness_columns(features)
     found, reasons = {}, []
     for name in known if wanted is None else [wanted]:
-        column = feature_of(tracks, name, "learn the errors from")
+        column = feature_of(tracks, name, "estimate the precision from")
         values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
         values = np.where(np.isfinite(values), values, np.nan)
         if fault := _fault(column, values):
-            reasons.append(f"{name!r} {fault}, so the errors cannot be learnt from it.")
+            reasons.append(f"{name!r} {fault}, so the precision cannot be estimated from it.")
         else:
             found[name] = values
         if len(found) == MOST_TRIED:

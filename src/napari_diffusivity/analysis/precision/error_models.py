@@ -12,9 +12,10 @@ from ...base.workers import one_blas_thread, report
 from ...likelihood.points import Spans
 from ...tracks.building import is_flat
 from ...tracks.records import ErrorModel
-from ...tracks.trajectories import Trajectories, calibration_of, usable_tracks
+from ...tracks.trajectories import Trajectories, calibration_of, changed, usable_tracks
 from ..fitting.curves import Curves, ratio_threshold, require_usable
 from .brightness import brightness_features
+from .refit import fitted_model, rescaled, with_model
 from .sample import LONGEST_PIECE, MixtureLikelihood, Pieces
 
 # The size of the sample, which bounds the time that a comparison takes.
@@ -25,16 +26,13 @@ FEWEST_STEPS = 100
 # of brightness has its own distribution of D. In simulations, four classes took the false gain in
 # ln L from 45 to 4, and left a true one clear.
 N_CLASSES = 4
-# What a model must gain in ln L to beat a simpler one. The second term covers what is left of that
-# false gain, which grows with the data.
-CLEAR_GAIN, CLEAR_GAIN_PER_STEP = 10.0, 1e-3
 # Shot noise gives an exponent of 1 and background 2. Only a feature with an offset needs far more.
 LARGEST_EXPONENT = 3.0
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """One model, with the ``variance`` of each sampled point. ``fit`` is None for that in use."""
+    """One model, with each sampled point's ``variance``. The reported one has no ``fit``."""
 
     fit: ErrorModel | None
     log_likelihood: float
@@ -64,16 +62,15 @@ class Comparison:
 
     @property
     def best(self) -> Candidate:
-        """A model of more parameters wins only by a clear gain."""
-        clear = CLEAR_GAIN + CLEAR_GAIN_PER_STEP * len(self.pieces.squares)
-        by_complexity = [
-            self.best_of("reported"),
-            self.best_of("scaled", "constant"),
-            self.best_of("brightness"),
-        ]
+        return self.simplest(
+            self.best_of("reported"), self.best_of("scaled", "constant"), self.best_of("brightness")
+        )
+
+    def simplest(self, *by_complexity: Candidate | None) -> Candidate:
+        """The best of these, where a later one wins only by a clear gain."""
         best, *rivals = filter(None, by_complexity)
         for rival in rivals:
-            if rival.log_likelihood > best.log_likelihood + clear:
+            if rival.log_likelihood > best.log_likelihood + self.pieces.clear_gain:
                 best = rival
         return best
 
@@ -157,13 +154,11 @@ def compare_errors(tracks: Trajectories, *, brightness: str | None = None) -> pd
 
 @one_blas_thread()
 def compare(tracks: Trajectories, brightness: str | None = None) -> Comparison:
-    usable = require_usable(tracks, "Comparing errors")
-    typical_length = np.minimum(tracks.n_points[usable], LONGEST_PIECE).mean()
-    pieces = Pieces.of(tracks, usable, int(MOST_POINTS / typical_length), grid_step=0.3)
+    pieces = _sample(tracks)
     features, notes = brightness_features(tracks, brightness)
     if features and len(pieces.squares) - len(pieces) < FEWEST_STEPS:
         features = {}
-        notes.append("There are too few steps to learn the errors from brightness.")
+        notes.append(f"Estimating precision from brightness needs at least {FEWEST_STEPS} steps.")
     features = {name: values[pieces.rows] for name, values in features.items()}
     ones, unclassed = np.ones((len(pieces.rows), 1)), MixtureLikelihood(pieces)
     sigma, of_constant = _best_factor(unclassed, ones, pieces.largest_factor(ones))
@@ -177,6 +172,8 @@ def compare(tracks: Trajectories, brightness: str | None = None) -> Comparison:
     candidates, reported = [], pieces.points.variance
     fitted = calibration_of(tracks).error_model
     if reported.all() and (fitted is None or fitted.model == "scaled"):
+        if fitted:
+            reported = reported / fitted.size**2
         varies = not is_flat(reported.ravel())
         likelihood = classed_by(reported.mean(axis=1)) if varies else unclassed
         candidates.append(Candidate(None, likelihood(reported), reported))
@@ -190,6 +187,70 @@ def compare(tracks: Trajectories, brightness: str | None = None) -> Comparison:
         likelihood = classed_by(replace(flat, exponent=1).variance(values))
         candidates.append(_best_power_law(likelihood, flat, values, of_constant))
     return Comparison(tracks, pieces, candidates, features, notes)
+
+
+@dataclass(frozen=True)
+class FactorFit:
+    """The best factor on the precisions in use, or the best σ if they are all zero.
+
+    Attributes
+    ----------
+    gain : in ln L over the precisions in use. ``clear_gain`` is the least that is convincing.
+    log_likelihood_at : ln L for any factor.
+    """
+
+    factor: float
+    log_likelihood: float
+    gain: float
+    clear_gain: float
+    log_likelihood_at: Callable[[float], float]
+
+    @property
+    def is_clear(self) -> bool:
+        return self.gain > self.clear_gain
+
+
+@one_blas_thread()
+def fit_factor(tracks: Trajectories) -> FactorFit:
+    """Unlike `fit_noise` it finds no confidence interval, and so is several times quicker."""
+    pieces = _sample(tracks)
+    has_precisions = bool(pieces.points.variance.any())
+    variance = pieces.points.variance if has_precisions else np.ones((len(pieces.rows), 1))
+    classes = None if is_flat(variance.ravel()) else _classes(pieces, variance.mean(axis=1))
+    likelihood = MixtureLikelihood(pieces, classes)
+
+    def at(factor: float) -> float:
+        return likelihood(variance * factor**2)
+
+    in_use = at(1 if has_precisions else 0)
+    near_one = _peak_near_one(at, in_use) if has_precisions else None
+    factor, best = near_one or _best_factor(likelihood, variance, pieces.largest_factor(variance))
+    return FactorFit(factor, best, best - in_use, pieces.clear_gain, at)
+
+
+def _peak_near_one(at: Callable[[float], float], at_one: float) -> tuple[float, float] | None:
+    """The factor and its ln L from a parabola, if the precisions are right within about 5 %."""
+    step = 0.1
+    below, above = at(np.exp(-step)), at(np.exp(step))
+    if max(below, above) >= at_one:
+        return None
+    slope, curvature = (above - below) / (2 * step), (2 * at_one - above - below) / step**2
+    return float(f"{np.exp(slope / curvature):.3g}"), at_one + slope**2 / (2 * curvature)
+
+
+def with_fitted_precision(tracks: Trajectories, model: str, feature: str | None) -> Trajectories:
+    """Fit a model of the precision and put it to use. "refit" stands for any fitted one in use."""
+    if model == "refit":
+        fitted = fitted_model(tracks)
+        if fitted is None:
+            return tracks
+        model, feature = fitted.model, fitted.feature
+    if model == "brightness" and (found := compare(tracks, feature).best_of("brightness")):
+        assert found.fit is not None
+        return with_model(tracks, found.fit)
+    if model == "constant":
+        tracks = changed(tracks, variance=np.zeros(tracks.variance.shape))
+    return rescaled(tracks, fit_factor(tracks).factor)
 
 
 @one_blas_thread()
@@ -211,6 +272,12 @@ def precision_by_brightness(comparison: Comparison, model: Candidate) -> pd.Data
         sigma = np.sqrt(np.median(model.variance[inside])) * np.exp(found.x)
         rows.append((np.median(values[inside]), sigma, sigma / np.sqrt(max(curvature, 1.0))))
     return pd.DataFrame(rows, columns=["brightness", "sigma", "sigma_se"])
+
+
+def _sample(tracks: Trajectories) -> Pieces:
+    usable = require_usable(tracks, "Fitting the localization precision")
+    typical_length = np.minimum(tracks.n_points[usable], LONGEST_PIECE).mean()
+    return Pieces.of(tracks, usable, int(MOST_POINTS / typical_length), grid_step=0.3)
 
 
 def _classes(pieces: Pieces, variance: Floats) -> Ints:

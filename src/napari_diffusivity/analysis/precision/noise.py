@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from ...base.quantities import Kind, Quantity
 from ...base.units import pretty
 from ...base.wording import counted
 from ...base.workers import one_blas_thread
@@ -14,6 +15,7 @@ from ...tracks.trajectories import Trajectories, calibration_of
 from ..fitting.curves import ratio_threshold, require_usable
 from ..fitting.intervals import covariance_of, profile_interval
 from ..fitting.optimizer import Optimum, Problem
+from .refit import fitted_model
 from .sample import MixtureLikelihood, Pieces
 
 # The size of the sample, which bounds the time that a fit takes.
@@ -77,6 +79,7 @@ def fit_noise(tracks: Trajectories, *, confidence: float = 0.95) -> NoiseFit:
 
     See Also
     --------
+    diagnose : Tell whether the precisions or something else is at fault.
     compare_errors : Other models of the precision, side by side.
 
     Notes
@@ -92,7 +95,7 @@ def fit_noise(tracks: Trajectories, *, confidence: float = 0.95) -> NoiseFit:
     >>> round(nd.fit_noise(tracks).scale, 1)
     1.0
     """
-    usable = require_usable(tracks, "Fitting the localization error")
+    usable = require_usable(tracks, "Fitting the localization precision")
     threshold = ratio_threshold(confidence)
     has_errors = bool(tracks.variance.any())
     pieces = Pieces.of(tracks, usable, MAX_PIECES, grid_step=0.2)
@@ -104,34 +107,30 @@ def fit_noise(tracks: Trajectories, *, confidence: float = 0.95) -> NoiseFit:
     typical = float(np.sqrt(np.median(reported[reported > 0]))) if has_errors else 1.0
     sigmas = (best * typical, low * typical, high * typical)
     determined = bool(high < WIDEST_USEFUL * low)
-    unit = pretty(calibration_of(tracks).length_unit)
-    found = "{:.3g} {unit} ({:.3g} to {:.3g})".format(*sigmas, unit=unit)
+    unit = calibration_of(tracks).length_unit
+    in_use = "the fitted ones" if fitted_model(tracks) else "those given"
+    found = Quantity("sigma", "", Kind.LENGTH, sigmas[0], unit, *sigmas[1:]).describe(confidence)
     if not determined:
-        note = (
-            f"The data cannot tell the localization error: anything from {sigmas[1]:.3g} to "
-            f"{sigmas[2]:.3g} {unit} fits. That needs more or longer tracks, or slower motion."
-        )
+        notes = [
+            f"The data cannot tell the localization precision: any σ from {sigmas[1]:.3g} to "
+            f"{sigmas[2]:.3g} {pretty(unit)} fits. That needs more or longer tracks, or slower "
+            "motion."
+        ]
     elif has_errors:
-        note = (
-            f"The errors are {best:.3g} ({low:.3g} to {high:.3g}) times those reported, which "
-            f"makes the median error {found}."
-        )
+        factor = Quantity("scale", "", Kind.NUMBER, best, "", low, high).describe(confidence)
+        notes = [
+            f"The steps suggest precisions {factor} times {in_use}, which makes the median σ "
+            f"{found}."
+        ]
     else:
-        note = f"The localization error is {found}."
-    notes = [note]
+        notes = [f"The localization precision is σ = {found}."]
     if pieces.n_available > MAX_PIECES:
-        sampled = counted(len(pieces), "piece")
         notes.append(
-            f"The error was fitted on a random {sampled} of track, out of {pieces.n_available:,}."
+            f"The precision was fitted on {counted(len(pieces), 'piece')} of track, drawn at "
+            f"random from {pieces.n_available:,}."
         )
     scales = (best, low, high) if has_errors else (np.nan, np.nan, np.nan)
-    return NoiseFit(*scales, *sigmas, calibration_of(tracks).length_unit, determined, tuple(notes))
-
-
-def errors_are_off(fit: NoiseFit) -> bool:
-    """Whether the reported errors are surely wrong, and by enough to matter."""
-    too_small = fit.scale_low > 1 and fit.scale > TOLERATED_FACTOR
-    return too_small or (fit.scale_high < 1 and fit.scale < 1 / TOLERATED_FACTOR)
+    return NoiseFit(*scales, *sigmas, unit, determined, tuple(notes))
 
 
 def _fit_factor(

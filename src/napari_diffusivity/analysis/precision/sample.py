@@ -14,6 +14,9 @@ from ..fitting.mixtures import free_weights, relative_likelihood, sample_of
 
 # Long tracks are cut into pieces, so that D may change along them and a coarse grid of D serves.
 LONGEST_PIECE = 32
+# What a model must gain in ln L to beat a simpler one. Fast molecules look dimmer, which gives a
+# model from brightness a small false gain. The second term covers that, as it grows with the data.
+CLEAR_GAIN, CLEAR_GAIN_PER_STEP = 10.0, 1e-3
 # This bounds the time and memory of a fit when a few tracks are far faster than the rest.
 MOST_GRID_VALUES = 100
 
@@ -52,7 +55,7 @@ class Pieces:
         squares = (np.diff(points.position, axis=0) ** 2).mean(axis=1)[is_step]
         if not squares.any():
             raise InputError(
-                "No track moves, so the localization error cannot be fitted. Give "
+                "No track moves, so the localization precision cannot be fitted. Give "
                 f"{named('sigma')}."
             )
         step_D, n_steps = squares / (2 * np.diff(points.time)[is_step]), np.diff(bounds) - 1
@@ -62,6 +65,10 @@ class Pieces:
 
     def __len__(self) -> int:
         return len(self.spans.start)
+
+    @property
+    def clear_gain(self) -> float:
+        return CLEAR_GAIN + CLEAR_GAIN_PER_STEP * len(self.squares)
 
     def with_variance(self, variance: Floats) -> Points:
         full = np.array(np.broadcast_to(variance, self.points.position.shape), order="C")
