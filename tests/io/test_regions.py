@@ -183,6 +183,15 @@ def test_a_whole_track_belongs_to_the_region_of_its_first_point():
         in_regions(load(rows), 0 * LABELS)
 
 
+def test_a_calibrated_label_tiff_places_tracks_in_micrometres(tmp_path):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, LABELS, imagej=True, resolution=(10, 10), metadata={"unit": "um"})
+    unstated = IN_UM.rename(columns=lambda name: name.removesuffix(" [um]"))
+    for tracks in (load(IN_UM), load(unstated, pixel_size=1)):
+        np.testing.assert_array_equal(locate(tracks, path).of_point, EXPECTED)
+    assert warns(in_regions(load(POINTS, pixel_size=0.16), path), "records a pixel size of 0.1 µm")
+
+
 def test_a_label_image_at_another_scale_is_warned_of():
     assert in_regions(load(POINTS, **CALIBRATION), LABELS).warnings == ()
     assert warns(in_regions(load(POINTS), LABELS[::2, ::2]), "beyond the label image's edge")

@@ -1,6 +1,7 @@
 """Read regions from a label image or from ImageJ's ROI files. Both are in the movie's pixels."""
 
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from ...base.notices import note
 from ...base.wording import counted
 from ...tracks.records import AXES
 from ..formats.files import naming
+from ..movies.opening import open_movie
 from ..table import MAX_UNPACKED, check_size
 from .geometry import Regions, Shape, as_labels
 
@@ -49,7 +51,11 @@ def _read_tiff(path: Path) -> Regions:
         series = file.series[0]
         check_size(series.nbytes)
         image = series.asarray()
-    return regions_of_image(_grey(image) if series.axes.endswith("S") else image)
+    pixel_size = None
+    # A mask that was made from a movie keeps its calibration.
+    with suppress(InputError):
+        pixel_size = open_movie(path).pixel_size
+    return regions_of_image(_grey(image) if series.axes.endswith("S") else image, pixel_size)
 
 
 def _read_picture(path: Path) -> Regions:

@@ -118,7 +118,9 @@ def pixel_mask(given: Any, shape: tuple[int, int], pixel_size: float | None = No
         regions = replace(regions, content=content, axes=regions.axes[1:], matrix=matrix)
     if regions.length_unit == "um" and not pixel_size:
         raise _needs_pixel_size("in physical units, but the movie is in pixels")
-    centres = np.indices(shape).reshape(2, -1).T * (size if regions.length_unit == "um" else 1.0)
+    centres = np.indices(shape, float).reshape(2, -1).T
+    if regions.length_unit == "um":
+        centres *= size
     outside = regions.at(centres).reshape(shape) == 0
     if outside.all():
         raise InputError(f"No region covers any pixel of the movie. {HOW_TO_ALIGN}")

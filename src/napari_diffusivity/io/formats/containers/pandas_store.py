@@ -120,7 +120,7 @@ def _of_records(group: Any, arrays: Mapping[str, Any], names: dict[str, list[str
         values = _decoded(blocks[block], kind).reshape(-1, len(own)).T
         if attributes.get(f"{block}_meta") == b"category":
             categories = shapes.fields_of(arrays["meta"][block]["meta"]["table"])["values"]
-            values = [pd.Series(_decoded(categories)).reindex(values[0]).to_numpy()]
+            values = pd.Series(_decoded(categories)).reindex(values[0]).to_numpy()[None]
         columns |= zip(own, values, strict=True)
     return Table(pd.DataFrame(columns))
 
