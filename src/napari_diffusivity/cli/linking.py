@@ -11,36 +11,57 @@ from .options import with_settings
 if TYPE_CHECKING:
     from ..workflow.settings_file import Replay
 
+_Channel = Annotated[int | None, Option(help="Which of a movie's channels, counted from 1.")]
+_Position = Annotated[int | None, Option(help="Which of a movie's positions, counted from 1.")]
+_Invert = Annotated[bool, Option("--invert", help="Look for dark spots on a bright background.")]
+
 
 @with_settings(("pixel_size", "frame_interval", "exposure", "columns", "table"), replays=False)
 def link(
     replay: "Replay",
-    file: Annotated[Path, Argument(help="A file of localizations.")],
+    file: Annotated[Path, Argument(help="A file of localizations, or a movie.")],
     output: Annotated[Path, Option("--output", "-o", help="A .csv or .parquet file of tracks.")],
     search_range: Annotated[
-        str, Option(help='The longest step: in µm if calibrated, else pixels; or such as "800 nm".')
-    ],
-    memory: Annotated[int, Option(help="How many frames a molecule may stay dark.")] = 0,
-    figure: Annotated[
-        Path | None, Option(help="Also save the step lengths against the range.")
+        str | None,
+        Option(
+            help="Link with trackpy, up to this maximum jump distance: in µm if calibrated, else "
+            'pixels; or such as "800 nm". Default: link by the likelihood, which needs no range.'
+        ),
     ] = None,
+    memory: Annotated[
+        int | None,
+        Option(
+            help="Gap closing: for how many frames a molecule may stay dark. Default: 2, or 0 with "
+            "--search-range."
+        ),
+    ] = None,
+    figure: Annotated[Path | None, Option(help="Also save a histogram of the steps.")] = None,
+    channel: _Channel = None,
+    position: _Position = None,
+    invert: _Invert = False,
 ) -> None:
-    """Link localizations into tracks, keeping all their columns."""
+    """Link localizations, or the spots of a movie, into tracks."""
     from ..io.formats import saved
     from ..io.formats.files import input_files
     from ..io.layers.record import record_of_source
+    from ..io.movies.opening import holds_images, movie_files
     from ..io.writing import check_table_path
-    from ..workflow.linking import link_source
     from ..workflow.loading import open_source
+    from ..workflow.tracking import link_source, spots_source
 
-    settings = replay.settings
+    settings, file = replay.settings, file.expanduser()
     check_table_path(output)
-    with progress("Frames"):
+    if holds_images(file):
+        inputs = movie_files(file)
+        with progress("Finding spots"):
+            source = spots_source(file, channel=channel, position=position, invert=invert)
+    else:
+        inputs = input_files(file)
         source = open_source(file, settings.columns, settings.table)
+    with progress("Linking"):
         linked, draw = link_source(source, search_range, memory, settings.pixel_size)
     timing = {"frame_interval": settings.frame_interval, "exposure": settings.exposure}
     linked.remembered = linked.remembered | {k: v for k, v in timing.items() if v is not None}
-    inputs = input_files(file)
     if figure:
         from ..plots.style import save_figure
 
@@ -50,14 +71,28 @@ def link(
 
 
 def spots(
-    movie: Annotated[Path, Argument(help="A TIFF or .npy movie.")],
+    movie: Annotated[
+        Path, Argument(help="A TIFF, ND2, .npy or .npz movie, or a folder of frames.")
+    ],
     output: Annotated[Path, Option("--output", "-o", help="A .csv or .parquet file, for link.")],
-    diameter: Annotated[int, Option(help="An odd number of pixels that covers a spot.")] = 7,
-    threshold: Annotated[
-        float | None, Option(help="The least mass. Default: above the noise.")
+    diameter: Annotated[
+        int | None,
+        Option(
+            help="Use trackpy's centroid, which suits beads and vesicles, within this odd number "
+            "of pixels. Default: fit each spot."
+        ),
     ] = None,
+    threshold: Annotated[
+        float | None,
+        Option(help="Use trackpy's centroid, and keep spots of at least this mass."),
+    ] = None,
+    channel: _Channel = None,
+    position: _Position = None,
+    invert: _Invert = False,
 ) -> None:
-    """Find spots in a movie, with their brightness."""
+    """Find the spots in a movie, with their brightness and localization precision."""
+    from ..imaging.moments import with_moments
+    from ..io.movies.opening import open_movie
     from ..io.table import KEY, stored_notices
     from ..io.transaction import transaction
     from ..io.writing import check_table_path, write_table
@@ -65,8 +100,13 @@ def spots(
 
     with plain_errors():
         check_table_path(output)
-        with progress("Frames"):
-            found = find_spots(movie, diameter=diameter, threshold=threshold)
-        with transaction([movie.expanduser()]) as outputs, outputs.writing(output) as draft:
-            write_table(found, draft)
-        tell_notices(stored_notices(found.attrs[KEY]), [f"Wrote {output}"])
+        opened = open_movie(movie, channel=channel, position=position)
+        with progress("Finding spots"):
+            table = find_spots(opened, diameter=diameter, threshold=threshold, invert=invert)
+        notices = stored_notices(table.attrs[KEY])
+        if diameter is None and threshold is None:
+            with progress("Measuring spots"):
+                table = with_moments(table, opened, opened.frame_numbers, invert=invert)
+        with transaction(opened.files) as outputs, outputs.writing(output) as draft:
+            write_table(table, draft)
+        tell_notices(notices, [f"Wrote {output}"])

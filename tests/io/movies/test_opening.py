@@ -235,8 +235,9 @@ def test_a_z_stack_is_refused(tmp_path, shape, metadata):
 def test_a_folder_of_frames(tmp_path, pattern, channel):
     for t, c in np.ndindex(12, 2):
         name = pattern.format(t=t + 1, c=c, dye=["GFP", "RFP"][c])
-        imageio.imwrite(tmp_path / name, [OTHER, MOVIE][c][t])
-    imageio.imwrite(tmp_path / "mask.tif", MOVIE[0] // 300)
+        write = imageio.imwrite if name.endswith("png") else tifffile.imwrite
+        write(tmp_path / name, [OTHER, MOVIE][c][t])
+    tifffile.imwrite(tmp_path / "mask.tif", MOVIE[0] // 300)
     np.testing.assert_array_equal(frames(open_movie(tmp_path, channel=channel)), MOVIE)
     assert is_movie(tmp_path)
     (tmp_path / pattern.format(t=4, c=1, dye="RFP")).unlink()
