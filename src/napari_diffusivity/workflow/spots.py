@@ -1,9 +1,7 @@
 """Find the spots in a movie, as a table that carries the movie's calibration."""
 
 import os
-from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -111,15 +109,3 @@ def find_spots(
     spots["frame"] = opened.frame_numbers[spots["frame"]]
     spots.attrs[KEY] = opened.stated() | notices_to_store([*opened.notices, *notices])
     return spots
-
-
-def noise_threshold(frames: Any, diameter: int) -> float:
-    """For the dock's preview, until it uses `spot_finder`: the first frame's smallest mass."""
-    return float(
-        np.nan_to_num(0.99 * spot_finder(frames, diameter=diameter).spots_in(0).mass.min())
-    )
-
-
-def spots_in(image: Any, diameter: int, threshold: float) -> pd.DataFrame:
-    """For the dock's preview, until it uses `spot_finder`."""
-    return spot_finder(np.asarray(image)[None], diameter=diameter, threshold=threshold).spots_in(0)

@@ -57,7 +57,7 @@ def assert_found(spots, truth, recall=0.95, within=SIDE):
         places = truth[["frame", "y", "x"]] * [100, 1, 1]
         plain = plain[KDTree(places).query(places.loc[plain.index], 2)[0][:, 1] > 9]
     assert np.mean(nearest(plain, spots)[0] < 2) > recall
-    assert np.mean(nearest(spots, truth)[0] > 3.5) < 0.025
+    assert np.mean(nearest(spots, truth)[0] > 2.5) < 0.025
 
 
 def notes(spots):

@@ -42,13 +42,13 @@ def disc_stride(width: float) -> int:
 def steady_background(median_frame: Pixels, stride: int) -> Pixels:
     """From each pixel's median over time, with the stride that `disc_stride` gives."""
     steady = median_over_disc(median_frame, DISC_RADIUS, stride)
-    # A bright bead raises even the median around it, so there the surroundings are carried across.
+    # A bright bead raises even the median around it, so that is taken again without the bead.
     beads = median_frame - steady > BEAD_NOISE_LEVELS * np.sqrt(steady + 1)
     if beads.any():
-        radius = (DISC_RADIUS + 1) * stride
-        near_bead = ndimage.maximum_filter(beads, 2 * radius + 1)
-        across = smoothed(np.where(near_bead, np.nan, steady), radius)
-        steady = np.where(near_bead, np.fmin(steady, across), steady)
+        near_bead = ndimage.distance_transform_edt(~beads) <= 3 * stride
+        without = median_over_disc(np.where(near_bead, np.nan, median_frame), DISC_RADIUS, stride)
+        without = np.where(np.isnan(without), smoothed(without, DISC_RADIUS * stride), without)
+        steady = np.where(np.isnan(without), steady, without)
     return np.nan_to_num(steady, nan=float(np.nanmedian(steady)))
 
 

@@ -1,11 +1,13 @@
 """Learn from a sample of frames what this movie's spots look like."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from itertools import pairwise
+from functools import cache, partial
+from itertools import chain, pairwise
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import lambertw
 
 from ...base.arrays import Floats
@@ -47,35 +49,46 @@ class SpotModel:
 def learn_spots(sample: Pixels, runs: list[list[int]], camera: Camera) -> SpotModel:
     """From runs of consecutive frames, given as rows of ``sample``."""
     median_frame = camera.photons(median_over_time(sample[:: len(sample) // 50 + 1]))
-    # Pairs of consecutive frames, in a scattered order so that the first few span the movie.
-    runs = [runs[k] for k in np.argsort(np.arange(1, len(runs) + 1) * 0.618 % 1)]
-    rows = list(dict.fromkeys(row for k in (0, 2) for run in runs for row in run[k : k + 2]))
-    untried = list(FIRST_WIDTHS)
-    prior, separation = WidthPrior(math.log(untried.pop(0)), FIRST_SD), math.inf
-    steady_for = cache(lambda stride: steady_background(median_frame, stride))
-    stride = 1
+    steady_for = cache(partial(steady_background, median_frame))
+    for width in FIRST_WIDTHS:
+        if model := _refine(width, sample, runs, camera, steady_for):
+            return model
+    # The movie may be blank, or its spots too rare for the sample to hold any.
+    width = FIRST_WIDTHS[0]
+    criteria = _criteria(WidthPrior(math.log(width), FIRST_SD), camera, math.inf)
+    return SpotModel(steady_for(disc_stride(width)), criteria, OUT_OF_FOCUS * width)
+
+
+def _refine(
+    width: float,
+    sample: Pixels,
+    runs: list[list[int]],
+    camera: Camera,
+    steady_for: Callable[[int], Pixels],
+) -> SpotModel | None:
+    """Fit the sample and update the model, in turns. None if no spot is found from this width."""
+    prior, separation, stride = WidthPrior(math.log(width), FIRST_SD), math.inf, disc_stride(width)
     for _ in range(MOST_ROUNDS):
         criteria = _criteria(prior, camera, separation)
-        fits = _fit_until_enough(sample, rows[:MOST_FRAMES], camera, steady_for(stride), criteria)
-        learnt = _width_prior(list(fits.values()), criteria)
-        if learnt is None and not untried:
-            # The movie may be blank. The usual width gives the stated rate of false spots.
-            criteria = _criteria(WidthPrior(math.log(FIRST_WIDTHS[0]), FIRST_SD), camera, math.inf)
-            return SpotModel(steady_for(1), criteria, OUT_OF_FOCUS * FIRST_WIDTHS[0])
-        earlier, prior = prior, learnt or WidthPrior(math.log(untried.pop(0)), FIRST_SD)
+        fits = _fit_until_enough(sample, runs, camera, steady_for(stride), criteria)
+        spots = FittedSpots(*np.hstack(list(fits.values())))
+        # False spots are left out, or on a blank movie the width would run away.
+        certain = spots.evidence > CERTAIN * criteria.evidence
+        if not certain.any():
+            return None
+        earlier = prior
+        prior = _width_prior(spots.width[certain], spots.log_width_variance[certain])
         width = math.exp(prior.mean)
-        if disc_stride(width) > stride or abs(prior.mean - earlier.mean) > 0.05:
+        width_has_settled = disc_stride(width) <= stride and abs(prior.mean - earlier.mean) <= 0.05
+        if not width_has_settled:
             stride = max(stride, disc_stride(width))
         elif separation == math.inf:
             # The steps are measured while spots are kept well apart, so that none is split.
             separation = SEPARATION_STEPS * _rms_step(fits, runs, width)
         elif prior.sd > 0.85 * earlier.sd:
             break
-
-    spots = FittedSpots(*np.hstack(list(fits.values())))
-    widths = spots.width[spots.evidence > CERTAIN * criteria.evidence]
-    sharp = float(np.quantile(widths, 0.1)) if len(widths) >= 10 else math.exp(prior.mean)
-    return SpotModel(steady_for(stride), _criteria(prior, camera, separation), OUT_OF_FOCUS * sharp)
+    widest = OUT_OF_FOCUS * float(np.quantile(spots.width[certain], 0.1))
+    return SpotModel(steady_for(stride), _criteria(prior, camera, separation), widest)
 
 
 def _criteria(prior: WidthPrior, camera: Camera, separation: float) -> Criteria:
@@ -91,12 +104,13 @@ def _criteria(prior: WidthPrior, camera: Camera, separation: float) -> Criteria:
 
 
 def _fit_until_enough(
-    sample: Pixels,
-    rows: list[int],
-    camera: Camera,
-    steady: Pixels,
-    criteria: Criteria,
+    sample: Pixels, runs: list[list[int]], camera: Camera, steady: Pixels, criteria: Criteria
 ) -> dict[int, FittedSpots]:
+    """The spots of some pairs of consecutive frames, by their rows in the sample."""
+    # Stepping by the golden ratio scatters the runs, so that the first few already span the movie.
+    scattered = [runs[k] for k in np.argsort(np.arange(1, len(runs) + 1) * 0.618 % 1)]
+    pairs = [run[:2] for run in scattered] + [run[2:] for run in scattered]
+    rows = list(dict.fromkeys(chain(*pairs)))[:MOST_FRAMES]
     fits: dict[int, FittedSpots] = {}
     for row in rows:
         report(len(fits), len(rows))
@@ -106,17 +120,12 @@ def _fit_until_enough(
     return fits
 
 
-def _width_prior(fits: list[FittedSpots], criteria: Criteria) -> WidthPrior | None:
-    """One step of expectation-maximization, with medians in place of means. None if no spots."""
-    spots = FittedSpots(*np.hstack(fits))
-    # False spots are left out, or on a blank movie the width would run away.
-    certain = spots.evidence > CERTAIN * criteria.evidence
-    if not certain.any():
-        return None
-    log_width = np.log(spots.width[certain])
+def _width_prior(width: Floats, log_width_variance: Floats) -> WidthPrior:
+    """One step of expectation-maximization, with medians in place of means."""
+    log_width = np.log(width)
     mean = float(np.median(log_width))
     robust_sd = 1.4826 * np.median(np.abs(log_width - mean))
-    sd = math.sqrt(robust_sd**2 + np.median(spots.log_width_variance[certain]))
+    sd = math.sqrt(robust_sd**2 + np.median(log_width_variance))
     return WidthPrior(mean, min(max(sd, LEAST_SD), FIRST_SD))
 
 
@@ -131,8 +140,6 @@ def _rms_step(fits: dict[int, FittedSpots], runs: list[list[int]], width: float)
 
 def _steps(earlier: FittedSpots, later: FittedSpots) -> Floats:
     """The (y, x) steps between spots that are each other's nearest, within four widths."""
-    from scipy.spatial import KDTree
-
     if len(earlier.y) == 0 or len(later.y) == 0:
         return np.empty((0, 2))
     start, end = np.column_stack([earlier.y, earlier.x]), np.column_stack([later.y, later.x])
