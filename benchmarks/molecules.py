@@ -2,31 +2,28 @@
 
     python benchmarks/molecules.py [bias] [edges] [states] [links] [rates] [coverage] [time]
 
-The cases come from ../shared/tools/molecules.py, which shares no code with the package.
+The cases come from tests/simulators/molecules.py, which shares no code with the package.
 """
 
-import runpy
 import sys
 import time
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import napari_diffusivity as nd
-from common import camera_tracks, peak_bytes, print_table
-from napari_diffusivity.analysis.checks.links import wrong_link_warning
+from common import camera_tracks, peak_bytes, print_table, simulator
 from napari_diffusivity.workflow import sample
 
-SIMULATOR = runpy.run_path(str(Path(__file__).resolve().parents[2] / "shared/tools/molecules.py"))
-CASES, FRAME_INTERVAL, SEEDS = SIMULATOR["CASES"], 0.0075, range(20)
+SIMULATOR = simulator("molecules")
+CASES, FRAME_INTERVAL, SEEDS = SIMULATOR.CASES, 0.0075, range(20)
 
 
 def simulated(case: str, seed: int = 0, **changes: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
     options = {"exposure": 0.0015} | CASES[case] | changes
-    table, truth = SIMULATOR["simulate"](**options, seed=seed)
+    table, truth = SIMULATOR.simulate(**options, seed=seed)
     table = pd.DataFrame(table).assign(state=truth["state"], exposure=options["exposure"])
     return table, truth
 
@@ -95,26 +92,25 @@ def states() -> None:
 
 
 def links() -> None:
-    def slow(name: str, tracks: nd.Trajectories) -> tuple[str, float, float, bool]:
+    def slow(name: str, tracks: nd.Trajectories) -> tuple[str, float, float]:
         table = nd.estimate(tracks, keep="true_D").dropna(subset="D")
         table = table[np.isclose(table["true_D"], sample.SLOW_D)]
         covered = (table["D_low"] <= sample.SLOW_D) & (table["D_high"] >= sample.SLOW_D)
-        warns = wrong_link_warning(tracks) is not None
-        return name, table["D"].mean() / sample.SLOW_D, 100 * covered.mean(), warns
+        return name, table["D"].mean() / sample.SLOW_D, 100 * covered.mean()
 
     tracks = linked_sample()
     rows = [slow("as linked", tracks), slow("cut", nd.cut_wrong_links(tracks))]
-    print_table(["sample", "slow tracks' mean D / truth", "coverage, %", "warning"], rows)
+    print_table(["sample", "slow tracks' mean D / truth", "coverage, %"], rows)
 
     def spread(seed: int) -> nd.Trajectories:
         rng = np.random.default_rng([seed, 1])
         D = 10 ** rng.normal(-1, 0.7, 2000)
         return camera_tracks(2000, 1 + rng.geometric(0.1, 2000), D, seed=seed)
 
-    def harm(name: str, make: Any) -> tuple[str, float, int]:
+    def harm(name: str, make: Any) -> tuple[str, float]:
         every = [make(seed) for seed in range(5)]
         cut = [(len(nd.cut_wrong_links(t)) - len(t)) / (t.n_points - 1).sum() for t in every]
-        return name, 100 * max(cut), sum(wrong_link_warning(t) is not None for t in every)
+        return name, 100 * max(cut)
 
     clean = {
         case: lambda seed, case=case: as_tracks(simulated(case, seed)[0])
@@ -125,7 +121,7 @@ def links() -> None:
     clean["fixed length"] = lambda seed: camera_tracks(
         500, 20, np.resize([0.02, 2], 500), seed=seed
     )
-    header = ["no wrong links", "most links cut, %", "warnings in 5 seeds"]
+    header = ["no wrong links", "most links cut in 5 seeds, %"]
     print_table(header, (harm(*each) for each in clean.items()))
 
 

@@ -52,9 +52,12 @@ def test_realistic_tracks_with_errors_that_are_too_small():
     assert_states(found, [0.01, 4])
     assert found.wrong_link_share == pytest.approx(np.mean(state == -2), abs=0.005)
     assert found.focal_depth == pytest.approx(0.7, rel=0.15)
-    assert "range of 0.8 µm, a memory of 1 frame, tracks of 2 or more" in said(found)
-    assert "errors 1.3" in said(found)
+    assert "2 or more points, with a maximum jump distance of 0.8 µm and gaps of up to 1" in said(
+        found
+    )
+    assert "precisions are 1.3" in said(found)
     bound = found.states.iloc[0]
+    assert found.bound_fraction_low == pytest.approx(bound["molecule_fraction_low"])
     assert 0.02 < bound["molecule_fraction_high"] - bound["molecule_fraction_low"] < 0.05
     assert bound["step_fraction"] == pytest.approx(np.mean(state[state >= 0] == 0), abs=0.01)
     starts_bound = np.mean(state[np.cumsum(n := tracks.n_points[tracks.n_points > 1] - 1) - n] == 0)
@@ -87,7 +90,7 @@ def test_switching():
     assert found.warnings == ()
     static = nd.fit_populations(tracks, model="molecules", n_states=2)
     assert 'model="switching"' in static.warnings[0]
-    misfit = [ks_2samp(*step_lengths_of(each)[-1][2:]).statistic for each in (found, static)]
+    misfit = [ks_2samp(*step_lengths_of(each)[-1][2:4]).statistic for each in (found, static)]
     assert misfit[0] < 0.025 < misfit[1]
 
 
@@ -100,7 +103,47 @@ def test_neither_wrong_links_nor_a_missing_state_pass_for_switching():
     tracks, _ = case("three states", n_molecules=8000)
     found = nd.fit_populations(tracks, model="switching", n_states=2)
     assert "3 states fits as well" in said(found)
-    assert nd.fit_populations(tracks, model="molecules").n_states == 3
+    found = nd.fit_populations(tracks, model="molecules", bound_below=1.5)
+    assert found.n_states == 3
+    assert found.bound_fraction == pytest.approx(found.states["molecule_fraction"][:2].sum())
+    assert found.bound_fraction == pytest.approx(0.6, abs=0.05)
+
+
+def test_misplaced_points_do_not_pass_for_switching():
+    table, _ = simulator("cells").case("t_errors", 0)
+    calibration = {"pixel_size": 1, "frame_interval": 0.0075, "exposure": 0.001}
+    tracks = nd.load(table[["track_id", "frame", "y", "x"]], **calibration)
+    assert "fits as well" in nd.fit_populations(tracks, model="switching", n_states=2).warnings[0]
+
+
+def test_switching_that_is_slow_next_to_the_tracks_gets_a_warning():
+    tracks = camera(1500, 4, [0.01, 3], rates=[[0, 0.8], [0.8, 0]], blinking=0)
+    (warning,) = nd.fit_populations(tracks, model="switching", n_states=2).warnings
+    assert "over 10 times the mean track's duration of 0.06 s" in warning
+
+
+def test_a_stray_point_or_gap_does_not_move_the_trackers_limits():
+    tracks, _ = case("short range", n_molecules=1500)
+    point = tracks.bounds[np.flatnonzero(tracks.n_points > 5)[:2]] + 2
+    position, time = tracks.position.copy(), tracks.time.copy()
+    position[point[0]] += [2, 0]
+    time[point[1] : tracks.bounds[track_of_point(tracks)[point[1]] + 1]] += 9 * 0.0075
+    spoiled = changed(tracks, position=position, time=time)
+    recording = observe(spoiled, np.flatnonzero(tracks.n_points > 1)).recording
+    assert (recording.n_gaps, *recording.search_range) == pytest.approx((1, 0.6, 0.6), abs=0.005)
+    fits = (nd.fit_populations(each, model="molecules", n_states=2) for each in (tracks, spoiled))
+    np.testing.assert_allclose(*(each.states["D"] for each in fits), rtol=0.02)
+
+
+def test_many_steps_are_fitted_on_a_sample(monkeypatch):
+    counting = "napari_diffusivity.analysis.populations.molecules.counting"
+    monkeypatch.setattr(f"{counting}.STEPS_TO_CHOOSE", 1000)
+    monkeypatch.setattr(f"{counting}.MOST_FITTED_STEPS", 3000)
+    tracks = camera(600, 11, np.resize([0.02, 2], 600), blinking=0)
+    found = nd.fit_populations(tracks, model="molecules")
+    assert "3,000 of the 6,000 steps" in said(found)
+    assert len(found.steps) == 6000
+    assert found.bound_fraction_low < 0.5 < found.bound_fraction_high
 
 
 @pytest.mark.parametrize(("n_dims", "sigma"), [(1, 0.03), (2, 0), (3, 0.03)])
@@ -158,10 +201,13 @@ def test_each_movie_has_its_own_end():
 
 def test_given_values_are_used():
     tracks = camera(300, LENGTHS[:300], np.resize([0.02, 2], 300), search_range=0.9, memory=1)
-    given = {"search_range": "950 nm", "memory": 2, "focal_depth": 3, "error_factor": 0.5}
+    given = {"search_range": "950 nm", "memory": 2, "focal_depth": 3, "error_factor": 1.5}
     found = nd.fit_populations(tracks, model="molecules", n_states=2, **given)
-    assert "0.95 µm, a memory of 2 frames" in said(found)
-    assert (found.focal_depth, found.states["D"][0] > 0.03) == (3, True)
+    assert "0.95 µm and gaps of up to 2 frames" in said(found)
+    trusting = nd.fit_populations(tracks, model="molecules", n_states=2, error_factor=1)
+    assert found.focal_depth == 3
+    assert found.states["D"][0] < 0.9 * trusting.states["D"][0]
+    assert "precisions are 1.5 times" in said(found)
     found = nd.fit_populations(tracks, model="molecules", n_states=2, focal_depth=np.inf)
     assert "no defocus" in said(found)
 
@@ -179,6 +225,7 @@ def test_given_values_are_used():
         {"error_factor": 0},
         {"n_states": 5, "model": "switching"},
         {"focal_depth": 1, "model": "tracks"},
+        {"bound_below": 0.15, "model": "tracks"},
     ],
 )
 def test_bad_options_are_named(options):
@@ -209,5 +256,8 @@ def test_the_report_colours_each_step_by_its_state():
     assert report.numbers["rate_0_to_1"] == pytest.approx(2, rel=0.3)
     assert {"rates", "steps"} <= set(report.more_tables)
     report.draw(figure := Figure())
-    assert len(figure.axes[0].lines) == 4
+    assert report.headline.startswith("Bound fraction")
+    legend = [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+    fast = report.table.iloc[1]
+    assert legend[-1] == f"{fast['D']:.3g} µm²/s, {100 * fast['molecule_fraction']:.0f} %"
     assert 'model="molecules"' in nd.fit_populations(tracks, n_states=1).notes[-1]

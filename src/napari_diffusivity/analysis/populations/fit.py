@@ -9,6 +9,7 @@ from ...base.wording import named
 from ...base.workers import one_blas_thread
 from ...tracks.trajectories import Trajectories
 from ..fitting.curves import ratio_threshold, require_usable
+from .limit import USUAL_LIMIT, is_given, limit_for
 from .molecules.counting import count_molecules
 from .molecules.options import checked_options
 from .result import MAX_STATES, Populations, model_choice
@@ -29,6 +30,7 @@ def fit_populations(
     shortest_track: int | None = None,
     focal_depth: float | str | None = None,
     error_factor: float | None = None,
+    bound_below: float | None = USUAL_LIMIT,
 ) -> Populations:
     """Find a few states of D, and the fraction of tracks or of molecules in each.
 
@@ -44,11 +46,12 @@ def fit_populations(
     model : {"tracks", "molecules", "switching"}, default "tracks"
         ``"tracks"`` is a mixture of whole-track likelihoods. It counts tracks, and takes their
         links and precisions on trust. ``"molecules"`` also models photobleaching, molecules that
-        leave the focus, the tracker's limits and wrong links, and so counts molecules.
-        ``"switching"`` adds the rates at which molecules change state. Only these two molecule
-        models take the options below, and they find from the tracks any that is not given.
+        leave the focus, the tracker's limits, wrong links and misplaced points, and so counts
+        molecules. ``"switching"`` is a hidden Markov model, which adds the rates at which
+        molecules change state. Only these two molecule models take the options below.
     search_range : float or str, optional
         The tracker's maximum jump distance, in the tracks' unit of length or as in ``"800 nm"``.
+        This and the next four options are found from the tracks unless given.
     memory : int, optional
         The number of frames that the tracker could skip in gap closing.
     shortest_track : int, optional
@@ -58,6 +61,9 @@ def fit_populations(
         with its own. Give ``inf`` if no molecule leaves the focus.
     error_factor : float, optional
         The true localization precisions over those in use. 1 trusts them.
+    bound_below : float, default 0.15 µm²/s
+        The bound fraction sums the states whose D is under this, in the tracks' unit of D.
+        Uncalibrated tracks get a bound fraction only if it is given.
 
     Returns
     -------
@@ -72,6 +78,7 @@ def fit_populations(
 
     See Also
     --------
+    fit_spectrum : The bound fraction from a smooth spectrum, which suits real cells better.
     estimate_pooled : One D for all tracks.
     cut_wrong_links : Cuts the links that the molecules model finds wrong.
 
@@ -79,7 +86,10 @@ def fit_populations(
     -----
     Each state is taken to diffuse freely, so confinement or a continuous spread of D shows up as
     extra states, or as switching. The molecule models assume that the focus has sharp edges, and
-    that all states bleach alike.
+    that all states bleach alike. They fit at most 100,000 steps, drawn at random.
+
+    Only switching that is quick next to a track's duration can be measured. A dwell time is not
+    the residence time of a molecule that stays bound for longer than it can be followed.
 
     Examples
     --------
@@ -102,8 +112,13 @@ def fit_populations(
             f"{named('n_states')} must be a whole number from 1 to {most}, not {n_states!r}."
         )
     if model != "tracks":
-        return count_molecules(tracks, usable, model, n_states, most, z, given)
-    if unused := [named(name) for name, value in given._asdict().items() if value is not None]:
+        return count_molecules(
+            tracks, usable, model, n_states, most, z, given, limit_for(tracks, bound_below)
+        )
+    unused = [named(name) for name, value in given._asdict().items() if value is not None]
+    if is_given(bound_below):
+        unused.append(named("bound_below"))
+    if unused:
         other = model_choice("molecules")
         raise InputError(f"The tracks model has no use for {', '.join(unused)}. Choose {other}.")
     return count_tracks(tracks, usable, n_states, most, z)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ...base.arrays import Floats
-from ...base.notices import Level, Notice, texts, warning
+from ...base.notices import Fix, Level, Notice, texts, warning
 from ...base.wording import by_interface, named
 from .molecules.prediction import StepLengths
 
 # BIC chooses among at most this many states.
 MAX_STATES = 6
+SEE_SPECTRUM = Fix("Show the spectrum", question="spectrum")
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,20 @@ class Populations:
     distribution : pandas.DataFrame
         The smooth ``density`` of tracks per decade of ``D``, which does not depend on the states.
     selection : pandas.DataFrame
-        The ``log_likelihood`` and ``bic`` for each ``n_states`` that was tried.
+        The ``log_likelihood`` and ``bic`` for each ``n_states`` that was tried. The molecule
+        models compare them on at most 30,000 steps.
     notes : tuple of str
         Every assumption and warning.
     warnings : tuple of str
         Those of the notes which say that a number may be wrong.
     n_states : int
         The number of states.
+    bound_fraction : float or None
+        The summed ``molecule_fraction`` of the states whose D is under ``bound_below``.
+    bound_fraction_low, bound_fraction_high : float or None
+        Its confidence interval, which is NaN if all states or none are bound.
+    bound_below : float or None
+        The limit on D. It is None for uncalibrated tracks, unless it was given.
     wrong_link_share : float or None
         The fraction of links that join two different molecules.
     focal_depth : float or None
@@ -62,8 +70,12 @@ class Populations:
     focal_depth: float | None = None
     rates: pd.DataFrame | None = None
     steps: pd.DataFrame | None = None
+    bound_fraction: float | None = None
+    bound_fraction_low: float | None = None
+    bound_fraction_high: float | None = None
+    bound_below: float | None = None
     _notices: tuple[Notice, ...] = field(default=(), repr=False)
-    _step_lengths: Callable[[], list[StepLengths]] | None = field(default=None, repr=False)
+    _step_lengths: Callable[[], list[StepLengths]] = field(default=list, repr=False)
 
     @property
     def n_states(self) -> int:
@@ -79,9 +91,8 @@ def notices_about(found: Populations) -> tuple[Notice, ...]:
 
 
 def step_lengths_of(found: Populations) -> list[StepLengths]:
-    """The step lengths that were seen and that the model predicts. The tracks model has none."""
-    compare = found._step_lengths  # noqa: SLF001
-    return compare() if compare else []
+    """The step lengths that were seen and that the model predicts."""
+    return found._step_lengths()  # noqa: SLF001
 
 
 def distribution_table(log_D: Floats, density: Floats) -> pd.DataFrame:
@@ -92,11 +103,22 @@ def model_choice(model: str) -> str:
     """How a user asks for this model."""
     option = named("model")
     return by_interface(
-        python=f'{option}="{model}"', command=f"{option} {model}", widget=f"{model} as {option}"
+        python=f'{option}="{model}"', command=f"{option} {model}", widget=f'"{model}" as {option}'
+    )
+
+
+def spectrum_choice() -> str:
+    """How a user asks for the spectrum."""
+    return by_interface(
+        python="fit_spectrum", command="the command spectrum", widget='"Bound fraction"'
     )
 
 
 def too_many_states(found: int, given: int | None) -> list[Notice]:
-    if given is None and found >= MAX_STATES - 1:
-        return [warning("So many states suggest a continuous spread of D. Read the distribution.")]
-    return []
+    if given is not None or found < MAX_STATES - 1:
+        return []
+    text = (
+        "So many states suggest a continuous spread of D, so that no single state's D or fraction "
+        f"means much. Look at the spectrum, with {spectrum_choice()}."
+    )
+    return [warning(text, SEE_SPECTRUM)]

@@ -1,16 +1,17 @@
 """The tracks model: a mixture of whole-track likelihoods, in which no track changes state."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.special import softmax
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Floats, Ints, ranges
 from ...base.notices import note, texts
 from ...base.workers import report
-from ...tracks.trajectories import Trajectories, labelled
+from ...tracks.trajectories import Trajectories, exposures_of, labelled
 from ..diffusion.per_track import constant_text
 from ..diffusion.priors import population_density
 from ..fitting.curves import Curves
@@ -22,6 +23,7 @@ from ..fitting.intervals import (
 )
 from ..fitting.mixtures import sample_of
 from ..fitting.optimizer import Derivatives, Optimum, Problem, maximize
+from .molecules.prediction import MOST_STEPS, StepLengths
 from .result import Populations, distribution_table, model_choice, too_many_states
 
 # Starting points are compared on this many tracks. The best is then refined on all.
@@ -135,7 +137,7 @@ def count_tracks(
         note("The fractions count tracks, or steps; neither counts molecules."),
         note(
             "Fast molecules leave the focus sooner, so they give shorter tracks and fewer steps "
-            "than their share. This is not corrected."
+            "than their numbers would suggest. This is not corrected."
         ),
         note(
             f"To count molecules, and to allow for wrong links, choose {model_choice('molecules')}."
@@ -149,7 +151,22 @@ def count_tracks(
         selection,
         notes=texts(notices),
         _notices=notices,
+        _step_lengths=partial(_step_lengths, tracks, usable, states),
     )
+
+
+def _step_lengths(tracks: Trajectories, usable: Ints, states: pd.DataFrame) -> list[StepLengths]:
+    """The steps' lengths, and those that the states give at the same times and precisions."""
+    rng, exposure = np.random.default_rng(0), exposures_of(tracks)
+    at = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
+    at = at[sample_of(len(at), MOST_STEPS)]
+    seen = np.linalg.norm(tracks.position[at + 1] - tracks.position[at], axis=1)
+    at = rng.choice(at, MOST_STEPS)
+    state = rng.choice(len(states), MOST_STEPS, p=states["step_fraction"])
+    moving = tracks.time[at + 1] - tracks.time[at] + (exposure[at + 1] - 2 * exposure[at]) / 3
+    variance = (2 * states["D"].to_numpy()[state] * moving)[:, None]
+    steps = rng.normal(0, np.sqrt(variance + tracks.variance[at] + tracks.variance[at + 1]))
+    return [StepLengths(1, "step", seen, np.linalg.norm(steps, axis=1), state)]
 
 
 def _tabulate(curves: Curves, highest_D: float) -> tuple[_Mixture, float]:

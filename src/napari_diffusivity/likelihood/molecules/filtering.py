@@ -12,19 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...base.arrays import Bools, Floats, Ints
-from ...base.compiled import inlined, kernel
-from ..logarithms import LN_2, LN_2PI, log_scaled, split
+from ...base.compiled import kernel
+from ..logarithms import LN_2PI, log_scaled, split
+from .branches import AS_STATED, branch_variances, gaussian, next_moments
 
 # Sets of parameters, or lanes, that are filtered at once: two AVX-512 vectors.
 LANES = 16
 # ln L is given for pieces of this many steps, so that even one long track has many scores.
 PIECE = 32
 # These floors keep denormal numbers, which are slow, out of the filter.
-LEAST_EXPONENT, LEAST_WEIGHT, TINY = -350.0, 1e-80, 1e-290
+LEAST_WEIGHT, TINY = 1e-80, 1e-260
 # A step deeper than the focal slab keeps this much of its probability, so that ln L stays finite.
 BEYOND_SLAB = 1e-3
-# Adding this to a float rounds it, and leaves the biased exponent of 2**float in the low bits.
-_ROUNDING = 2.0**52 + 1023
 
 
 def _lanes(*names: str) -> np.dtype[Any]:
@@ -35,17 +34,15 @@ def _lanes(*names: str) -> np.dtype[Any]:
 # fields are those variances and their covariance, per unit of exposure or of dark time. The others
 # are probabilities: of the history, given its first state; of starting a track in that state; of
 # entering it by a wrong link; of leaving the history by one; and of the track's end.
-PERIOD = _lanes(
-    *("arriving", "shared", "leaving", "leaving_dark"),
-    *("weight", "first", "restart", "wrong_link", "end"),
-)
+MOTION_FIELDS = ("arriving", "shared", "leaving", "leaving_dark")
+PERIOD = _lanes(*MOTION_FIELDS, "weight", "first", "restart", "wrong_link", "end")
 PAIR = _lanes("weight")
-COMMON = _lanes("variance_scale", "inverse_depth")
+COMMON = _lanes("variance_scale", "inverse_depth", "misplacing")
 # The predicted mean and variance of the next step along one axis. While branches are merged,
-# ``residual`` sums their innovations over their variances, and ``excess`` their second moments.
-_AXIS = _lanes("mean", "variance", "residual", "excess")
+# these hold the weighted sums of `next_moments`.
+_AXIS = _lanes("mean", "variance")
 _WORK = _lanes(
-    *("noise", "residual", "inverse", "chi_square", "precision", "weight"),
+    *("residual", "inverse", "chi_square", "precision", "weight"),
     *("wrong_link", "slab", "total", "product", "power"),
 )
 
@@ -83,6 +80,7 @@ class Tables(NamedTuple):
     """``period`` is by kind and history, and ``pair`` by the old period's kind and the pair.
 
     The pairs that enter history ``h`` are ``entering[h]:entering[h + 1]``, and come from ``old``.
+    Unless ``misplaces``, no lane has misplaced points, and their branches are skipped.
     """
 
     period: NDArray[Any]
@@ -90,6 +88,7 @@ class Tables(NamedTuple):
     common: NDArray[Any]
     entering: Ints
     old: Ints
+    misplaces: bool
 
 
 def run_filter(
@@ -97,8 +96,8 @@ def run_filter(
 ) -> Floats:
     """ln L of each piece of each run, in each of the first ``lanes``.
 
-    ``trace`` gets a row a step from the first lane: each pair's weight, then for each history the
-    weight with which it is left by a wrong link, entered by one, and held if the track stops.
+    ``trace`` starts as zeros, and gets a row a step from the first lane: each pair's weight, then
+    each history's weight of being left by a wrong link, entered by one, and held at the end.
     """
     n_histories, n_axes = tables.period.shape[1], points.position.shape[1]
     out = np.empty((int(runs.n_pieces.sum()), lanes))
@@ -115,17 +114,6 @@ def run_filter(
     return out
 
 
-@inlined
-def _exp(x: float) -> float:
-    """exp(x) for x from -700 to 0, in a form that vectorizes."""
-    shifted = x * (1 / LN_2) + _ROUNDING
-    r = x - (shifted - _ROUNDING) * LN_2
-    series = 1 / 40320 + r * (1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800)))
-    series = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * series)))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * series)))
-    return series * np.int64(np.float64(shifted).view(np.int64) << 52).view(np.float64)
-
-
 @kernel
 def _filter(
     points: Localizations,
@@ -138,7 +126,7 @@ def _filter(
     trace: Floats,
 ) -> None:
     position, variance, exposure, dark_time, kind = points
-    period_table, pair_table, commons, entering, old_of = tables
+    period_table, pair_table, commons, entering, old_of, misplaces = tables
     n_histories, n_axes, n_pairs = period_table.shape[1], position.shape[1], len(old_of)
     common, work, tracing = commons[0], by_axis[0], len(trace) > 0
     constant = np.exp(-0.5 * n_axes * LN_2PI)
@@ -151,6 +139,9 @@ def _filter(
         for i in range(start, stop):
             now, before, has_step, previous = i & 1, 1 - (i & 1), i > start, max(i - 1, start)
             lit_time, unlit_time, old_kind = exposure[i], dark_time[i], kind[previous]
+            n_branches = 1
+            if misplaces:
+                n_branches = 3 if previous == start else 2
             depth_step = abs(position[i, 0] - position[previous, 0])
             for j in range(lanes):
                 work.wrong_link[j], work.total[j] = 0.0, 0.0
@@ -164,66 +155,68 @@ def _filter(
 
             for h in range(n_histories):
                 new, period = weights[now, h], period_table[kind[i], h]
-                # A wrong link restarts the filter, so it adds only weight.
+                # A wrong link restarts the filter, as the first point of a track does.
                 for j in range(lanes):
-                    restart = (
-                        work.wrong_link[j] * period.restart[j] if has_step else period.first[j]
-                    )
-                    new.weight[j] = restart + TINY
+                    restart = work.wrong_link[j] * period.restart[j]
+                    new.weight[j] = (restart if has_step else period.first[j]) + TINY
                 if tracing and has_step:
                     trace[row, n_pairs + n_histories + h] = new.weight[0]
                 for axis in range(n_axes):
-                    merged, own, reported = filters[now, h, axis], by_axis[axis], variance[i, axis]
+                    merged, stated = filters[now, h, axis], variance[i, axis]
                     for j in range(lanes):
-                        merged.residual[j], merged.excess[j] = 0.0, 0.0
-                        own.noise[j] = reported * common.variance_scale[j]
+                        merged.mean[j] = 0.0
+                        merged.variance[j] = new.weight[j] * (stated * common.variance_scale[j])
 
                 for pair in range(entering[h], entering[h + 1] if has_step else 0):
                     held, link = weights[before, old_of[pair]], pair_table[old_kind, pair]
-                    for j in range(lanes):
-                        work.chi_square[j], work.precision[j] = 0.0, 1.0
-                    for axis in range(n_axes):
-                        old, own = filters[before, old_of[pair], axis], by_axis[axis]
-                        step = position[i, axis] - position[i - 1, axis]
+                    for branch in range(n_branches):
                         for j in range(lanes):
-                            inverse = 1 / (
-                                old.variance[j] + period.arriving[j] * lit_time + own.noise[j]
+                            work.chi_square[j], work.precision[j] = 0.0, 1.0
+                        for axis in range(n_axes):
+                            old, own = filters[before, old_of[pair], axis], by_axis[axis]
+                            step = position[i, axis] - position[i - 1, axis]
+                            _, added = branch_variances(
+                                branch, variance[i - 1, axis], variance[i, axis]
                             )
-                            innovation = step - old.mean[j]
-                            own.residual[j], own.inverse[j] = innovation * inverse, inverse
-                            work.chi_square[j] += innovation * innovation * inverse
-                            work.precision[j] *= inverse
-                    for j in range(lanes):
-                        density = _exp(max(-0.5 * work.chi_square[j], LEAST_EXPONENT))
-                        density *= np.sqrt(work.precision[j]) * work.slab[j]
-                        work.weight[j] = held.weight[j] * link.weight[j] * density
-                        new.weight[j] += work.weight[j]
-                    if tracing:
-                        trace[row, pair] = work.weight[0]
-                    for axis in range(n_axes):
-                        merged, own = filters[now, h, axis], by_axis[axis]
+                            for j in range(lanes):
+                                motion = old.variance[j] + period.arriving[j] * lit_time
+                                inverse = 1 / (motion + added * common.variance_scale[j])
+                                innovation = step - old.mean[j]
+                                own.residual[j], own.inverse[j] = innovation * inverse, inverse
+                                work.chi_square[j] += innovation * innovation * inverse
+                                work.precision[j] *= inverse
                         for j in range(lanes):
-                            residual, weight = own.residual[j], work.weight[j]
-                            merged.residual[j] += weight * residual
-                            merged.excess[j] += weight * (residual * residual - own.inverse[j])
+                            prior = common.misplacing[j]
+                            if branch == AS_STATED:
+                                prior = 1 - (n_branches - 1) * prior
+                            density = gaussian(work.chi_square[j], work.precision[j]) * work.slab[j]
+                            work.weight[j] = held.weight[j] * link.weight[j] * prior * density
+                            new.weight[j] += work.weight[j]
+                        if tracing:
+                            trace[row, pair] += work.weight[0]
+                        for axis in range(n_axes):
+                            merged, own = filters[now, h, axis], by_axis[axis]
+                            stated, _ = branch_variances(branch, 0.0, variance[i, axis])
+                            for j in range(lanes):
+                                shared = period.shared[j] * lit_time
+                                noise = stated * common.variance_scale[j]
+                                mean, square = next_moments(
+                                    own.residual[j], own.inverse[j], shared, noise
+                                )
+                                merged.mean[j] += work.weight[j] * mean
+                                merged.variance[j] += work.weight[j] * square
 
                 for j in range(lanes):
                     work.weight[j] = 1 / new.weight[j]
                     new.weight[j] *= period.weight[j]
                     work.total[j] += new.weight[j]
                 for axis in range(n_axes):
-                    merged, own = filters[now, h, axis], by_axis[axis]
+                    merged = filters[now, h, axis]
                     for j in range(lanes):
-                        noise, residual = own.noise[j], merged.residual[j] * work.weight[j]
-                        carried = period.shared[j] * lit_time - noise
-                        next_variance = (
-                            period.leaving[j] * lit_time
-                            + period.leaving_dark[j] * unlit_time
-                            + noise
-                        )
-                        excess = merged.excess[j] * work.weight[j] - residual * residual
-                        merged.mean[j] = carried * residual
-                        merged.variance[j] = next_variance + carried * carried * excess
+                        motion = period.leaving[j] * lit_time + period.leaving_dark[j] * unlit_time
+                        mean = merged.mean[j] * work.weight[j]
+                        square = merged.variance[j] * work.weight[j]
+                        merged.mean[j], merged.variance[j] = mean, motion + square - mean * mean
 
             for j in range(lanes):
                 work.weight[j] = 1 / work.total[j]

@@ -15,7 +15,7 @@ def smooth(
     ``time_share[kind, pair, state]`` is how much of a step that pair spends in the state.
     """
     n_steps, n_histories = int(runs.n_steps.sum()), tables.period.shape[1]
-    trace = np.empty((n_steps, len(tables.old) + 3 * n_histories))
+    trace = np.zeros((n_steps, len(tables.old) + 3 * n_histories))
     run_filter(points, runs, tables, 1, trace)
     wrong, in_state = np.zeros(n_steps), np.zeros((n_steps, time_share.shape[2]))
     chances = np.empty((2, n_histories))

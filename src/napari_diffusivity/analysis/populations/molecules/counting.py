@@ -14,13 +14,17 @@ from ...diffusion.priors import population_density
 from ...fitting.curves import Curves
 from ..result import Populations, distribution_table, too_many_states
 from . import notices
-from .intervals import estimates
+from .intervals import Estimates, estimates
 from .model import FEWEST_STEPS_FOR_LINKS, Model
-from .observed import Observed, observe
+from .observed import MOST_FITTED_STEPS, Observed, observe
 from .options import RecordingOptions
 from .prediction import step_lengths
-from .search import Fit
-from .selection import fit_in_turn, in_stages
+from .search import Fit, fit_from
+from .selection import fit_in_turn, in_stages, with_D_ascending
+
+# The number of states is chosen on at most this many steps. More would only split states further,
+# over differences too small to matter.
+STEPS_TO_CHOOSE = 30_000
 
 
 def count_molecules(
@@ -31,57 +35,66 @@ def count_molecules(
     most: int,
     z: float,
     given: RecordingOptions,
+    bound_below: float | None,
 ) -> Populations:
     """Fit the model ``name`` with ``n_states``, or with the best number up to ``most``."""
     observed = observe(tracks, usable, given.search_range, given.memory, given.shortest_track)
-    enough = observed.n_steps >= FEWEST_STEPS_FOR_LINKS
-    static = Model(observed, 1, "static", given.focal_depth, given.error_factor, enough)
+    units, enough = calibration_of(tracks), observed.n_steps >= FEWEST_STEPS_FOR_LINKS
+    static = Model(observed, 1, "static", given.focal_depth, given.error_factor, enough, enough)
+    static = static.on_sample(STEPS_TO_CHOOSE)
     model = replace(static, dynamics="switching") if name == "switching" else static
     with in_stages() as next_stage:
         fits = fit_in_turn(model, n_states or most, stop_by_bic=n_states is None, then=next_stage)
         ranked = fits[-1:] if n_states else sorted(fits, key=lambda each: each.bic)
         fit = next((each for each in ranked if not notices.switches_too_fast(each)), ranked[0])
         if name == "switching":
-            count = max(fit.model.n_states, 2) + 1
             rivals = fit_in_turn(
                 static,
-                count,
+                max(fit.model.n_states, 2) + 1,
                 stop_by_bic=False,
                 then=next_stage,
                 known=fits[:1],
                 bic_to_beat=fit.bic,
             )
             fits += rivals[1:]
-            doubts = notices.about_switching(fit, rivals) + notices.about_speed(fit, ranked[0])
+            doubts = notices.about_switching(fit, rivals, units.time_unit)
+            doubts += notices.about_speed(fit, ranked[0])
         else:
             doubts = notices.about_staying(fit)
-        states, rates = _states(fit, z, tracks)
+        if observed.n_steps > static.observed.n_steps:
+            larger = fit.model.on(observed.sample(MOST_FITTED_STEPS))
+            fit = with_D_ascending(fit_from(larger, fit.x))
+        found = estimates(fit, z, bound_below or 0.0)
         next_stage()
         every = observed.unfiltered()
         wrong, in_state = fit.model.on(every).smooth(fit.x)
         distribution = distribution_table(*population_density(Curves.of_tracks(tracks, usable)))
     # A wrong link says next to nothing of either molecule's state.
     steps_in_state = in_state * (1 - wrong + 1e-9)[:, None]
-    states.insert(7, "step_fraction", steps_in_state.sum(axis=0) / steps_in_state.sum())
-    states.insert(8, "unit", constant_text(tracks.unit, len(states)))
-    unit = calibration_of(tracks).length_unit
+    states, rates = _states(found, steps_in_state.sum(axis=0), tracks)
     remarks = (
-        *notices.assumptions(fit, unit),
-        *notices.about_fit(fit, float(wrong.mean()), unit),
-        *doubts,
         *too_many_states(len(states), n_states),
+        *doubts,
+        *notices.about_fit(fit, float(wrong.mean()), units.length_unit),
+        *notices.about_sample(fit.model.observed.n_steps, observed.n_steps),
+        *(notices.about_bound_states(states, bound_below) if bound_below else ()),
     )
+    bound, bound_low, bound_high = found.bound_share.tolist() if bound_below else (None,) * 3
     return Populations(
         states,
         _tracks(tracks, every, steps_in_state),
         distribution,
         pd.DataFrame(map(_selection_row, fits)),
         notes=texts(remarks),
-        _notices=remarks,
         wrong_link_share=float(wrong.mean()),
         focal_depth=notices.focal_depth(fit),
         rates=rates if name == "switching" else None,
         steps=_steps(tracks, every, wrong, in_state),
+        bound_fraction=bound,
+        bound_fraction_low=bound_low,
+        bound_fraction_high=bound_high,
+        bound_below=bound_below,
+        _notices=remarks,
         _step_lengths=partial(step_lengths, fit),
     )
 
@@ -99,17 +112,22 @@ def _with_interval(name: str, rows: Floats) -> dict[str, Floats]:
     return dict(zip((name, f"{name}_low", f"{name}_high"), rows, strict=True))
 
 
-def _states(fit: Fit, z: float, tracks: Trajectories) -> tuple[pd.DataFrame, pd.DataFrame]:
-    found, n_states = estimates(fit, z), fit.model.n_states
+def _states(
+    found: Estimates, n_steps: Floats, tracks: Trajectories
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tables of the states and of the rates."""
+    n_states = len(n_steps)
     states = pd.DataFrame(
         {
             "state": np.arange(n_states),
             **_with_interval("D", found.D),
             **_with_interval("fraction", found.track_share),
+            "step_fraction": n_steps / n_steps.sum(),
+            "unit": constant_text(tracks.unit, n_states),
             **_with_interval("molecule_fraction", found.molecule_share),
         }
     )
-    switches = fit.model.dynamics == "switching"
+    switches = found.rates.size > 0
     if switches:
         # The highest rate gives the shortest time, so the limits change places.
         with np.errstate(divide="ignore"):

@@ -31,6 +31,7 @@ class Estimates:
     """Each field has three rows: the values, and their lower and upper confidence limits.
 
     ``rates`` skips the diagonal, row by row, and ``leaving`` is their sum for each state.
+    ``bound_share`` is the summed share of the molecules in the states that count as bound.
     """
 
     D: Floats
@@ -38,15 +39,16 @@ class Estimates:
     leaving: Floats
     track_share: Floats
     molecule_share: Floats
+    bound_share: Floats
 
 
-def estimates(fit: Fit, z: float) -> Estimates:
+def estimates(fit: Fit, z: float, bound_below: float) -> Estimates:
     """With confidence intervals of ``z`` standard errors."""
     model, x = fit.model, fit.x
     n, n_states = len(x), model.n_states
     information, counts, count_gradients, products = _derivatives(fit)
     # A coordinate that rests on a limit is held there.
-    free = (x > model.limits[0] + 1e-9) & (x < model.limits[1] - 1e-9)
+    free = (x > model.coordinates.limits[0] + 1e-9) & (x < model.coordinates.limits[1] - 1e-9)
     covariance = covariance_of(information, free, LARGEST_ERROR)
 
     def standard_errors(gradients: Floats, by_counts: Floats | None = None) -> Floats:
@@ -64,38 +66,42 @@ def estimates(fit: Fit, z: float) -> Estimates:
             return np.empty((3, 0))
         coordinate, found = model.coordinates[name], []
         for own in np.flatnonzero(model.names == name).reshape(-1, n_terms):
-            at_zero = x[own] <= model.limits[0][own] + 1e-9
+            at_zero = x[own] <= model.coordinates.limits[0][own] + 1e-9
             terms = np.where(at_zero, 0, coordinate.value(x[own]))
             error = standard_errors((terms + coordinate.unit)[None] @ np.eye(n)[own])[0]
             low, high = positive_interval(terms.sum(), error, z)
             for index in own[at_zero]:
                 limit = upper_limit_at_zero(problem_of(model), x, index, z * z)
                 high += coordinate.value(np.asarray(limit))
-            if np.any(x[own] >= model.limits[1][own] - 1e-9):
+            if np.any(x[own] >= model.coordinates.limits[1][own] - 1e-9):
                 low, high = np.array([0.0, np.inf])
             found.append((terms.sum(), low, high))
         return np.transpose(found)
 
-    def shares(amount: Floats, gradients: Floats, counted: bool) -> Floats:
-        share = amount / amount.sum()
-        if n_states == 1:
-            return np.ones((3, 1))
-        share = np.clip(share, 1e-12, 1 - 1e-12)
-        by_amount = (np.eye(n_states) - share[:, None]) / amount.sum()
+    def shares(members: Floats, amount: Floats, gradients: Floats, counted: bool) -> Floats:
+        """Of the sets of states that are the rows of ``members``."""
+        share = np.clip(members @ amount / amount.sum(), 1e-12, 1 - 1e-12)
+        by_amount = (members - share[:, None]) / amount.sum()
         by_amount /= (share * (1 - share))[:, None]
         error = standard_errors(by_amount @ gradients, by_amount if counted else None)
         return np.array([share, *fraction_interval(share, error, z)])
 
-    nearby = model.chances(x[:, None] + DIFFERENCE_STEP * np.eye(n + 1)[1:])
+    nearby = model.chances(x[:, None] + DIFFERENCE_STEP * np.eye(n + 1)[1:]).lengths
     kept, dropped = nearby.kept, nearby.dropped_molecules * len(model.observed.track)
     molecule_gradients = count_gradients + (dropped[:, 1:] - dropped[:, :1]) / DIFFERENCE_STEP
-    return Estimates(
-        sums("D"),
-        sums("rates"),
-        sums("rates", n_states - 1),
-        shares(kept[:, 0], (kept[:, 1:] - kept[:, :1]) / DIFFERENCE_STEP, False),
-        shares(np.maximum(counts + dropped[:, 0], 1e-12), molecule_gradients, True),
-    )
+    molecules = np.maximum(counts + dropped[:, 0], 1e-12)
+    D, each_state = sums("D"), np.eye(n_states)
+    track_share = molecule_share = np.ones((3, 1))
+    if n_states > 1:
+        kept_gradients = (kept[:, 1:] - kept[:, :1]) / DIFFERENCE_STEP
+        track_share = shares(each_state, kept[:, 0], kept_gradients, counted=False)
+        molecule_share = shares(each_state, molecules, molecule_gradients, counted=True)
+    is_bound = D[0] < bound_below
+    bound_share = np.array([is_bound.mean(), np.nan, np.nan])
+    if is_bound.any() and not is_bound.all():
+        bound_share = shares(is_bound[None], molecules, molecule_gradients, counted=True)[:, 0]
+    leaving = sums("rates", n_states - 1)
+    return Estimates(D, sums("rates"), leaving, track_share, molecule_share, bound_share)
 
 
 def _derivatives(fit: Fit) -> tuple[Floats, Floats, Floats, Floats]:

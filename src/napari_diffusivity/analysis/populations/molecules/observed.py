@@ -9,8 +9,8 @@ import pandas as pd
 from ....base.arrays import Bools, Floats, Ints, bounds_of, ranges
 from ....base.errors import InputError
 from ....base.wording import counted, named
-from ....likelihood.molecules.chances import Recording
 from ....likelihood.molecules.filtering import Localizations, Runs
+from ....likelihood.molecules.sighting import Recording
 from ....tracks.frames import FrameGrid, frame_grid
 from ....tracks.trajectories import Trajectories, exposures_of, origin_of
 
@@ -22,6 +22,14 @@ LONGEST_LENGTH_FILTER = 50
 KIND_RATIO = 1.25
 # Removing drift, or rows, takes a few steps past the tracker's limits. This fraction is allowed.
 TOLERATED_SHARE = 0.01
+# Unless the tracker's limits are given, this fraction of the steps may lie beyond those that are
+# found. It is small enough for the ends of tracks to be hardly affected.
+OUTLYING_SHARE = 0.002
+# An outlying step is longer than the next by more than the range of this many steps below it.
+STEPS_BELOW_EDGE = 20
+# At most this many steps are fitted. They give a fraction to about 1 point, which is far less than
+# the spread between cells.
+MOST_FITTED_STEPS = 100_000
 # The apparent D is averaged over this many steps, so that it tells slow molecules from fast ones.
 STEPS_PER_STRETCH = 6
 
@@ -54,9 +62,21 @@ class Observed:
         return ranges(self.runs.start, self.runs.stop - 1)
 
     @property
-    def step_time(self) -> float:
-        """The commonest time from one point to the next."""
-        return float(self.recording.length[self.recording.frequency.argmax()])
+    def long_step(self) -> float:
+        """A typical step of the fastest tenth, which sets the scale of the focal depth."""
+        fast = self.apparent_D[-1 - len(self.apparent_D) // 10]
+        return float(np.sqrt(2 * fast * self.recording.step_time))
+
+    def only(self, chosen: Bools) -> "Observed":
+        """The tracks that are ``chosen``, which has a value for every track."""
+        fitted = np.flatnonzero(chosen[self.track])
+        usable = np.flatnonzero(chosen[self.usable[0]])
+        return replace(
+            self,
+            track=self.track[fitted],
+            runs=self.runs.take(fitted),
+            usable=(self.usable[0][usable], self.usable[1].take(usable)),
+        )
 
     def unfiltered(self) -> "Observed":
         """With the tracks that are too short to fit."""
@@ -85,7 +105,7 @@ class Observed:
         stretch = np.cumsum(starts_track | (np.arange(len(at)) % STEPS_PER_STRETCH == 0)) - 1
         mean = (np.bincount(stretch, each) / np.bincount(stretch))[stretch]
         if not mean.any():
-            raise InputError("No track moves, so there are no states to find.")
+            raise InputError("No track moves, so there is no D to find.")
         return np.sort(mean[mean > 0])
 
 
@@ -102,7 +122,7 @@ def observe(
     elapsed = tracks.time[at + 1] - tracks.time[at]
     distance = np.sqrt(sum((axis[at + 1] - axis[at]) ** 2 for axis in tracks.position.T))
     if not distance.any():
-        raise InputError("No track moves, so there are no states to find.")
+        raise InputError("No track moves, so there is no D to find.")
     interval = _frame_interval(frame_grid(tracks, usable), elapsed)
     frames = np.rint(elapsed / interval).astype(np.int64) if interval else np.ones(len(at), int)
     n_gaps = _checked_memory(frames, memory) + 1
@@ -122,10 +142,11 @@ def observe(
     exposure = np.full(len(length), exposures[at].mean())
     if not interval:
         exposure = np.bincount(kind, exposures[at]) / frequency
-    limits = np.full(len(length), _checked_range(distance, search_range))
+    limits = np.full(len(length), _checked_range(at, distance, search_range))
     if n_gaps and search_range is None:
         # Trackers often look further across a gap.
-        limits[0] = distance[kind == 0].max() or limits[0]
+        limits[0] = _longest_step(at[kind == 0], distance[kind == 0]) or limits[0]
+        limits[1:] = max(limits[0], limits[-1])
     kinds, dark_time = np.zeros(len(exposures), np.int64), np.zeros(len(exposures))
     kinds[at], dark_time[at] = kind, elapsed - exposures[at]
     reported = tracks.variance[at[:: 1 + len(at) // 100_000]].mean(axis=1)
@@ -154,22 +175,49 @@ def _checked_memory(frames: Ints, memory: int | None) -> int:
     if memory is not None and np.mean(frames > memory + 1) > TOLERATED_SHARE:
         raise InputError(
             f"{named('memory')} is {memory}, but tracks skip up to "
-            f"{counted(int(frames.max()) - 1, 'frame')}. Give the tracker's own, or leave it out."
+            f"{counted(int(frames.max()) - 1, 'frame')}. Give the tracker's own value, or "
+            "leave it out."
         )
-    return min(int(frames.max()) - 1 if memory is None else memory, LONGEST_MEMORY)
+    if memory is None:
+        # A row that was left out makes a gap that the tracker could not have closed.
+        memory = int(np.quantile(frames, 1 - OUTLYING_SHARE, method="higher")) - 1
+    return min(memory, LONGEST_MEMORY)
 
 
-def _checked_range(distance: Floats, search_range: float | None) -> float:
+def _checked_range(at: Ints, distance: Floats, search_range: float | None) -> float:
     if search_range and np.mean(distance > 1.001 * search_range) > TOLERATED_SHARE:
         raise InputError(
             f"{named('search_range')} is {search_range:g}, but steps are up to "
-            f"{distance.max():.3g} long. Give the tracker's own, or leave it out."
+            f"{distance.max():.3g} long. Give the tracker's own value, or leave it out."
         )
-    return search_range or float(distance.max())
+    return search_range or _longest_step(at, distance) or float(distance.max())
+
+
+def _longest_step(at: Ints, distance: Floats) -> float:
+    """Of the steps that leave the points ``at``, apart from a few that stand far out.
+
+    A stray point gives one or two such steps in a row. More in a row are a fast molecule's.
+    """
+    most = min(max(int(OUTLYING_SHARE * len(at)), 4), len(at) // 50)
+    if most == 0:
+        return float(distance.max())
+    count = most + STEPS_BELOW_EDGE + 1
+    longest = np.argpartition(-distance, count)[:count]
+    longest = longest[np.argsort(-distance[longest])]
+    lengths = distance[longest]
+    for n_outlying in range(most, 0, -1):
+        edge, outlying = lengths[n_outlying], np.sort(at[longest[:n_outlying]])
+        stands_out = lengths[n_outlying - 1] - edge > edge - lengths[n_outlying + STEPS_BELOW_EDGE]
+        if stands_out and not np.any(outlying[2:] - outlying[:-2] == 2):
+            return float(edge)
+    return float(lengths[0])
 
 
 def _ended(tracks: Trajectories, usable: Ints, margin: float) -> Bools:
-    """Which tracks stop far enough from the end of their movie to have been looked for."""
+    """Which tracks stop far enough from the end of their movie to have been looked for.
+
+    Those that a range of frames has cut all lie near the last time that is left, so none counts.
+    """
     filled = np.flatnonzero(tracks.n_points)
     last = pd.Series(tracks.time[tracks.bounds[filled + 1] - 1], filled)
     movie = origin_of(tracks).labels.get("group")

@@ -1,10 +1,12 @@
 """Step lengths at the first few lags: those seen, and those of tracks drawn from the fit."""
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from ....base.arrays import Bools, Floats, Ints, ranges
+from ....likelihood.molecules.branches import MISPLACED_VARIANCE
 from ....likelihood.molecules.chances import Chances
 from .model import Model
 from .search import Fit
@@ -21,6 +23,8 @@ class StepLengths(NamedTuple):
     unit: str
     seen: Floats
     expected: Floats
+    # For each expected distance, the state in which it began.
+    state: Ints
 
 
 def step_lengths(fit: Fit) -> list[StepLengths]:
@@ -33,30 +37,34 @@ def step_lengths(fit: Fit) -> list[StepLengths]:
         elapsed = points.dark_time[rows] + points.exposure[rows]
         frames = np.rint(elapsed / observed.recording.length[0]).astype(np.int64)
     seen = _by_lag(track, np.cumsum(frames) - frames, points.position[rows])
+    *drawn, state = _draw_tracks(fit)
     unit = "frame" if by_frame else "step"
     return [
-        StepLengths(lag, unit, *pair)
-        for lag, pair in enumerate(zip(seen, _by_lag(*_draw_tracks(fit)), strict=True), 1)
-        if len(pair[0]) and len(pair[1])
+        StepLengths(lag, unit, real, expected, state[start])
+        for lag, (real, _), (expected, start) in zip(count(1), seen, _by_lag(*drawn))
+        if len(real) and len(expected)
     ]
 
 
-def _by_lag(track: Ints, frame: Ints, position: Floats) -> list[Floats]:
-    """For each lag, the distances between points of one track that many frames apart."""
-    found: list[list[Floats]] = [[] for _ in range(N_LAGS)]
+def _by_lag(track: Ints, frame: Ints, position: Floats) -> list[tuple[Floats, Ints]]:
+    """For each lag, the distances between points that many frames apart, and the first of each."""
+    found: list[list[tuple[Floats, Ints]]] = [[] for _ in range(N_LAGS)]
     for apart in range(1, N_LAGS + 1):
         lag = np.where(track[apart:] == track[:-apart], frame[apart:] - frame[:-apart], 0)
         length = np.linalg.norm(position[apart:] - position[:-apart], axis=1)
         for each in range(apart, N_LAGS + 1):
-            found[each - 1].append(length[lag == each])
-    return [np.concatenate(parts) for parts in found]
+            found[each - 1].append((length[lag == each], np.flatnonzero(lag == each)))
+    return [
+        (np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts]))
+        for parts in found
+    ]
 
 
-def _draw_tracks(fit: Fit) -> tuple[Ints, Ints, Floats]:
-    """Each point's track, frame and position: molecules' own tracks, of which some are joined."""
+def _draw_tracks(fit: Fit) -> tuple[Ints, Ints, Floats, Ints]:
+    """Each point's track, frame, position and state. Some molecules' tracks are wrongly joined."""
     rng, recording = np.random.default_rng(0), fit.model.observed.recording
     chances = fit.model.chances(fit.x[:, None])
-    first, frames, step = _draw_molecules(rng, fit.model, chances)
+    first, frames, step, state = _draw_molecules(rng, fit.model, chances)
     # Where ends are not modelled, only a wrong link stops a molecule's track.
     joining = chances.parameters.wrong_linking[0] if recording.models_ends else 1.0
     joined = np.flatnonzero(first & (rng.random(len(first)) < joining))
@@ -68,13 +76,13 @@ def _draw_tracks(fit: Fit) -> tuple[Ints, Ints, Floats]:
     first[joined] = False
     track = np.cumsum(first, dtype=np.int64)
     kept = np.bincount(track)[track] >= recording.shortest
-    return track[kept], np.cumsum(frames)[kept], np.cumsum(step, axis=0)[kept]
+    return track[kept], np.cumsum(frames)[kept], np.cumsum(step, axis=0)[kept], state[kept]
 
 
 def _draw_molecules(
     rng: np.random.Generator, model: Model, chances: Chances
-) -> tuple[Bools, Ints, Floats]:
-    """For each point, whether it starts a track, and the frames and the step that lead to it."""
+) -> tuple[Bools, Ints, Floats, Ints]:
+    """By point: whether it starts a track, the frames and step that lead to it, and its state."""
     observed, histories, found = model.observed, model.histories, chances.parameters
     recording, n_histories = observed.recording, len(histories.first)
     n_gaps, n_axes, exposure = recording.n_gaps, recording.n_axes, recording.exposure[:, None]
@@ -92,7 +100,7 @@ def _draw_molecules(
     n_points = observed.runs.n_steps + 1
     longest = int(min(n_points.max(), LONGEST_TRACK)) if n_gaps else 12 * N_LAGS
     n_kept = MOST_STEPS / (min(n_points.mean(), longest) if n_gaps else longest)
-    n = int(min(n_kept / chances.kept.sum(), 3 * MOST_STEPS))
+    n = int(min(n_kept / chances.lengths.kept.sum(), 3 * MOST_STEPS))
     molecule, state = np.arange(n), rng.choice(model.n_states, n, p=found.share[:, 0])
     carried, kind, rows = np.zeros((n, n_axes)), np.zeros(n, np.int64), []
     for index in range(longest):
@@ -101,15 +109,16 @@ def _draw_molecules(
         period, noise = np.where(goes_on, drawn, state), rng.normal(size=(3, len(state), n_axes))
         blur = np.sqrt(arriving[period, None]) * noise[0]
         error = found.error_factor[0] * rng.choice(errors, len(state)) * noise[1]
+        error[rng.random(len(state)) < found.misplacing[0]] *= np.sqrt(MISPLACED_VARIANCE)
         step = carried + blur + error
         linked = np.linalg.norm(step, axis=1) <= recording.search_range[kind]
         if index == 0 or not recording.models_ends:
             linked[:] = True
         frames = 1 + kind if recording.models_ends else np.ones_like(kind)
-        rows.append((molecule[linked], frames[linked], step[linked]))
+        rows.append((molecule[linked], frames[linked], step[linked], state[linked]))
         carried = slope[period, None] * blur + rest[period, None] * noise[2] - error
         molecule, period, carried = (each[linked & goes_on] for each in (molecule, period, carried))
         kind, state = period // n_histories, histories.last[period % n_histories]
-    molecule, frames, step = (np.concatenate(each) for each in zip(*rows, strict=True))
+    molecule, frames, step, state = (np.concatenate(each) for each in zip(*rows, strict=True))
     order = np.argsort(molecule, kind="stable")
-    return np.diff(molecule[order], prepend=-1) > 0, frames[order], step[order]
+    return np.diff(molecule[order], prepend=-1) > 0, frames[order], step[order], state[order]

@@ -8,7 +8,8 @@ import numpy as np
 from ....base.arrays import Floats
 from ....likelihood.molecules.filtering import Runs
 from ...fitting.optimizer import Derivatives, Problem, maximize
-from .model import Model, Values
+from .coordinates import Values
+from .model import Model
 
 # The step of the forward differences that give each track's scores.
 DIFFERENCE_STEP = 1e-6
@@ -45,7 +46,7 @@ def problem_of(model: Model) -> Problem:
     def log_posterior(x: Floats) -> float:
         return float(model.log_likelihood(x[:, None])[0] - model.prior_precision @ x**2 / 2)
 
-    return Problem(log_posterior, *model.limits, scoring=partial(_derivatives, model))
+    return Problem(log_posterior, *model.coordinates.limits, scoring=partial(_derivatives, model))
 
 
 def fit_from(

@@ -9,14 +9,13 @@ from operator import attrgetter
 import numpy as np
 
 from ....base.workers import report, watching
-from .model import Model, Values
+from .coordinates import Values
+from .model import Model
 from .search import Fit, fit_from
 
 # Starting points are compared on this many steps, and to this tolerance in ln L. The best is then
 # refined on all steps.
 TRIAL_STEPS, TRIAL_TOLERANCE = 4000, 0.3
-# With very many steps, a fit to a sample of this size first saves passes over them all.
-CLOSER_STEPS = 30_000
 
 
 @contextmanager
@@ -71,9 +70,10 @@ def best_fit(model: Model, fewer: Fit | None, bic_to_beat: float) -> Fit:
     # One state has one start, which only needs to be near.
     tolerance = TRIAL_TOLERANCE if fewer else 10 * TRIAL_TOLERANCE
     start = max((fit_from(trial, x, tolerance) for x in points), key=attrgetter("log_posterior")).x
-    if model.observed.n_steps > 4 * CLOSER_STEPS:
-        start = fit_from(model.on_sample(CLOSER_STEPS), start, TRIAL_TOLERANCE).x
-    fit = fit_from(model, start, bic_to_beat=bic_to_beat)
+    return with_D_ascending(fit_from(model, start, bic_to_beat=bic_to_beat))
+
+
+def with_D_ascending(fit: Fit) -> Fit:
     values = fit.values
     order = np.argsort(values["D"])
     if np.all(np.diff(order) > 0):
@@ -81,7 +81,7 @@ def best_fit(model: Model, fewer: Fit | None, bic_to_beat: float) -> Fit:
     values |= {name: np.asarray(values[name])[order] for name in ("D", "share")}
     if "rates" in values:
         values["rates"] = np.asarray(values["rates"])[np.ix_(order, order)]
-    return replace(fit, x=model.point(values))
+    return replace(fit, x=fit.model.point(values))
 
 
 def spread_evenly(model: Model) -> Values:
@@ -89,7 +89,9 @@ def spread_evenly(model: Model) -> Values:
     observed = model.observed
     slow, typical, fast = np.quantile(observed.apparent_D, [0.15, 0.5, 0.92])
     D = np.geomspace(slow, max(fast, 2 * slow), model.n_states) if model.n_states > 1 else typical
-    noise = observed.recording.variance * (model.error_factor or 1) ** 2 / observed.step_time
+    noise = (
+        observed.recording.variance * (model.error_factor or 1) ** 2 / observed.recording.step_time
+    )
     return {"D": np.maximum(D - noise, D / 5)}
 
 

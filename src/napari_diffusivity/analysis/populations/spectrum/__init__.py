@@ -1,0 +1,1 @@
+"""The spectrum of D over molecules, and the bound fraction."""

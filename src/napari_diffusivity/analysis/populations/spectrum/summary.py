@@ -1,0 +1,100 @@
+"""What is read from a fitted spectrum, at any limit, with confidence intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....base.arrays import Floats
+from ...fitting.intervals import fraction_interval, positive_interval
+from ..limit import LARGEST_CHANGE
+from .grid import NODES_PER_DECADE, edges_of, part_below
+
+# Under this fraction of the molecules, a part of the spectrum is too small to describe. Smoothing
+# alone spreads nearly that much over its empty parts.
+SMALLEST_PART = 0.02
+
+
+@dataclass(frozen=True)
+class MoleculeCounts:
+    """The molecules at each node of D, in arbitrary units.
+
+    Attributes
+    ----------
+    covariance : of those counts.
+    per_track : the molecules that a track stands for, averaged over the molecules.
+    """
+
+    nodes: Floats
+    molecules: Floats
+    covariance: Floats
+    per_track: float
+
+    @classmethod
+    def combined(cls, groups: Sequence["MoleculeCounts"]) -> "MoleculeCounts":
+        totals = [each.molecules.sum() for each in groups]
+        return cls(
+            groups[0].nodes,
+            np.sum([each.molecules for each in groups], axis=0),
+            np.sum([each.covariance for each in groups], axis=0),
+            float(np.average([each.per_track for each in groups], weights=totals)),
+        )
+
+    def fraction_below(self, limit: float) -> float:
+        return float(part_below(self.nodes, limit) @ self.molecules / self.molecules.sum())
+
+    def bound_fraction(self, limit: float, z: float) -> tuple[float, float, float]:
+        """With its confidence limits."""
+        return self._fraction(part_below(self.nodes, limit), np.ones(len(self.nodes)), z)
+
+    def free_D(self, limit: float, z: float) -> tuple[float, float, float]:
+        """The median D above the limit, with Woodruff's confidence limits for a median."""
+        if self.fraction_below(limit) > 1 - SMALLEST_PART:
+            return np.nan, np.nan, np.nan
+        bound = part_below(self.nodes, limit)
+        cumulative = np.r_[0, np.cumsum((1 - bound) * self.molecules)]
+        log_edges = np.log(np.maximum(edges_of(self.nodes), limit))
+        median = np.exp(np.interp(cumulative[-1] / 2, cumulative, log_edges))
+        _, *fractions = self._fraction(part_below(self.nodes, median) - bound, 1 - bound, z)
+        low, high = np.exp(np.interp(cumulative[-1] * np.array(fractions), cumulative, log_edges))
+        return float(median), float(low), float(high)
+
+    def density(self, z: float) -> tuple[Floats, Floats, Floats]:
+        """The fraction of molecules per decade of D, with its confidence limits at each node."""
+        total = self.molecules.sum()
+        gradient = (np.eye(len(self.nodes)) - self.molecules[:, None] / total) / total
+        error = np.sqrt(np.einsum("ki,ij,kj->k", gradient, self.covariance, gradient).clip(0))
+        density = NODES_PER_DECADE * self.molecules / total
+        return density, *positive_interval(density, NODES_PER_DECADE * error, z)
+
+    def change_with_limit(self, limit: float) -> float:
+        """The most that halving or doubling the limit moves the bound fraction."""
+        return float(np.diff([self.fraction_below(limit * each) for each in (0.5, 1, 2)]).max())
+
+    def nearest_trough(self, limit: float) -> float | None:
+        """A minimum between two peaks, at which the bound fraction hardly depends on the limit."""
+        counts, troughs = self.molecules, []
+        for node in range(1, len(counts) - 1):
+            D = float(f"{self.nodes[node]:.2g}")
+            is_minimum = counts[node] <= min(counts[node - 1], counts[node + 1])
+            divides = SMALLEST_PART < self.fraction_below(D) < 1 - SMALLEST_PART
+            if is_minimum and divides and self.change_with_limit(D) <= LARGEST_CHANGE:
+                troughs.append(D)
+        return min(troughs, key=lambda D: abs(np.log(D / limit)), default=None)
+
+    def _fraction(self, part: Floats, whole: Floats, z: float) -> tuple[float, float, float]:
+        """The ratio of two weighted sums of the counts, with its confidence limits.
+
+        As in Agresti and Coull's interval, z²/2 tracks are added on each side. Without them, a few
+        tracks that are all alike would give a fraction with no uncertainty.
+        """
+        inside, total = part @ self.molecules, whole @ self.molecules
+        added = z * z / 2 * self.per_track
+        centre = (inside + added) / (total + 2 * added)
+        gradient = part - centre * whole
+        variance = max(gradient @ self.covariance @ gradient, 0)
+        variance += added * self.per_track * (centre**2 + (1 - centre) ** 2)
+        error = np.sqrt(variance) / (total + 2 * added) / (centre * (1 - centre))
+        low, high = fraction_interval(centre, error, z)
+        fraction = float(np.clip(inside / total, 0, 1))
+        return fraction, min(float(low), fraction), max(float(high), fraction)

@@ -1,0 +1,1 @@
+"""Kernels for the spectrum, in which many classes of molecule share the innermost loop."""
