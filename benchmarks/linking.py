@@ -9,23 +9,24 @@ import pandas as pd
 import napari_diffusivity as nd
 from common import print_table, simulator
 
-D, FRAME_INTERVAL, SIGMA, LIFETIME = 0.3, 0.02, 0.03, 20
+FRAME_INTERVAL, SIGMA, LIFETIME = 0.02, 0.03, 20
 
 
-def localizations(density: float, per_frame: int, n_frames: int, seed: int = 0) -> pd.DataFrame:
+def localizations(density: float, n_frames: int, Ds: tuple[float, ...] = (0.3,)) -> pd.DataFrame:
     """Molecules that blink and bleach, at a steady density per µm², with no spot missed."""
-    rng, side = np.random.default_rng(seed), np.sqrt(per_frame / density)
+    rng, per_frame = np.random.default_rng(0), 100
+    side = np.sqrt(per_frame / density)
     n = per_frame * (n_frames + 3 * LIFETIME) // LIFETIME
     tracks = nd.simulate(
         n,
         rng.geometric(1 / LIFETIME, n),
-        D,
+        np.resize(Ds, n),
         frame_interval=FRAME_INTERVAL,
         sigma=SIGMA,
         blinking=0.05,
         origin=side * rng.random((n, 2)),
         first_frame=rng.integers(-3 * LIFETIME, n_frames, n),
-        seed=seed,
+        seed=0,
     )
     table = pd.DataFrame(tracks.position, columns=["y [um]", "x [um]"]).assign(
         frame=np.rint(tracks.time / FRAME_INTERVAL),
@@ -36,13 +37,18 @@ def localizations(density: float, per_frame: int, n_frames: int, seed: int = 0) 
     return table[table["frame"].between(0, n_frames - 1)]
 
 
-def accuracy(density: float, **options: object) -> list[object]:
-    linked = nd.link(localizations(density, 100, 100), **options)
-    tracks = nd.load(linked, frame_interval=FRAME_INTERVAL)
+def accuracy(density: float, Ds: tuple[float, ...], **options: object) -> list[object]:
+    """For each D, the error is that of the tracks that are mostly of such molecules."""
+    linked = nd.link(localizations(density, 100, Ds), **options)
+    warns = "yes" if nd.load(linked, frame_interval=FRAME_INTERVAL).warnings else "no"
     linked = linked.sort_values(["track_id", "frame"])
     wrong = np.mean(np.diff(linked["truth"])[np.diff(linked["track_id"]) == 0] != 0)
-    error = nd.estimate_pooled(tracks)["D"].item() / D - 1
-    return [f"{100 * wrong:.1f}", f"{100 * error:+.0f}", "yes" if tracks.warnings else "no"]
+    kind = (linked["truth"] % len(Ds)).groupby(linked["track_id"]).transform("mean").round()
+    errors = []
+    for number, D in enumerate(Ds):
+        tracks = nd.load(linked[kind == number], frame_interval=FRAME_INTERVAL)
+        errors.append(f"{100 * (nd.estimate_pooled(tracks)['D'].item() / D - 1):+.0f}")
+    return [f"{100 * wrong:.1f}", " and ".join(errors), warns]
 
 
 def cpu_seconds(work: Callable[..., object], *arguments: object, **options: object) -> float:
@@ -52,15 +58,22 @@ def cpu_seconds(work: Callable[..., object], *arguments: object, **options: obje
 
 
 def main() -> None:
+    cases = [(density, (0.3,), 0.5) for density in (0.1, 1, 2, 4, 8)]
+    cases += [(density, (0.01, 2.0), 1.2) for density in (0.02, 0.1, 0.5)]
+    figures = ("wrong links, %", "D, % off", "warns")
     print_table(
-        ["spots per µm²", "wrong links, %", "D, % off", "warns"]
-        + [f"with a range: {name}" for name in ("wrong links, %", "D, % off", "warns")],
+        ["D", "spots per µm²", *figures, *(f"with a range: {name}" for name in figures)],
         (
-            [density, *accuracy(density), *accuracy(density, search_range=0.5, memory=2)]
-            for density in (0.1, 0.5, 1.0, 2.0, 4.0, 8.0)
+            [
+                " and ".join(map(str, Ds)),
+                density,
+                *accuracy(density, Ds),
+                *accuracy(density, Ds, search_range=search_range, memory=2),
+            ]
+            for density, Ds, search_range in cases
         ),
     )
-    short, long = (localizations(0.1, 100, n_frames) for n_frames in (300, 3000))
+    short, long = (localizations(0.1, n_frames) for n_frames in (300, 3000))
     movies = simulator("movies")
     movie = np.tile(movies.film(movies.CASES["sparse"])[0][:100], (1, 4, 4))
     spots = nd.find_spots(movie[:10])

@@ -27,7 +27,7 @@ MOST_CROWDED, CROWD = 0.1, 8
 FEWEST_TO_JUDGE = 5
 # Crowding is measured on a sample of the frames, which bounds the time that it takes.
 MOST_CHECKED_FRAMES = 2000
-# With this fraction of links ambiguous, D came out 6 to 10 % low in benchmarks/linking.py.
+# Near this fraction of wrong links, D comes out 9 % low in benchmarks/linking.py.
 MOST_AMBIGUOUS = 0.12
 # With fewer links a spot than this, there is next to nothing to estimate D from.
 LEAST_LINKED = 0.02
