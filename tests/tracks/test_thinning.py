@@ -8,11 +8,12 @@ from support import CALIBRATION, FIT, as_frame, camera
 
 
 @pytest.mark.parametrize("by_column", [False, True])
-def test_a_range_of_frames_is_loading_those_rows_alone(by_column):
+@pytest.mark.parametrize("stride", [1, 2])
+def test_a_range_of_frames_is_loading_those_rows_alone(by_column, stride):
     table = as_frame(camera(30, 12, 0.3, first_frame=np.arange(30) * 2))
     column = table["frame"].to_numpy(float) if by_column else None
-    tracks = within_frames(nd.load(table, **CALIBRATION), 20, 40, column)
-    expected = nd.load(table[table["frame"].between(20, 40)], **CALIBRATION)
+    tracks = within_frames(nd.load(table, **CALIBRATION, stride=stride), 20, 40, column)
+    expected = nd.load(table[table["frame"].isin(range(20, 41, stride))], **CALIBRATION)
     assert tracks.track_id.tolist() == expected.track_id.tolist()
     np.testing.assert_allclose(nd.estimate(tracks)[FIT], nd.estimate(expected)[FIT])
     assert calibration_of(tracks).time_range == pytest.approx((0.4, 0.8))

@@ -38,7 +38,11 @@ def thinned(tracks: Trajectories, skip_first: int = 0, stride: int = 1) -> Traje
     number, unit = rank, "point"
     if calibration.frame_interval:
         number, unit = frame_grid(tracks).numbers(tracks), "frame"
-        calibration = replace(calibration, frame_interval=calibration.frame_interval * stride)
+        calibration = replace(
+            calibration,
+            frame_interval=calibration.frame_interval * stride,
+            stride=calibration.stride * stride,
+        )
     kept = (rank >= 0) & (number % stride == 0)
     if not kept.any():
         raise InputError(f"No point is left. Lower {named('skip_first')} or {named('stride')}.")
@@ -63,7 +67,7 @@ def within_frames(
     if frame_of_row is not None:
         frame = frame_of_row[origin_of(tracks).row]
     elif calibration.frame_interval:
-        frame = frame_grid(tracks).numbers(tracks).astype(float)
+        frame = frame_grid(tracks).numbers(tracks).astype(float) * calibration.stride
     else:
         raise InputError(f"These times are irregular, so {named('frames')} cannot choose any.")
     kept = (frame >= first) & (frame <= last)

@@ -51,7 +51,8 @@ def read_folder(folder: Path) -> list[Stack]:
         raise InputError(f"Its files are stacks, not frames. Name one, such as {paths[0].name}.")
     axes, places = _places(sets)
     sizes = tuple(int(size) for size in places.max(axis=0) + 1)
-    path_of = dict(zip(np.ravel_multi_index(places.T, sizes).tolist(), paths, strict=True))
+    images = np.ravel(np.ravel_multi_index(tuple(places.T), sizes))
+    path_of = dict(zip(images.tolist(), paths, strict=True))
 
     def read(plane: int) -> np.ndarray:
         image, colour = divmod(plane, first.n_planes)

@@ -90,7 +90,8 @@ def movie_of(
     stacks: list[Stack], channel: int | None, position: int | None, path: Path | None = None
 ) -> Movie:
     """Several stacks are positions. ``path`` is named in errors, if they came from a file."""
-    name, notices = path.name if path else "The movie", []
+    name = path.name if path else "The movie"
+    notices: list[Notice] = []
     if len(stacks) > 1:
         stack = stacks[_choose("position", position, len(stacks), name, notices)]
         position = None
