@@ -14,6 +14,7 @@ import pandas as pd
 import napari_diffusivity as nd
 from common import field_of_tracks, print_table, simulator
 from napari_diffusivity.analysis.experiments.conditions import compare_quantities
+from napari_diffusivity.base.quantities import Kind
 
 # A small process starts the run, since a child's peak counts what its parent held.
 _MEASURE = """
@@ -21,7 +22,7 @@ import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, capture_output=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
-BOUND = "molecule_fraction_0"
+BOUND = "bound_fraction"
 
 
 def fractions(folder: Path) -> None:
@@ -32,8 +33,8 @@ def fractions(folder: Path) -> None:
         cell = pd.DataFrame(molecules.simulate(**case)[0])
         cell.to_csv(folder / "in" / condition / f"cell{seed}.csv", index=False)
     timing = {"pixel_size": 1, "frame_interval": 0.0075, "exposure": 0.0015}
-    found = nd.run_batch(folder / "in", folder / "out", ask="populations", **timing)
-    row = found.comparisons["populations"].set_index("quantity").loc[BOUND]
+    found = nd.run_batch(folder / "in", folder / "out", ask="spectrum", **timing)
+    row = found.comparisons["spectrum"].set_index("quantity").loc[BOUND]
     print_table(
         ["bound, of 0.5", "bound, of 0.3", "p"], [row[["value_reference", "value", "p_value"]]]
     )
@@ -42,6 +43,7 @@ def fractions(folder: Path) -> None:
 def replicates(_: Path, n_trials: int = 1000) -> None:
     """Equal conditions. Days differ by 5 points, and the four cells of a day by 2."""
     rng, testing = np.random.default_rng(0), {"confidence": 0.95, "reference": None}
+    kinds = {"fraction": Kind.FRACTION}
     condition, day = np.repeat(["a", "b"], 12), np.repeat(np.arange(6), 4)
 
     def share_called_different(days: np.ndarray, *, given: bool) -> float:
@@ -50,7 +52,7 @@ def replicates(_: Path, n_trials: int = 1000) -> None:
         )
         values = rng.normal(0.5, 0.05, (6, n_trials))[days] + rng.normal(0, 0.02, (24, n_trials))
         p_values = [
-            compare_quantities(files.assign(fraction=each), ["fraction"], **testing)["p_value"][0]
+            compare_quantities(files.assign(fraction=each), kinds, **testing)["p_value"][0]
             for each in values.T
         ]
         return float(np.mean(np.less(p_values, 0.05)))

@@ -88,14 +88,14 @@ def test_a_settings_file_is_brought_up_to_date_until_it_is_edited():
 
 
 def test_an_export_says_so_if_its_checks_were_interrupted(monkeypatch):
-    from napari_diffusivity.workflow import checks
+    from napari_diffusivity.workflow import diagnosis
 
     def interrupt(*_):
         raise KeyboardInterrupt
 
     line = ("estimate", SAME[0], *FLAGS, "-o", "D.csv")
     with monkeypatch.context() as patch:
-        patch.setattr(checks, "verdicts_for", interrupt)
+        patch.setattr(diagnosis, "review_of", interrupt)
         assert command(*line).exit_code != 0
     assert "did not finish" in " ".join(json.loads(Path("D.json").read_bytes())["warnings"])
     command(*line)
@@ -157,7 +157,7 @@ def test_the_declared_typer_works_with_a_current_click():
     assert "--pixel-size" in command("estimate", "--help").stdout
 
 
-def test_an_earlier_releases_export_and_batch_folder_are_recognised():
+def test_an_earlier_releases_export_and_batch_folder_are_recognised(no_report):
     shutil.copytree(SAVED / "release_0_9", ".", dirs_exist_ok=True)
     names = {path.name for path in Path().iterdir()}
     replayed = command("noise", "--settings", "noise.json")

@@ -9,18 +9,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_diffusivity.io.writing import to_csv, unguard_text
-from napari_diffusivity.workflow import checks
+from napari_diffusivity.workflow import diagnosis
 from support import FLAGS, SAME, as_frame, camera, command
 
 
 def test_the_table_comes_before_the_checks(tmp_path, monkeypatch):
     table = as_frame(camera(200, 20, 0.01)).eval("x = x + 0.3 * frame")
     table.to_csv(tmp_path / "in.csv", index=False)
-    line, there, run = ("estimate", tmp_path / "in.csv", *FLAGS), [], checks.verdicts_for
+    line, there, run = ("estimate", tmp_path / "in.csv", *FLAGS), [], diagnosis.review_of
     output = tmp_path / "D.csv"
-    monkeypatch.setattr(checks, "verdicts_for", lambda *a: there.append(output.exists()) or run(*a))
-    assert "drifts" in command(*line, "-o", output).stderr
-    assert "drifts" in " ".join(json.loads((tmp_path / "D.json").read_bytes())["warnings"])
+    monkeypatch.setattr(diagnosis, "review_of", lambda *a: there.append(output.exists()) or run(*a))
+    assert "drift" in command(*line, "-o", output).stderr
+    assert "drift" in " ".join(json.loads((tmp_path / "D.json").read_bytes())["warnings"])
     unchecked = command(*line, "--no-checks")
     assert (there, "Warning" in unchecked.stderr) == ([True], False)
     assert unchecked.stdout == output.read_text()

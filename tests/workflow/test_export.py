@@ -63,7 +63,7 @@ def test_version_1_settings_still_open_and_newer_ones_are_refused(tmp_path):
     expected = Settings("100 nm", "0.02", sigma=["y_err", "x_err"], filter=Filter(D_min=0.1))
     assert read_settings(saved)[0] == expected
     (newer := tmp_path / "a.json").write_text(
-        json.dumps(json.loads(saved.read_bytes()) | {"format_version": 3})
+        json.dumps(json.loads(saved.read_bytes()) | {"format_version": 4})
     )
     with pytest.raises(nd.InputError, match="newer"):
         read_settings(newer)

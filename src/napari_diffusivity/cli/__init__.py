@@ -13,9 +13,14 @@ from ..questions import all_questions
 from . import batch, demo, linking
 from .asking import command_for
 from .console import survive_any_encoding, tell
+from .help import ANALYSES, CHECKS, WORKFLOW, Command, Group
+
+# Questions of this rank and higher are listed as detailed checks.
+FIRST_CHECK_RANK = 100
 
 app = typer.Typer(
-    help="Maximum-likelihood diffusion constants for single-molecule tracks.",
+    cls=Group,
+    help="Maximum-likelihood diffusion constants, from single-molecule tracks or movies.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -23,9 +28,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for question in all_questions().values():
-    app.command(question.name, help=question.purpose)(command_for(question))
-for command in (linking.spots, linking.link, batch.batch, demo.demo):
-    app.command()(command)
+    heading = CHECKS if question.rank >= FIRST_CHECK_RANK else ANALYSES
+    register = app.command(
+        question.name, cls=Command, help=question.purpose, rich_help_panel=heading
+    )
+    register(command_for(question))
+for command in (batch.batch, linking.spots, linking.link, demo.demo):
+    app.command(cls=Command, rich_help_panel=WORKFLOW)(command)
 
 
 def _show_version(wanted: bool) -> None:

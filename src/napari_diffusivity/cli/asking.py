@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import fields
+from contextlib import nullcontext
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,23 +13,46 @@ from ..base.errors import InputError
 from ..base.wording import named
 from ..questions.declaration import Question
 from ..questions.options import Fitting
-from .console import tell, tell_notices
+from ..questions.report import Report
+from ..workflow.settings import Settings
+from .console import progress, tell, tell_notices
 from .options import SHARED, flag, given_among, parameter, with_settings
 
 if TYPE_CHECKING:
+    from ..io.columns.source import Source
+    from ..workflow.main_job import Prepared
     from ..workflow.settings_file import Replay
 
 File = Annotated[
-    Path | None, typer.Argument(help="A track file. Default: the one that --settings names.")
+    Path | None,
+    typer.Argument(help="A track file or a movie. Default: the one that --settings names."),
 ]
 Output = Annotated[
     Path | None,
-    typer.Option("--output", "-o", help="A .csv or .parquet file. Default: standard output."),
+    typer.Option(
+        "--output",
+        "-o",
+        help="A .csv or .parquet file, which gets a JSON file of the settings and methods beside "
+        "it. Default: standard output.",
+    ),
 ]
 Figure = Annotated[Path | None, typer.Option(help="Also save a figure, as .png, .svg or .pdf.")]
-NoChecks = Annotated[
-    bool | None, typer.Option("--no-checks", help="Skip the checks that follow the table.")
+FigureWidth = Annotated[
+    int | None,
+    typer.Option(min=1, max=2, help="In journal columns: 1 is 85 mm and 2 is 175 mm. Default: 2."),
 ]
+NoChecks = Annotated[
+    bool | None, typer.Option("--no-checks", help="Skip the diagnosis that follows the table.")
+]
+
+
+@dataclass(frozen=True)
+class _Outputs:
+    """Without a ``table``, it goes to standard output."""
+
+    table: Path | None
+    figure: Path | None
+    figure_columns: int
 
 
 def command_for(question: Question[Any]) -> Callable[..., None]:
@@ -37,18 +61,19 @@ def command_for(question: Question[Any]) -> Callable[..., None]:
     unused = {each.name for each in fields(Fitting) if each.name not in used}
     flags = [flag(name, option) for name, option in own.items()]
     if question.draws:
-        flags.insert(0, parameter("figure", Figure))
+        flags += [parameter("figure", Figure), parameter("figure_width", FigureWidth)]
     flags.append(parameter("no_checks", NoChecks))
 
     @with_settings(SHARED.keys() - unused - set(question.without), flags)
     def command(replay: "Replay", file: File = None, output: Output = None, **values: Any) -> None:
-        figure, checks = values.pop("figure", None), not values.pop("no_checks", False)
+        outputs = _Outputs(output, values.pop("figure", None), values.pop("figure_width", 0) or 2)
+        diagnose = not values.pop("no_checks") and question.checked
         given = given_among(values)
         given |= {name: tuple(given[name]) for name in given if own[name].repeated}
         options = replay.options_of(question.name) | given
         if missing := [named(name) for name in own if own[name].required and name not in options]:
             raise typer.BadParameter("it is required.", param_hint=" and ".join(missing))
-        _run(question, replay, file, options, output, figure, checks)
+        _run(question, replay, file, options, outputs, diagnose)
 
     return command
 
@@ -58,49 +83,68 @@ def _run(
     replay: "Replay",
     file: Path | None,
     options: dict[str, Any],
-    output: Path | None,
-    figure: Path | None,
-    checks: bool,
+    outputs: _Outputs,
+    diagnose: bool,
 ) -> None:
     from ..io.transaction import check_output
-    from ..io.writing import check_figure_path, check_table_path, to_csv
+    from ..io.writing import check_figure_path, check_table_path
     from ..tracks.trajectories import notices_of
-    from ..workflow.export import UNCHECKED, export, record_checks
-    from ..workflow.main_job import ask, option_files, prepare_file, with_filter
+    from ..workflow.export import UNDIAGNOSED, record_diagnosis
+    from ..workflow.file_job import FileJob
+    from ..workflow.main_job import ask, option_files, with_filter
 
     path = file or replay.source
     if path is None:
-        raise InputError("Name a track file.")
-    if output:
-        check_table_path(output)
-        check_output(output, [path])
-    if figure:
-        check_figure_path(figure)
-    notices = replay.notices if file else (*replay.notices, *replay.source_notices)
-    whole = prepare_file(path, replay.settings, notices)
-    prepared = with_filter(whole)
-    report = ask(question, prepared, options)
-    inputs = [*prepared.inputs, *option_files(question, options), *filter(None, [replay.path])]
-    tell_notices(
-        [*notices_of(prepared.tracks), *report.notices], [report.headline, *report.context]
-    )
-    checks = checks and question.checked
-    if output:
-        # The checks take longer than the table, so it is written first.
-        exported = prepared.with_notices([UNCHECKED]) if checks else prepared
-        written = export(report, exported, output, inputs=inputs, figure=figure)
-        tell([f"Wrote {', '.join(map(str, written))}"])
-    else:
-        if figure and report.draw:
-            from ..plots.style import save_figure
-
-            save_figure(report.draw, figure, inputs=inputs)
-        to_csv(report.table, sys.stdout.buffer)
-        sys.stdout.flush()
-    if checks:
-        from ..workflow.checks import notices_of_checks, verdicts_for
-
-        found = notices_of_checks(verdicts_for(question, whole))
-        tell_notices(found)
+        raise InputError("Name a track file or a movie.")
+    for output, check_suffix in (
+        (outputs.table, check_table_path),
+        (outputs.figure, check_figure_path),
+    ):
         if output:
-            record_checks(written[-1], found)
+            check_suffix(output)
+            check_output(output, [path])
+    notices = replay.notices if file else (*replay.notices, *replay.source_notices)
+    variant = FileJob(path, notices, _read).for_question(question, replay.settings, options)
+    prepared = with_filter(variant.prepared)
+    report = ask(question, prepared, options)
+    tell([report.headline, *report.context])
+    tell_notices([*notices_of(prepared.tracks), *report.notices])
+    inputs = [*prepared.inputs, *option_files(question, options), *filter(None, [replay.path])]
+    # The diagnosis takes longer than the table, so the table is written first.
+    exported = prepared.with_notices([UNDIAGNOSED]) if diagnose else prepared
+    settings_file = _write(report, exported, outputs, inputs)
+    if diagnose:
+        found = variant.review().notices(question, options)
+        tell_notices(found)
+        if settings_file:
+            record_diagnosis(settings_file, found)
+
+
+def _read(path: Path, settings: Settings) -> "Source":
+    from ..workflow.loading import names_movie, open_tracks
+
+    with progress("Frames") if names_movie(path) else nullcontext():
+        return open_tracks(path, settings)
+
+
+def _write(
+    report: Report, prepared: "Prepared", outputs: _Outputs, inputs: list[Path]
+) -> Path | None:
+    """Returns the settings file, if there is one."""
+    from ..io.writing import to_csv
+    from ..workflow.export import export
+
+    figure, columns = outputs.figure, outputs.figure_columns
+    if outputs.table:
+        written = export(
+            report, prepared, outputs.table, inputs=inputs, figure=figure, figure_columns=columns
+        )
+        tell([f"Wrote {', '.join(map(str, filter(None, [*written, figure])))}"])
+        return written[-1]
+    if figure and report.draw:
+        from ..plots.style import save_figure
+
+        save_figure(report.draw, figure, columns=columns, inputs=inputs)
+    to_csv(report.table, sys.stdout.buffer)
+    sys.stdout.flush()
+    return None

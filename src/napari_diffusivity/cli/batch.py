@@ -16,14 +16,21 @@ if TYPE_CHECKING:
 @with_settings()
 def batch(
     replay: "Replay",
-    inputs: Annotated[list[Path], Argument(help="Folders or files. Subfolders are conditions.")],
+    inputs: Annotated[
+        list[Path], Argument(help="Folders, track files or movies. Each subfolder is a condition.")
+    ],
     output: Annotated[Path, Option("--output", "-o", help="The folder for the results.")],
     ask: Annotated[
         list[str] | None,
-        Option(help="A further question: its name, or its export's JSON file. May be repeated."),
+        Option(
+            help="A further question, such as spectrum, or its export's JSON file. May be repeated."
+        ),
     ] = None,
     samples: Annotated[
-        Path | None, Option(help="A CSV file with file, and condition, replicate or calibration.")
+        Path | None,
+        Option(
+            help="A CSV file that gives each file's condition, replicate, calibration or region."
+        ),
     ] = None,
     pattern: Annotated[str | None, Option(help='Only names such as "*_tracks.csv".')] = None,
     labels: Annotated[
@@ -32,12 +39,12 @@ def batch(
     reference: Annotated[str | None, Option(help="The condition to compare with.")] = None,
     jobs: Annotated[int, Option(help="How many files to run at once.")] = 1,
     scheduler: Annotated[str | None, Option(help="The address of a dask scheduler.")] = None,
-    threads: Annotated[int | None, Option(help="For each file. Default: all cores.")] = None,
+    threads: Annotated[int | None, Option(help="Cores for each file. Default: all.")] = None,
 ) -> None:
-    """Ask questions of many files, and compare conditions. Run it again to resume."""
+    """Analyse many cells, compare conditions and write a report. Run it again to resume."""
     from ..workflow.batch.experiment import run_experiment
     from ..workflow.batch.inputs import absolute
-    from ..workflow.batch.outcome import describe_experiment, failures
+    from ..workflow.batch.outcome import describe_experiment, failures, headline_of
     from ..workflow.batch.running import Runner
 
     def tell_at_once(name: str, error: str) -> None:
@@ -54,6 +61,7 @@ def batch(
             labels=labels,
             reference=reference,
         )
+    tell([headline_of(experiment)])
     tell_notices(describe_experiment(experiment), note_prefix="")
     tell([f"Results are in {output}. Start with report.pdf."])
     if failures(experiment):

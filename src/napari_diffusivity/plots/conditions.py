@@ -1,50 +1,105 @@
-"""Figures that compare conditions: a dot a file, and a bar for each condition's median."""
+"""Figures that compare conditions: a dot for each cell, and each mean with its interval."""
+
+import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
 
-from .style import BLUE, MUTED, ORANGE, D_label, drawable, name_places, say
+from ..analysis.experiments.means import Comparison
+from ..base.quantities import Kind
+from ..base.units import pretty
+from .style import BLUE, MUTED, ORANGE, drawable, say, shortened
 
-MOST_PANELS = 6
-_MARKERS = "os^DvP"
+# For each replicate in turn: matplotlib's marker, and the same shape as a character for a caption.
+MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼", "*": "★", "P": "✚", "X": "✖"}
+# More brackets than this would crowd out the dots; the table has every test.
+MOST_BRACKETS = 3
+# Names of conditions stay level while this many letters fit across a panel.
+LETTERS_ACROSS = 24
 
 
-def pooled_D(figure: FigureBase, summary: pd.DataFrame) -> None:
-    """A panel a unit."""
-    files = summary[summary["D"].notna()]
-    if files.empty:
+def side_by_side(figure: FigureBase, comparisons: Sequence[Comparison]) -> None:
+    if not comparisons:
         say(figure, "No file has an estimate.")
-    for index, (unit, same_unit) in enumerate(files.groupby("unit"), 1):
-        axes = figure.add_subplot(1, files["unit"].nunique(), index)
-        _dots(axes, same_unit, "D")
-        axes.set(xlabel="condition (files)", ylabel=f"pooled {D_label(str(unit))}")
+    replicates = replicates_of(comparisons)
+    for index, comparison in enumerate(comparisons, 1):
+        _dots(figure.add_subplot(1, len(comparisons), index), comparison, replicates)
 
 
-def quantities(figure: FigureBase, files: pd.DataFrame, names: list[str]) -> None:
-    for index, name in enumerate(names, 1):
-        axes = figure.add_subplot(1 + (len(names) > 3), min(len(names), 3), index)
-        _dots(axes, files[np.isfinite(files[name])], name)
-        axes.set_ylabel(drawable(name))
+def one_quantity(figure: FigureBase, comparison: Comparison, replicates: Sequence[str]) -> None:
+    _dots(figure.add_subplot(), comparison, replicates)
 
 
-def _dots(axes: Axes, files: pd.DataFrame, name: str) -> None:
-    """Each replicate has a shape of its own."""
-    shape = pd.factorize(files["replicate"], sort=True)[0].clip(0) % len(_MARKERS)
-    files = files.assign(shape=shape, condition=files["condition"].map(_or_none))
-    groups = list(files.groupby("condition"))
-    for place, (_, rows) in enumerate(groups):
-        x = place + np.linspace(-0.22, 0.22, len(rows) + 2)[1:-1]
-        if f"{name}_low" in rows:
-            axes.vlines(x, rows[f"{name}_low"], rows[f"{name}_high"], color=MUTED, linewidth=0.8)
-        for kind in rows["shape"].unique():
-            own = (rows["shape"] == kind).to_numpy()
-            axes.plot(x[own], rows[name][own], _MARKERS[kind], color=BLUE, markersize=4)
-        axes.hlines(rows[name].median(), place - 0.3, place + 0.3, color=ORANGE)
-    name_places(axes, [f"{condition} ({len(rows)})" for condition, rows in groups])
-    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+def replicates_of(comparisons: Sequence[Comparison]) -> list[str]:
+    """In the order in which they take the `MARKERS`."""
+    return sorted({name for each in comparisons for name in each.files["replicate"].dropna()})
 
 
-def _or_none(condition: object) -> object:
-    return "no condition" if pd.isna(condition) else condition
+def marker_of(replicate: object, replicates: Sequence[str]) -> str:
+    index = replicates.index(replicate) if replicate in replicates else 0
+    return list(MARKERS)[index % len(MARKERS)]
+
+
+def describe_p(p_value: float) -> str:
+    """
+    >>> describe_p(0.0312), describe_p(3e-9)
+    ('p = 0.031', 'p < 0.0001')
+    """
+    return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
+
+
+def _dots(axes: Axes, comparison: Comparison, replicates: Sequence[str]) -> None:
+    quantity, files, means = comparison.quantity, comparison.files, comparison.means
+    factor, unit = (100, "%") if quantity.kind is Kind.FRACTION else (1, pretty(quantity.unit))
+    for place, mean in enumerate(means.itertuples()):
+        own = files[files["condition"] == mean.condition]
+        own = own.assign(x=place - 0.1 + np.linspace(-0.25, 0.25, len(own) + 2)[1:-1])
+        own[["value", "low", "high"]] *= factor
+        axes.vlines(own["x"], own["low"], own["high"], color=MUTED, linewidth=0.6)
+        markers = [marker_of(name, replicates) for name in own["replicate"]]
+        for (marker, outlier), rows in own.groupby([np.array(markers), "outlier"]):
+            fill = "none" if outlier else BLUE
+            axes.plot(rows["x"], rows["value"], marker, color=BLUE, mfc=fill, ms=4.5, zorder=3)
+        x = place + 0.27
+        axes.plot([x, x], [factor * mean.low, factor * mean.high], color=ORANGE, lw=1.2)
+        axes.plot([x - 0.09, x + 0.09], [factor * mean.mean] * 2, color=ORANGE, lw=2)
+    # With two or three files, a mean's interval can be far wider than the dots are spread.
+    highest = np.nanmax([files["value"].max(), means["high"].max()])
+    top = factor * min(highest, 2 * files["value"].max()) or 1
+    top = _brackets(axes, comparison, top)
+    axes.set_ylim(min(0, 1.05 * factor * files["value"].min()), top)
+    if quantity.kind is Kind.FRACTION:
+        axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= min(top, 100)])
+    axes.set_title(textwrap.fill(drawable(shortened(quantity.title, 56)), 28))
+    axes.set_ylabel(drawable(f"{quantity.label} ({unit})" if unit else quantity.label))
+    _name_conditions(axes, means)
+
+
+def _brackets(axes: Axes, comparison: Comparison, top: float) -> float:
+    """Draw each test's p-value above ``top``, and return the height that is then needed."""
+    places = {name: place for place, name in enumerate(comparison.means["condition"])}
+    tests, step = comparison.tests.dropna(subset="p_adjusted"), 0.11 * top
+    if len(tests) > MOST_BRACKETS:
+        return top + step
+    for level, test in enumerate(tests.itertuples()):
+        left, right, y = places[test.reference], places[test.condition], top + (level + 0.6) * step
+        heights = [y - step / 5, y, y, y - step / 5]
+        axes.add_line(Line2D([left, left, right, right], heights, color=MUTED, linewidth=0.8))
+        axes.text((left + right) / 2, y, describe_p(test.p_adjusted), ha="center", va="bottom")
+    return top + (len(tests) + 0.7) * step
+
+
+def _name_conditions(axes: Axes, means: pd.DataFrame) -> None:
+    names = [drawable(shortened(name)) for name in means["condition"]]
+    is_level = max(map(len, names)) * len(names) <= LETTERS_ACROSS or len(names) == 1
+    separator = "\n" if is_level else " "
+    labels = [
+        f"{name}{separator}(n = {n})" for name, n in zip(names, means["n_files"], strict=True)
+    ]
+    style = {} if is_level else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(range(len(labels)), labels, parse_math=False, **style)
+    axes.set_xlim(-0.6, len(labels) - 0.4)

@@ -12,8 +12,12 @@ from ..io.transaction import Transaction
 
 
 def checksum(path: Path) -> str | None:
-    """The SHA-256 of a file's content, or None if it cannot be read."""
+    """The SHA-256 of a file, or of all those in a folder. None if it cannot be read."""
     try:
+        if path.is_dir():
+            files = sorted(each for each in path.rglob("*") if each.is_file())
+            listing = [(each.relative_to(path).as_posix(), checksum(each)) for each in files]
+            return hashlib.sha256(ascii(listing).encode()).hexdigest()
         if not path.is_file():
             return None
         with path.open("rb") as file:

@@ -12,20 +12,17 @@ from ..io.writing import check_table_path, write_table
 from ..questions.report import Report
 from .checksums import Manifest, checksum, not_ours
 from .main_job import Prepared
-from .settings_file import (  # noqa: F401
+from .settings_file import (
     Description,
-    Replay,
     describe,
     descriptions_among,
-    layer_reference,
     read_description,
-    read_settings,
     to_json,
     was_edited,
 )
 
-# An export holds this until the checks that follow it are done.
-UNCHECKED = warning("The checks did not finish, so nothing says whether D can be trusted.")
+# An export holds this until the diagnosis that follows it is done.
+UNDIAGNOSED = warning("The diagnosis did not finish, so nothing says whether D can be trusted.")
 
 
 def export(
@@ -35,6 +32,7 @@ def export(
     *,
     inputs: Iterable[Path] = (),
     figure: Path | None = None,
+    figure_columns: int = 2,
 ) -> list[Path]:
     """Write the tables, the settings file and perhaps the figure: all of them, or none.
 
@@ -65,15 +63,15 @@ def export(
             from ..plots.style import write_figure
 
             with outputs.writing(figure) as draft:
-                write_figure(report.draw, draft)
+                write_figure(report.draw, draft, columns=figure_columns)
     return [path, *side_tables, settings_file]
 
 
-def record_checks(settings_file: Path, notices: Sequence[Notice]) -> None:
-    """Put what the checks found in place of `UNCHECKED`."""
+def record_diagnosis(settings_file: Path, notices: Sequence[Notice]) -> None:
+    """Put what the diagnosis found in place of `UNDIAGNOSED`."""
     description = read_description(settings_file)
-    for key, level in (("notes", None), ("warnings", Level.WARNING)):
-        kept = [text for text in description[key] if text != UNCHECKED.text]
+    for key, level in (("notes", None), ("warnings", Level.WARNING), ("findings", Level.FINDING)):
+        kept = [text for text in description[key] if text != UNDIAGNOSED.text]
         description[key] = [*kept, *texts(notices, level)]
     with transaction() as outputs:
         outputs.write_bytes(settings_file, to_json(description))

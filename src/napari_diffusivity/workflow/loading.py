@@ -6,27 +6,33 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ..analysis.checks.first_steps import long_first_steps
 from ..base.errors import InputError
 from ..base.notices import note
+from ..base.units import MICROMETRE, physical
 from ..base.wording import named
 from ..io.calibration.calibrate import calibrate
+from ..io.calibration.lengths import per_axis_parts
 from ..io.columns.assigning import source_of_table
 from ..io.columns.choosing import Columns
 from ..io.columns.source import Source
-from ..io.formats.files import input_files, read_file
+from ..io.formats.files import input_files, is_track_folder, read_file
 from ..io.layers.reading import source_of_record
 from ..io.layers.record import LayerRecord, NapariLayer, layer_kind, record_of_layer
+from ..io.movies.opening import holds_images, movie_files, open_movie
 from ..io.table import table_of_dataframe
 from ..tracks.placement import Placement
+from ..tracks.thinning import within_frames
 from ..tracks.trajectories import Trajectories, changed
 from .errors import with_chosen_errors
-from .settings import Settings
+from .settings import MOVIE_OPTIONS, Settings, frame_range
 
 # Whatever tracks or localizations can be read from.
 Readable: TypeAlias = str | os.PathLike[str] | pd.DataFrame | NapariLayer | Source
+Region: TypeAlias = str | os.PathLike[str] | np.ndarray | NapariLayer
 # One number, a text with its unit, or one of those for each axis.
 PerAxis = float | str | Sequence[float | str]
 
@@ -36,7 +42,7 @@ _PRECISION = ("sigma", "variance", "errors_from", "errors", "brightness")
 
 
 def load(
-    source: Readable,
+    source: Readable | np.ndarray,
     *,
     pixel_size: PerAxis | None = None,
     frame_interval: float | str | None = None,
@@ -52,13 +58,20 @@ def load(
     brightness: str | None = None,
     skip_first: int = 0,
     stride: int = 1,
+    region: Region | None = None,
+    frames: tuple[int | None, int | None] | str | None = None,
+    channel: int | None = None,
+    position: int | None = None,
+    invert: bool = False,
 ) -> Trajectories:
-    """Read tracks from a file, a DataFrame or a napari Tracks layer.
+    """Read tracks from a file, a DataFrame or a napari layer, or find them in a movie.
 
     Parameters
     ----------
-    source : str, path, DataFrame or Tracks layer
-        The tracks. A file's format is told from its content.
+    source : str, path, DataFrame, array or napari layer
+        Tracks, as a file, a DataFrame or a Tracks layer. A file's format is told from its content.
+        Or a movie, as a file, a folder of frames, an Image layer or an array with the axes
+        (time, y, x). Its spots are fitted and linked, and its own calibration is used.
     pixel_size : float, str or sequence, optional
         In µm, or text such as ``"160 nm"``; one value, or one for each axis as (z, y, x).
         Positions that the source states in physical units are never scaled by it.
@@ -95,6 +108,17 @@ def load(
         Leave out this many points at the start of each track.
     stride : int, default 1
         Use only every nth frame.
+    region : str, path, array or napari layer, optional
+        A Shapes or Labels layer, a label image, or ImageJ's ``.roi`` or ``RoiSet.zip``. Only
+        tracks whose first point lies in a region are kept, whole. They get the feature
+        ``"region"``, with its number. Where shapes overlap, the smaller one wins.
+    frames : (int, int) or str, optional
+        Use only the frames from the first to the last, both included, as ``(100, 499)`` or
+        ``"100:499"``. None leaves an end open. A movie's frames count from 0.
+    channel, position : int, optional
+        Which one to use of a movie that has several, counted from 1.
+    invert : bool, default False
+        Whether a movie's spots are dark on a bright background.
 
     Returns
     -------
@@ -110,6 +134,7 @@ def load(
 
     See Also
     --------
+    find_spots : Find the spots in a movie, with more options.
     link : Make tracks from localizations.
     Trajectories.from_arrays : Make tracks from arrays.
 
@@ -129,7 +154,6 @@ def load(
     >>> nd.load(rows, pixel_size="160 nm", frame_interval=0.01, sigma=0.03)
     <Trajectories: 1 track, 3 points, 2D, D in um^2/s>
     """
-    opened = open_source(source, columns, table)
     given: dict[str, Any] = {
         "pixel_size": pixel_size,
         "frame_interval": frame_interval,
@@ -142,8 +166,17 @@ def load(
         "brightness": brightness,
         "skip_first": skip_first,
         "stride": stride,
+        "columns": columns,
+        "table": table,
+        "region": region,
+        "frames": frames,
+        "channel": channel,
+        "position": position,
+        "invert": invert,
     }
-    settings = with_remembered(opened, Settings(**given), errors_given=errors_from is not None)
+    settings = Settings(**given)
+    opened = open_tracks(source, settings)
+    settings = with_remembered(opened, settings, errors_given=errors_from is not None)
     return tracks_of(opened, settings, errors_from)
 
 
@@ -157,10 +190,22 @@ def tracks_of(
 
     def build(use_errors: bool) -> tuple[Trajectories, bool]:
         points = open_source(holder) if use_errors and holder is not None else None
-        return calibrate(source, points, use_errors=use_errors, **options)
+        tracks, has_errors = calibrate(source, points, use_errors=use_errors, **options)
+        # The selection comes first, so that precisions are fitted to the chosen tracks alone.
+        return _selected(tracks, source, settings), has_errors
 
     tracks = with_chosen_errors(build, source, settings)
     return changed(tracks, *long_first_steps(tracks, settings.skip_first))
+
+
+def _selected(tracks: Trajectories, source: Source, settings: Settings) -> Trajectories:
+    if settings.frames is not None:
+        tracks = within_frames(tracks, *frame_range(settings.frames), source.frame)
+    if settings.region is not None:
+        from ..io.regions.selecting import in_regions
+
+        tracks = in_regions(tracks, settings.region)
+    return tracks
 
 
 def with_remembered(source: Source, settings: Settings, *, errors_given: bool = False) -> Settings:
@@ -184,7 +229,56 @@ def with_remembered(source: Source, settings: Settings, *, errors_given: bool = 
 def inputs_of(source: Source, settings: Settings) -> tuple[Path, ...]:
     """The files on which the tracks depend, including any that is looked for and absent."""
     names = (source.path, settings.errors_from or source.remembered.get("errors_from"))
-    return tuple(each for name in names if name for each in input_files(Path(name).expanduser()))
+    inputs = []
+    for path in (Path(name).expanduser() for name in names if name):
+        inputs += movie_files(path) if names_movie(path) else input_files(path)
+    if isinstance(settings.region, str):
+        inputs.append(Path(settings.region).expanduser())
+    return tuple(inputs)
+
+
+def names_movie(source: object) -> bool:
+    """Whether the user has given us a movie, as opposed to tracks or localizations."""
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        return holds_images(path) and not is_track_folder(path)
+    return layer_kind(source) == "image" or len(getattr(source, "shape", ())) > 2
+
+
+def open_tracks(source: Readable | np.ndarray, settings: Settings) -> Source:
+    """Read a source's tracks. If it is a movie, find them in the chosen region and frames."""
+    if names_movie(source):
+        return _tracks_in_movie(source, settings)
+    if given := [named(name) for name in MOVIE_OPTIONS if getattr(settings, name)]:
+        raise InputError(f"Only a movie takes {' and '.join(given)}, and these are tracks.")
+    return open_source(source, settings.columns, settings.table)
+
+
+def reading_settings(settings: Settings) -> Settings:
+    """Only those settings that `open_tracks` uses."""
+    names = ["columns", "table", "region", "frames", *MOVIE_OPTIONS]
+    if settings.region is not None:
+        names.append("pixel_size")
+    return Settings(**{name: getattr(settings, name) for name in names})
+
+
+def _tracks_in_movie(source: Readable | np.ndarray, settings: Settings) -> Source:
+    from .tracking import track_movie
+
+    movie = open_movie(source, channel=settings.channel, position=settings.position)
+    mask = None
+    if settings.region is not None:
+        from ..io.regions.selecting import pixel_mask
+
+        size = movie.pixel_size
+        if settings.pixel_size is not None:
+            size = physical(per_axis_parts(settings.pixel_size)[-1], MICROMETRE, "pixel_size")
+        mask = pixel_mask(settings.region, (movie.shape[1], movie.shape[2]), size)
+    frames = None if settings.frames is None else frame_range(settings.frames)
+    tracked = track_movie(movie, invert=settings.invert, mask=mask, frames=frames)
+    if isinstance(source, str | os.PathLike):
+        tracked.path = Path(source).expanduser().resolve()
+    return tracked
 
 
 def open_source(
@@ -203,7 +297,7 @@ def open_source(
     else:
         raise InputError(
             f"Cannot load a {type(source).__name__}. Give a path, a DataFrame or a Tracks layer; "
-            "for arrays, use Trajectories.from_arrays."
+            "for arrays of positions, use Trajectories.from_arrays."
         )
     if isinstance(content, LayerRecord):
         opened = source_of_record(content, columns)

@@ -18,7 +18,7 @@ from ..questions.estimate import QUESTION as ESTIMATE
 from ..questions.report import Report
 from ..tracks.trajectories import Trajectories, changed, select
 from .corrections import corrected
-from .loading import inputs_of, open_source, tracks_of, with_remembered
+from .loading import inputs_of, tracks_of
 from .settings import Filter, Settings
 
 
@@ -103,13 +103,6 @@ def analyse(prepared: Prepared) -> Result:
     """Estimate every track. The filter is applied by `Result.filtered`."""
     report = estimate_report(prepared)
     return Result(prepared.tracks, prepared.settings, prepared.path, report, inputs=prepared.inputs)
-
-
-def prepare_file(path: Path, settings: Settings, notices: Iterable[Notice] = ()) -> Prepared:
-    """Read and prepare a file. ``notices`` go before the file's own."""
-    source = open_source(path, settings.columns, settings.table)
-    source.notes[:0] = notices
-    return prepare(source, with_remembered(source, settings))
 
 
 def with_filter(prepared: Prepared) -> Prepared:

@@ -22,10 +22,11 @@ from ..questions.report import Report
 from ..tracks.trajectories import calibration_of, notices_of
 from .checksums import checksum, has_checksum
 from .main_job import Prepared
+from .methods import methods_paragraph
 from .settings import Settings
 
 FORMAT = "napari-diffusivity settings"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Far more than any settings file, so that a large file of another kind is not read whole.
 MAX_BYTES = 16 * 2**20
 
@@ -46,9 +47,6 @@ class Replay(NamedTuple):
     notices: tuple[Notice, ...] = ()
     source_notices: tuple[Notice, ...] = ()
     path: Path | None = None
-    # The same as text, for callers that do not take notices yet.
-    notes: tuple[str, ...] = ()
-    source_notes: tuple[str, ...] = ()
 
     def options_of(self, question: str) -> dict[str, Any]:
         return dict(self.options or {}) if question == self.question else {}
@@ -62,6 +60,7 @@ def describe(
 ) -> Description:
     """The content of a settings file that will lie in ``folder``."""
     tracks, calibration = prepared.tracks, calibration_of(prepared.tracks)
+    notices = [*notices_of(tracks), *report.notices]
     inputs = [prepared.path] if prepared.path else []
 
     def record_input(name: Any) -> str:
@@ -98,8 +97,10 @@ def describe(
             "frame_interval": calibration.frame_interval,
         },
         "notes": list(texts(notices_of(tracks))),
-        "warnings": list(texts([*notices_of(tracks), *report.notices], Level.WARNING)),
+        "warnings": list(texts(notices, Level.WARNING)),
+        "findings": list(texts(notices, Level.FINDING)),
         "summary": report.summary,
+        "methods": methods_paragraph(report, prepared),
         "details": _without_nan(options | report.numbers),
         "quantities": [_without_nan(asdict(each)) for each in report.quantities],
     }
@@ -173,6 +174,7 @@ def read_settings(path: Path) -> Replay:
     question = all_questions().get(str(description.get("analysis")))
     own = question.own_options if question else {}
     settings = Settings.from_dict(description.get("settings", {}))
+    # Version 3 only added settings, whose defaults do what version 2 did.
     if description["format_version"] == 1:
         description |= {"options": _options_of_version_1(description, own), "inputs": {}}
         if "one sigma was fitted" in str(description.get("notes")):
@@ -198,8 +200,6 @@ def read_settings(path: Path) -> Replay:
         tuple(notices),
         tuple(source_notices),
         path,
-        texts(notices),
-        texts(source_notices),
     )
 
 
@@ -215,7 +215,12 @@ def _with_files(
     options: dict[str, Option], values: dict[str, Any], change: Callable[[Any], str]
 ) -> dict[str, Any]:
     """The values, with ``change`` applied to those that name a file."""
-    files = [name for name in options if options[name].file and values.get(name) is not None]
+    # A dict holds a drawn region itself.
+    files = [
+        name
+        for name, option in options.items()
+        if option.file and not isinstance(values.get(name), dict | None)
+    ]
     return values | {name: change(values[name]) for name in files}
 
 

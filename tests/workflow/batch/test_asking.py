@@ -1,11 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from pypdf import PdfReader
 
 import napari_diffusivity as nd
-from napari_diffusivity.workflow.batch import one_file
-from support import CALIBRATION, FLAGS, as_frame, camera, command, write_cells
+from napari_diffusivity.base.notices import warning
+from napari_diffusivity.plots import spectrum
+from napari_diffusivity.workflow.batch import one_file, reporting
+from support import CALIBRATION, FLAGS, as_frame, camera, command, simulator, write_cells
+
+pytestmark = pytest.mark.usefixtures("no_report")
+WRITE_FIGURES = reporting.write_figures
 
 
 def test_every_file_gets_the_commonest_number_of_states(tmp_path):
@@ -77,20 +83,37 @@ def test_mistakes_are_refused_before_any_work(tmp_path, options, cause):
     assert not (tmp_path / "out").exists()
 
 
-def test_the_report_shows_each_cell_and_keeps_names_as_text(tmp_path):
-    names = ["=1+1/$a_{b$.csv", "007/1e5.csv", "007/细.csv"]
-    cells = write_cells(tmp_path / "in", *names, n_tracks=150)
-    pd.read_csv(cells / names[1]).eval("x = x + 0.6 * frame").to_csv(cells / names[1], index=False)
-    found = nd.run_batch(cells, tmp_path / "out", ask="pooled", reference="=1+1", **CALIBRATION)
-    assert "drifts" in found.summary["warnings"][0]
-    pages = [page.extract_text() for page in PdfReader(tmp_path / "out/report.pdf").pages]
-    assert len(pages) == 5
-    assert all(label in pages[0] for label in ("=1+1 (1)", "007 (2)"))
-    assert ("007/1e5.csv" in pages[2], "drifts" in pages[2]) == (True, True)
-    assert ("\\u7ec6.csv" in pages[3], names[0] in pages[4]) == (True, True)
-    table = pd.read_csv(tmp_path / "out/pooled.csv", dtype=str)
-    assert table["condition"].tolist() == ["007", "007", "'=1+1"]
-    assert pd.read_csv(tmp_path / "out/pooled_comparison.csv")["reference"].tolist() == ["'=1+1"]
+def test_a_warning_from_a_files_own_choice_is_kept(tmp_path, monkeypatch):
+    def ask(question, prepared, options):
+        report = usual(question, prepared, options)
+        if question.name == "populations" and options.get("n_states") is None:
+            return replace(report, notices=[warning("There are too many states.")])
+        return report
+
+    usual, cells = one_file.ask, write_cells(tmp_path / "in", "1.csv")
+    monkeypatch.setattr(one_file, "ask", ask)
+    for _ in ("first run", "resumed"):
+        found = nd.run_batch(cells, tmp_path / "out", ask={"populations": {"model": "tracks"}})
+        for table in (found.summary, found.answers["populations"]):
+            assert "too many states" in table["warnings"][0]
+
+
+def test_the_bound_fraction_and_the_free_D_are_compared(tmp_path, monkeypatch):
+    molecules, drawn = simulator("molecules"), []
+    for seed, (condition, bound) in enumerate([("a", 0.6), ("b", 0.3)] * 2):
+        case = molecules.CASES["realistic"] | {"fractions": (bound, 1 - bound), "seed": seed}
+        cell = pd.DataFrame(molecules.simulate(**case)[0])
+        (tmp_path / "in" / condition).mkdir(parents=True, exist_ok=True)
+        cell[cell["track_id"] < 1500].to_csv(tmp_path / f"in/{condition}/{seed}.csv", index=False)
+    monkeypatch.setattr(reporting, "_cells", lambda *_: None)
+    monkeypatch.setattr(spectrum, "mean_spectra", lambda _, tables, limit: drawn.append(tables))
+    timing = {"pixel_size": 1, "frame_interval": 0.0075, "exposure": 0.0015}
+    monkeypatch.setattr(reporting, "write_figures", WRITE_FIGURES)
+    found = nd.run_batch(tmp_path / "in", tmp_path / "out", ask="spectrum", **timing)
+    table = found.comparisons["spectrum"].set_index("quantity")
+    assert table["difference"]["bound_fraction"] == pytest.approx(-0.3, abs=0.07)
+    assert table["ratio"]["free_D"] == pytest.approx(1, abs=0.15)
+    assert {name: len(tables) for name, tables in drawn[0].items()} == {"a": 2, "b": 2}
 
 
 def test_a_groups_name_does_not_decide_how_it_is_compared(tmp_path):

@@ -11,22 +11,16 @@ from imageio.v3 import imwrite
 
 import napari_diffusivity as nd
 from napari_diffusivity.cli import with_patterns_joined
-from napari_diffusivity.workflow.batch import one_file, reporting, resuming
+from napari_diffusivity.workflow.batch import one_file, resuming
 from napari_diffusivity.workflow.batch.inputs import names_below
-from support import CALIBRATION, FLAGS, SAME, clean, command, public_file, write_cells
+from support import CALIBRATION, FLAGS, ROOT, SAME, clean, command, public_file, write_cells
 
 
 @pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
+def here(tmp_path, monkeypatch, no_report):
     monkeypatch.chdir(tmp_path)
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))
-
-    def no_figures(experiment, data, png, pdf):
-        png.write_text("figure")
-        pdf.write_text("report")
-
-    monkeypatch.setattr(reporting, "write_figures", no_figures)
 
 
 def run(inputs="in", output="out", **options):
@@ -52,6 +46,12 @@ def test_the_same_tracks_count_once():
 
 def test_every_format_of_the_same_tracks_counts_once():
     assert run(SAME).summary["D"].count() == 1
+
+
+def test_trackmates_tables_of_tracks_are_passed_over():
+    found = nd.run_batch(ROOT / "tests/data/experiments/trackmate_batcher", "out")
+    assert (len(found.summary), found.summary["error"].count()) == (4, 0)
+    assert found.skipped["file"].str.endswith("-tracks.csv").tolist() == [True] * 4
 
 
 def test_links_are_followed_and_every_file_is_accounted_for():
@@ -132,10 +132,8 @@ def test_workers_get_whole_paths(monkeypatch):
     clean().iloc[:, :4].to_csv("tracks.csv", index=False)
     clean().iloc[:, 1:].to_csv("errors.csv", index=False)
     Path("far").mkdir()
-    prepare = one_file.prepare_file
-    monkeypatch.setattr(
-        one_file, "prepare_file", lambda *a: monkeypatch.chdir("far") or prepare(*a)
-    )
+    read = one_file.open_tracks
+    monkeypatch.setattr(one_file, "open_tracks", lambda *a: monkeypatch.chdir("far") or read(*a))
     assert run("tracks.csv", errors_from="errors.csv").summary["error"].count() == 0
 
 

@@ -15,10 +15,10 @@ _COUNTS = ("condition", "reference", "n_files", "n_files_reference")
 _TEST = ("ratio", "ratio_low", "ratio_high", "p_value", "p_adjusted", "unit", "note")
 _REPLICATES = ("n_replicates", "n_replicates_reference")
 _DIFFERENCE = ("difference", "difference_low", "difference_high")
-COLUMNS = (*_COUNTS, "D", "D_reference", *_TEST, *_REPLICATES)
+COLUMNS = (*_COUNTS, "D", "D_reference", *_TEST, *_REPLICATES, "test")
 QUANTITY_COLUMNS = (
     *("quantity", *_COUNTS, "value", "value_reference"),
-    *(*_DIFFERENCE, *_TEST, *_REPLICATES),
+    *(*_DIFFERENCE, *_TEST, *_REPLICATES, "test"),
 )
 
 
@@ -72,7 +72,7 @@ def _compare(
     if logarithmic:
         samples = [each.map(np.log) for each in samples]
     elif kind is not Kind.FRACTION:
-        notes.append(f"A file has {name} = 0, so plain means are compared and there is no ratio.")
+        notes.append("A file has a value of 0, so plain means are compared and there is no ratio.")
     noun, paired = "files", False
     if "replicate" in other and other["replicate"].notna().all():
         samples = [
@@ -93,6 +93,7 @@ def _compare(
     error, degrees_of_freedom = _standard_error([values[0] - values[1]] if paired else values)
     if error == 0:
         return row | {"note": f"Not tested: the {noun} within each condition are identical."}
+    row["test"] = "paired t-test" if paired else "Welch's t-test"
     row["p_value"] = 2 * stdtr(degrees_of_freedom, -abs(difference) / error)
     margin = error * stdtrit(degrees_of_freedom, (1 + confidence) / 2)
     limits = untransform([difference - margin, difference + margin])

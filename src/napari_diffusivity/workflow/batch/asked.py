@@ -11,7 +11,7 @@ from ...base.wording import named
 from ...questions import all_questions
 from ...questions.declaration import Question
 from ...questions.options import checked
-from ..settings import Settings, overridden
+from ..settings import MOVIE_OPTIONS, Settings, overridden
 from ..settings_file import read_settings
 from .inputs import InputFile
 
@@ -42,9 +42,13 @@ class Asked:
         return [name for name in own if own[name].agreed and self.options.get(name) is None]
 
     def for_file(self, file: InputFile) -> "Asked":
-        """With the file's own calibration and label image."""
+        """With the file's own calibration, region and label image."""
         images = dict.fromkeys(_needed_files(self.question), str(file.labels))
-        settings = replace(self.settings, **file.settings)  # type: ignore[arg-type]
+        settings = replace(self.settings, **file.settings)
+        if not file.is_movie:
+            settings = replace(
+                settings, **{name: getattr(Settings, name) for name in MOVIE_OPTIONS}
+            )
         return replace(self, settings=settings, options=self.options | images)
 
 
@@ -76,6 +80,11 @@ def plan(asking: Asking, settings: Settings, files: list[InputFile]) -> list[Ask
     return planned
 
 
+def for_any_file(settings: Settings) -> Settings:
+    """Corrections suit only the file that was diagnosed, so let each file find its own."""
+    return replace(settings, corrections=None, fix=True) if settings.corrections else settings
+
+
 def _question_of(entry: str, settings: Settings) -> tuple[Question[Any], Settings, dict[str, Any]]:
     if question := all_questions().get(entry):
         own = question.own_options
@@ -92,10 +101,14 @@ def _question_of(entry: str, settings: Settings) -> tuple[Question[Any], Setting
         for each in fields(Settings)
         if getattr(settings, each.name) != getattr(Settings(), each.name)
     }
-    # The export's file of errors was that of its own cell.
-    given |= {"errors_from": settings.errors_from, "fitted_errors": None}
+    # These were particular to the export's own cell.
+    given |= {"errors_from": settings.errors_from, "region": settings.region, "fitted_errors": None}
     question = all_questions()[replay.question]
-    return question, overridden(replay.settings, given), replay.options_of(question.name)
+    return (
+        question,
+        for_any_file(overridden(replay.settings, given)),
+        replay.options_of(question.name),
+    )
 
 
 def _needed_files(question: Question[Any]) -> list[str]:

@@ -13,9 +13,11 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import suppress
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 from ...base.errors import InputError, import_extra
+from ...base.workers import watching
 
 Task = TypeVar("Task")
 Work = Callable[[Task], Any]
@@ -39,8 +41,12 @@ def run_tasks(
     elif jobs > 1:
         yield from _in_processes(work, tasks, jobs, poll)
     else:
+        # A long task's own progress is not shown, but gives the chance to cancel it.
+        outside = copy_context()
         for task in tasks:
-            yield task, work(task)
+            with watching(lambda *_: outside.run(poll)):
+                result = work(task)
+            yield task, result
 
 
 def _in_processes(work: Work[Task], tasks: list[Task], jobs: int, poll: Poll) -> Outcomes[Task]:

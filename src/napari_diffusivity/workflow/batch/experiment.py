@@ -6,9 +6,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
-from ...analysis.experiments.conditions import compare_conditions, compare_quantities
 from ...analysis.experiments.duplicates import duplicate_groups
 from ...analysis.fitting.curves import ratio_threshold
 from ...base.errors import InputError
@@ -19,15 +16,17 @@ from ...io.transaction import Transaction
 from ...io.writing import write_table
 from ...questions import all_questions
 from ...questions.options import checked, declared
-from ..settings import Settings, overridden
+from ..loading import reading_settings
+from ..settings import Settings, frame_range, overridden
 from ..settings_file import Replay, read_settings
-from .asked import Asked, Asking, plan
-from .folder import ANSWERS, CACHE, OUTPUTS, TABLES, ResultFolder
+from .asked import Asked, Asking, for_any_file, plan
+from .folder import ANSWERS, CACHE, OUTPUTS, TABLES, TRACKS, ResultFolder
 from .inputs import InputFile, absolute, find_inputs, readable
 from .one_file import Part
-from .outcome import Experiment
+from .outcome import Experiment, record_of
 from .running import Answer, Runner
-from .tables import answer_table, combine, compared_quantities, summary_table
+from .summarizing import summarize
+from .tables import combine
 
 Name = str | os.PathLike[str]
 
@@ -41,7 +40,7 @@ def run_batch(
     pattern: str | None = None,
     labels: str | None = None,
     reference: str | None = None,
-    settings: Name | None = None,
+    settings: Name | Settings | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     threads: int | None = None,
@@ -52,15 +51,15 @@ def run_batch(
     Parameters
     ----------
     inputs : str, path or iterable of them
-        Folders or files. Each file should be one cell.
+        Folders or files. Each track file or movie should be one cell.
     output : str or path
-        The folder for the tables and ``report.pdf``. Use it again to resume a run.
+        The folder for the tables, ``report.pdf`` and ``methods.txt``. Use it again to resume a run.
     ask : str, path, iterable or dict, optional
         Further questions, each a name or the settings file of its export; or a mapping from
-        names to their options, such as ``{"populations": {"n_states": 2}}``.
+        names to their options, such as ``{"spectrum": {"bound_below": 0.1}}``.
     samples : str or path, optional
-        A CSV file with a row a file, which may give its condition, replicate and calibration.
-        Without it, each subfolder is a condition.
+        A CSV file with a row a file, which may give its condition, replicate, calibration,
+        region and frames. Without it, each subfolder is a condition.
     pattern : str, optional
         Take only files with names such as ``"*_tracks.csv"``.
     labels : str, optional
@@ -76,8 +75,9 @@ def run_batch(
     threads : int, optional
         How many cores to use for each file. By default all, or one if files run at once.
     **options
-        Those of `load`, and ``remove_drift``, ``cut_wrong_links``, ``confidence``,
-        ``min_points`` and ``method``.
+        Those of `load`, and ``fix``, ``remove_drift``, ``cut_wrong_links``, ``confidence``,
+        ``min_points`` and ``method``. ``fix=True`` applies each file's own diagnosis. ``region``
+        is a file, and may name one beside each input, as ``"{stem}_mask.tif"``.
 
     Returns
     -------
@@ -114,7 +114,10 @@ def run_batch(
            file  n_tracks  n_points
     0  cell.csv         1         3
     """
-    replay = read_settings(absolute(settings)) if settings else Replay(Settings())
+    if isinstance(settings, str | os.PathLike):
+        replay = read_settings(absolute(settings))
+    else:
+        replay = Replay(settings or Settings())
     plain = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in options.items()}
     plain = {k: list(v) if isinstance(v, tuple) else v for k, v in plain.items()}
     given = overridden(replay.settings, checked(declared(Settings), plain))
@@ -141,9 +144,11 @@ def run_experiment(
     labels: str | None,
     reference: str | None,
 ) -> Experiment:
-    settings, out = replay.settings, runner.out
-    # A mistyped confidence is refused here, and not once for each file.
+    settings, out = for_any_file(replay.settings), runner.out
+    # Mistyped settings are refused here, and not once for each file.
     ratio_threshold(settings.confidence)
+    if settings.frames is not None:
+        frame_range(settings.frames)
     auxiliary = []
     if settings.errors_from:
         # Workers may run in another folder.
@@ -155,49 +160,50 @@ def run_experiment(
         sheet=absolute(samples) if samples else None,
         pattern=pattern,
         labels=labels,
+        region=settings.region if isinstance(settings.region, str) else None,
         auxiliary=auxiliary,
     )
     files, estimate = inputs.files, Asked("", "estimate", settings, replay.options_of("estimate"))
+    reference = reference and readable(reference)
     _check_names(files, estimate, reference)
     questions = plan(ask, settings, files)
+    runner.tracks = {file.name: _tracks_part(file, estimate) for file in files if file.is_movie}
     names = [*OUTPUTS, *(f"{q.name}{end}.csv" for q in questions for end in ("", "_comparison"))]
+    subfolders = {TABLES: True, ANSWERS: questions, TRACKS: runner.tracks}
     folder = ResultFolder(out, [*inputs.auxiliary, *(file.path for file in files)])
-    folder.claim(names, [TABLES, ANSWERS] if questions else [TABLES])
-
-    def answers_to(asked: Asked) -> list[Answer]:
-        return [runner.answers[_part(file, asked).table] for file in files]
+    folder.claim(names, [name for name, is_needed in subfolders.items() if is_needed])
 
     runner.run([_part(file, asked) for file in files for asked in (estimate, *questions)])
-    duplicates = _duplicates(answers_to(estimate))
+    duplicates = _duplicates(_answers(runner, files, estimate))
     files = [file for file in files if file.name not in duplicates]
     skipped = inputs.skipped | {
         name: warning(f"the same tracks as {kept}") for name, kept in duplicates.items()
     }
     notices = [*replay.notices, *inputs.notices, *_about_skipped(skipped)]
-    questions = [_with_common_choice(asked, answers_to(asked), notices) for asked in questions]
-    parts = [_part(file, asked) for file in files for asked in questions]
-    runner.run([part for part in parts if part.table not in runner.answers])
-
-    estimates = answers_to(estimate)
-    answers = {asked.name: answers_to(asked) for asked in questions}
+    notices += _about_shared_region(files, estimate)
+    answers = {"": [_noting(duplicates, each) for each in _answers(runner, files, estimate)]}
+    for index, asked in enumerate(questions):
+        questions[index], answers[asked.name] = _agreed(runner, files, asked, notices)
     left = [n for n in all_questions() if n not in answers and folder.owns(f"{n}.csv")]
     if left:
         listing = ", ".join(f"{name}.csv" for name in left)
         notices.append(note(f"Left from an earlier run, and not checked: {listing}."))
-    summary = summary_table(estimates)
-    summary["warnings"] = [
-        _all_warnings(of_file, duplicates)
-        for of_file in zip(estimates, *answers.values(), strict=True)
-    ]
-    experiment = _compared(summary, answers, skipped, notices, settings.confidence, reference)
-    with folder.writing(names) as outputs:
-        done = [_part(each.file, estimate) for each in estimates if not each.error]
-        _write(experiment, done, out, outputs)
-    progress = note(
-        f"{counted(len(files), 'file')}: {summary['error'].count():,} failed, "
-        f"{sum(each.reused for each in estimates):,} kept from an earlier run."
+    experiment = summarize(
+        questions, answers, skipped, notices, confidence=settings.confidence, reference=reference
     )
-    return replace(experiment, _notices=(progress, *notices))
+    with folder.writing(names) as outputs:
+        _write(experiment, out, outputs)
+    return experiment
+
+
+def _answers(runner: Runner, files: list[InputFile], asked: Asked) -> list[Answer]:
+    return [runner.answers[_part(file, asked).table] for file in files]
+
+
+def _tracks_part(movie: InputFile, estimate: Asked) -> Part:
+    """It has only the settings that change the tracks, so that no other has them found again."""
+    settings = reading_settings(estimate.for_file(movie).settings)
+    return Part(movie, replace(estimate, settings=settings, options={}), TRACKS)
 
 
 def _part(file: InputFile, asked: Asked) -> Part:
@@ -212,7 +218,10 @@ def _part(file: InputFile, asked: Asked) -> Part:
 
 def _check_names(files: list[InputFile], estimate: Asked, reference: str | None) -> None:
     if len({_part(file, estimate).table.lower() for file in files}) < len(files):
-        raise InputError("Two inputs' names differ only by a final .csv or by case. Rename one.")
+        raise InputError(
+            "Two inputs' names differ only by a final .csv, by case or by the form of an accent. "
+            "Rename one."
+        )
     conditions = sorted({file.condition for file in files if file.condition})
     if reference is not None and reference not in conditions:
         raise InputError(
@@ -236,14 +245,25 @@ def _duplicates(estimates: list[Answer]) -> dict[str, str]:
     return duplicates
 
 
-def _all_warnings(of_file: tuple[Answer, ...], duplicates: dict[str, str]) -> str | None:
-    warnings = [text for each in of_file for text in each.description.get("warnings", ())]
-    warnings += [
+def _noting(duplicates: dict[str, str], answer: Answer) -> Answer:
+    return answer.with_warnings(
         f"{name} holds the same tracks, and is left out so that they count once."
         for name, kept in duplicates.items()
-        if kept == of_file[0].file.name
-    ]
-    return readable(" ".join(dict.fromkeys(warnings))) or None
+        if kept == answer.file.name
+    )
+
+
+def _about_shared_region(files: list[InputFile], estimate: Asked) -> list[Notice]:
+    """A region that came with the settings was probably drawn round one cell only."""
+    regions = [estimate.for_file(file).settings.region for file in files]
+    n_sharing = max(map(regions.count, filter(None, regions)), default=0)
+    if n_sharing < 2:
+        return []
+    text = (
+        f"One region is used for {n_sharing:,} files. If it was drawn round one cell, it misses "
+        'the others; give each its own, as "{stem}_mask.tif" or in the sample sheet.'
+    )
+    return [warning(text)]
 
 
 def _about_skipped(skipped: dict[str, Notice]) -> list[Notice]:
@@ -257,65 +277,51 @@ def _about_skipped(skipped: dict[str, Notice]) -> list[Notice]:
     return notices
 
 
-def _with_common_choice(asked: Asked, answers: list[Answer], notices: list[Notice]) -> Asked:
-    """Set each undecided option to what most files chose, or in a tie to the lowest of those."""
+def _agreed(
+    runner: Runner, files: list[InputFile], asked: Asked, notices: list[Notice]
+) -> tuple[Asked, list[Answer]]:
+    """Ask again with each undecided option as most files chose it, or in a tie the lowest of those.
+
+    What a file was warned of when it chose for itself is kept.
+    """
+    first, agreed = _answers(runner, files, asked), asked
     for name in asked.undecided:
-        if votes := Counter(
-            each.description["details"][name] for each in answers if not each.error
-        ):
+        if votes := Counter(each.description["details"][name] for each in first if not each.error):
             choice = min(votes, key=lambda value: (-votes[value], value))
-            asked = replace(asked, options=asked.options | {name: choice})
+            agreed = replace(agreed, options=agreed.options | {name: choice})
+            label = asked.question.own_options[name].label
             text = (
-                f"{asked.name}: every file is fitted with {name} = {choice}, which "
-                f"{votes[choice]} of {votes.total()} chose by themselves."
+                f'{asked.question.title}: every file is fitted with "{label}" set to {choice}, '
+                f"which {votes[choice]} of {votes.total()} chose by themselves."
             )
             notices.append(note(text))
-    return asked
-
-
-def _compared(
-    summary: pd.DataFrame,
-    answers: dict[str, list[Answer]],
-    skipped: dict[str, Notice],
-    notices: list[Notice],
-    confidence: float,
-    reference: str | None,
-) -> Experiment:
-    tables = {name: answer_table(each) for name, each in answers.items()}
-    quantities = {name: compared_quantities(each) for name, each in answers.items()}
-    comparisons = {
-        name: compare_quantities(
-            table,
-            {column: each.kind for column, each in quantities[name].items()},
-            confidence=confidence,
-            reference=reference,
+    if agreed == asked:
+        return asked, first
+    runner.run([_part(file, agreed) for file in files])
+    answers = [
+        final.with_warnings(
+            f"When this file was fitted by itself: {text}"
+            for text in own.description.get("warnings", ())
+            if text not in final.description.get("warnings", ())
         )
-        for name, table in tables.items()
-    }
-    reasons = sorted((name, readable(why.text)) for name, why in skipped.items())
-    return Experiment(
-        summary,
-        compare_conditions(summary, confidence=confidence, reference=reference),
-        tables,
-        comparisons,
-        pd.DataFrame(reasons, columns=["file", "reason"]),
-        tuple(notices),
-        quantities,
-    )
+        for own, final in zip(first, _answers(runner, files, agreed), strict=True)
+    ]
+    return agreed, answers
 
 
-def _write(experiment: Experiment, done: list[Part], out: Path, outputs: Transaction) -> None:
-    """``done`` are the estimates of the files that did not fail."""
+def _write(experiment: Experiment, out: Path, outputs: Transaction) -> None:
     from .reporting import write_figures
 
+    record = record_of(experiment)
     tables = {name: getattr(experiment, name) for name in ("summary", "comparison", "skipped")}
     tables |= experiment.answers
     tables |= {f"{name}_comparison": table for name, table in experiment.comparisons.items()}
     for name, table in tables.items():
         with outputs.writing(out / f"{name}.csv") as draft:
             write_table(table, draft)
+    done = [each for each in record.answers[""] if not each.error]
     with outputs.writing(out / "combined.csv") as draft:
-        combine([(part.file, out / part.table) for part in done], draft)
-    pages = {part.file.name: out / part.page for part in done}
+        combine([(each.file, out / each.part.table) for each in done], draft)
+    outputs.write_bytes(out / "methods.txt", f"{record.methods}\n".encode())
     with outputs.writing(out / "files.png") as png, outputs.writing(out / "report.pdf") as pdf:
-        write_figures(experiment, pages, png, pdf)
+        write_figures(experiment, out, png, pdf)

@@ -19,8 +19,9 @@ OUTPUTS = (
     "files.png",
     "skipped.csv",
     "report.pdf",
+    "methods.txt",
 )
-TABLES, ANSWERS, CACHE = "tables", "answers", ".diffusivity-cache"
+TABLES, ANSWERS, TRACKS, CACHE = "tables", "answers", "tracks", ".diffusivity-cache"
 # In place of a checksum, for a subfolder that is all ours.
 _WHOLE_FOLDER = ["folder"]
 

@@ -4,13 +4,16 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath, PurePosixPath
+from typing import Any
+from unicodedata import normalize
 
 from ...base.errors import InputError
 from ...base.notices import Notice, note, warning
 from ...io.columns.names import listed
 from ...io.formats.files import SUFFIXES
-from .searching import NOT_OF_PATTERN, UNKNOWN_SUFFIX, Search
-from .sheet import CALIBRATION, FILES, read_sheet
+from ...io.movies.opening import MOVIE_SUFFIXES
+from .searching import NOT_OF_PATTERN, UNKNOWN_SUFFIX, Search, is_one_input
+from .sheet import FILES, SETTINGS, read_sheet
 
 # Python holds each byte of a file name that is not UTF-8 as a surrogate. Most are Latin-1.
 _LATIN_1 = {0xDC00 + code: code for code in range(0x80, 0x100)}
@@ -24,15 +27,16 @@ class InputFile:
     name: str
     condition: str | None
     replicate: str | None = None
-    settings: dict[str, str] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
     labels: Path | None = None
+    is_movie: bool = False
 
 
 @dataclass(frozen=True)
 class Inputs:
     """``skipped`` gives the reason for each name that was passed over.
 
-    ``auxiliary`` are the sample sheet, the label images and the files of precisions.
+    ``auxiliary`` are the sample sheet, the label images, the regions and the files of precisions.
     """
 
     files: list[InputFile]
@@ -47,8 +51,8 @@ def absolute(path: str | os.PathLike[str]) -> Path:
 
 
 def readable(text: str) -> str:
-    """Text that may hold a file name, in a form that tables and figures can hold."""
-    return text.translate(_LATIN_1)
+    """Text that may hold a file name, in a form that tables hold and that sample sheets match."""
+    return normalize("NFC", text.translate(_LATIN_1))
 
 
 def find_inputs(
@@ -58,39 +62,50 @@ def find_inputs(
     sheet: Path | None,
     pattern: str | None,
     labels: str | None,
+    region: str | None,
     auxiliary: Sequence[Path],
 ) -> Inputs:
     """Without a sample sheet, a file's condition is the first subfolder in its name."""
     if missing := [root for root in roots if not root.exists()]:
         raise InputError(f"There is no file or folder {missing[0]}.")
-    folders = [root for root in roots if root.is_dir()]
-    if any(folder.resolve().is_relative_to(out.resolve()) for folder in folders):
+    folders = [root for root in roots if root.is_dir() and not is_one_input(root)]
+    if any(root.is_dir() and root.resolve().is_relative_to(out.resolve()) for root in roots):
         raise InputError("The output folder must not be, or contain, an input folder.")
     search, named_files = Search(out, pattern), {root for root in roots if root not in folders}
     search.walk(folders)
-    paths = sorted({*search.found, *named_files})
+    for path in named_files.difference(search.found):
+        search.skipped.pop(path, None)
+        search.consider(path)
     tops = [root if root in folders else root.parent for root in roots]
-    every = [*paths, *search.skipped]
+    every = sorted({*search.found, *search.skipped})
     names = dict(zip(every, map(readable, names_below(tops, every)), strict=True))
     files = [
-        InputFile(path, names[path], _first_folder(names[path]), labels=_labels_of(path, labels))
-        for path in paths
+        InputFile(
+            path,
+            names[path],
+            _first_folder(names[path]),
+            settings={"region": str(_companion(path, region))} if region else {},
+            labels=_companion(path, labels) if labels else None,
+            is_movie=path in search.movies,
+        )
+        for path in sorted(search.found)
     ]
     rows, unused = read_sheet(sheet) if sheet else ([], [])
     auxiliary = [*auxiliary, *filter(None, [sheet, *(file.labels for file in files)])]
+    auxiliary += [Path(file.settings["region"]) for file in files if region]
     auxiliary += [Path(row[name]) for row in rows for name in FILES if row.get(name)]
     # A file that the user names is analysed, even if it also holds another file's precisions.
     not_analysed = {path.resolve() for path in auxiliary}
     not_analysed -= {path.resolve() for path in named_files if path != sheet}
-    skipped = {names[path]: why for path, why in search.skipped.items() if path not in named_files}
-    skipped |= {
-        names[path]: note("a sample sheet, label image or file of errors")
-        for path in every
-        if path.resolve() in not_analysed
-    }
-    files = [file for file in files if file.name not in skipped]
+    for path in every:
+        if path.resolve() in not_analysed:
+            search.skipped[path] = note("a sample sheet, region, label image or file of precisions")
+    search.skip_tracked_movies(named_files)
+    files = [file for file in files if file.path not in search.skipped]
     if not files:
-        raise InputError(f"No track files were found. Names should end in {', '.join(SUFFIXES)}.")
+        suffixes = ", ".join(dict.fromkeys([*SUFFIXES, *MOVIE_SUFFIXES]))
+        raise InputError(f"No track files or movies were found. Names should end in {suffixes}.")
+    skipped = {names[path]: why for path, why in search.skipped.items()}
     notices = _about_empty_folders(files, skipped)
     if sheet is not None:
         files = _with_sheet(files, rows, sheet)
@@ -120,9 +135,8 @@ def _first_folder(name: str) -> str | None:
     return name.split("/")[0] if "/" in name else None
 
 
-def _labels_of(path: Path, pattern: str | None) -> Path | None:
-    if pattern is None:
-        return None
+def _companion(path: Path, pattern: str) -> Path:
+    """A file's own mask if the pattern holds {stem}, or else the one that all files share."""
     own = Path(pattern.replace("{stem}", path.stem)).expanduser()
     return path.parent / own if "{stem}" in pattern else absolute(own)
 
@@ -132,7 +146,7 @@ def _about_empty_folders(files: list[InputFile], skipped: dict[str, Notice]) -> 
     misnamed = [name for name, why in skipped.items() if why in (NOT_OF_PATTERN, UNKNOWN_SUFFIX)]
     lost = set(map(_first_folder, misnamed)) - {None, *(file.condition for file in files)}
     return [
-        warning(f"The folder {name} gave no track file. See skipped.csv.")
+        warning(f"The folder {name} gave no track file or movie. See skipped.csv.")
         for name in sorted(map(str, lost))
     ]
 
@@ -151,7 +165,7 @@ def _with_sheet(files: list[InputFile], rows: list[dict[str, str]], sheet: Path)
             file,
             condition=row.get("condition") if has_conditions else file.condition,
             replicate=row.get("replicate"),
-            settings={name: row[name] for name in (*CALIBRATION, "errors_from") if name in row},
+            settings=file.settings | _settings_in(row),
             labels=Path(row["labels"]) if "labels" in row else file.labels,
         )
         described.append(own)
@@ -159,6 +173,14 @@ def _with_sheet(files: list[InputFile], rows: list[dict[str, str]], sheet: Path)
     if lacking and any(file.replicate for file in described):
         raise InputError(f"{sheet.name} gives replicates, but none for {listed(lacking)}.")
     return described
+
+
+def _settings_in(row: dict[str, str]) -> dict[str, Any]:
+    settings: dict[str, Any] = {name: row[name] for name in SETTINGS if name in row}
+    for name in ("channel", "position"):
+        if row.get(name, "").isdecimal():
+            settings[name] = int(row[name])
+    return settings
 
 
 def _file_named(entry: str, files: list[InputFile], sheet: Path) -> InputFile:

@@ -2,27 +2,36 @@
 
 import hashlib
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from ... import __version__
 from ...analysis.experiments.duplicates import earliest_steps
 from ...base.arrays import Floats
 from ...base.errors import InputError
+from ...base.notices import Level, texts
 from ...base.wording import Interface, worded_for
-from ...base.workers import one_blas_thread, watching
+from ...base.workers import Cancelled, one_blas_thread
+from ...io.columns.source import Source
+from ...io.formats import saved
+from ...io.layers.record import record_of_source
 from ...io.writing import to_csv
 from ...questions.report import Report
 from ...tracks.trajectories import Trajectories, track_of_point
-from ..checks import notices_of_checks, verdicts_for
 from ..checksums import checksum
-from ..main_job import Prepared, ask, option_files, prepare_file, with_filter
+from ..file_job import FileJob
+from ..loading import inputs_of, open_source, open_tracks, reading_settings
+from ..main_job import ask, option_files, with_filter
+from ..methods import methods_sentences
 from ..settings import Settings
-from ..settings_file import Description, describe
+from ..settings_file import FORMAT, FORMAT_VERSION, Description, describe
 from .asked import Asked
-from .folder import CACHE, TABLES
+from .folder import CACHE, TABLES, TRACKS
 from .inputs import InputFile
 
 # For a file's page of the report: more steps could not be told apart, and more tracks would not
@@ -43,6 +52,9 @@ class Part:
         name = self.file.name
         return f"{self.folder}/{name if name.endswith('.csv') else f'{name}.csv'}"
 
+    def side_table(self, key: str) -> str:
+        return f"{self.folder}_{key}{self.table.removeprefix(self.folder)}"
+
     @property
     def page(self) -> str:
         return f"{CACHE}/pages/{self.file.name}.npz"
@@ -50,9 +62,13 @@ class Part:
 
 @dataclass(frozen=True)
 class Task:
-    """All the parts of one file, which is then read once. ``code`` is the caller's checksum."""
+    """All the parts of one file, which is then read once. ``code`` is the caller's checksum.
+
+    A movie has a part for its ``tracks``, which is among ``parts`` unless they are saved already.
+    """
 
     parts: list[Part]
+    tracks: Part | None
     out: Path
     threads: int | None
     interface: Interface
@@ -75,8 +91,10 @@ def process(task: Task) -> list[Outcome | Exception]:
     outcomes: list[Outcome | Exception] = []
     for part in task.parts:
         try:
-            with watching(lambda *_: None), worded_for(task.interface), one_blas_thread():
+            with worded_for(task.interface), one_blas_thread():
                 outcomes.append(analysis.answer(part))
+        except Cancelled:
+            raise
         except InputError as error:
             outcomes.append(InputError(str(error)))
         except Exception as error:  # Whatever one file does, the others must go on.
@@ -85,41 +103,82 @@ def process(task: Task) -> list[Outcome | Exception]:
 
 
 class _FileAnalysis:
-    """Answers a task's parts, and keeps the tracks for as long as the settings stay the same."""
+    """Answers a task's parts from one reading of its file."""
 
     def __init__(self, task: Task) -> None:
         self._task, self._checksum = task, cache(checksum)
-        self._loaded: tuple[Settings, Prepared] | None = None
+        self._job = FileJob(task.parts[0].file.path, read=self._read)
+        # A movie's tracks as a saved layer, or why there are none.
+        self._found: bytes | Exception | None = None
 
     def answer(self, part: Part) -> Outcome:
-        asked, is_estimate = part.asked, part.folder == TABLES
         # Taken before reading, so that a file which changes meanwhile is done again next time.
-        named = [part.file.path, *option_files(asked.question, asked.options)]
-        read = {path: self._checksum(path) for path in named}
-        if self._loaded is None or self._loaded[0] != asked.settings:
-            self._loaded = asked.settings, prepare_file(part.file.path, asked.settings)
-        whole = self._loaded[1]
-        read |= {path: self._checksum(path) for path in whole.inputs}
-        found = notices_of_checks(verdicts_for(asked.question, whole)) if is_estimate else []
-        prepared = with_filter(whole.with_notices(found))
+        self._checksum(part.file.path)
+        if part.folder == TRACKS:
+            return self._find_tracks(part)
+        asked, question = part.asked, part.asked.question
+        variant = self._job.for_question(question, asked.settings, asked.options)
+        diagnosis = variant.review().notices(question, asked.options) if question.checked else []
+        prepared = with_filter(variant.prepared.with_notices(diagnosis))
         options = dict(asked.options)
-        if "threads" in asked.question.own_options:
+        if "threads" in question.own_options:
             options["threads"] = self._task.threads
-        report = ask(asked.question, prepared, options)
+        report = ask(question, prepared, options)
         folder = (self._task.out / part.table).parent
-        description = describe(report, prepared, folder, self._checksum)
-        description["numbers"] = list(report.numbers)
+        description = describe(report, prepared, folder, self._checksum) | {
+            "numbers": list(report.numbers),
+            "diagnosis": list(texts(diagnosis, Level.WARNING)),
+            "general_methods": methods_sentences(report, prepared, general=True),
+        }
         files = {} if part.folder.startswith(CACHE) else _table_files(report, part)
-        if is_estimate:
+        if part.folder == TABLES:
             files[part.page] = _page_data(prepared.tracks, report.table["D"].to_numpy())
-            description["sketch"] = earliest_steps(whole.tracks)
-        return Outcome(description, files, read)
+            description["sketch"] = earliest_steps(variant.prepared.tracks)
+        inputs = [*prepared.inputs, *option_files(question, options)]
+        return Outcome(description, files, self._checksums(part, inputs))
+
+    def _checksums(self, part: Part, inputs: Iterable[Path]) -> dict[Path, str | None]:
+        """The checksum of a folder of frames covers all the files in it."""
+        own = part.file.path
+        others = [path for path in inputs if not path.is_relative_to(own.resolve())]
+        return {path: self._checksum(path) for path in (own, *others)}
+
+    def _find_tracks(self, part: Part) -> Outcome:
+        try:
+            source = open_tracks(part.file.path, part.asked.settings)
+            with TemporaryDirectory() as folder:
+                path = Path(folder, "tracks.csv")
+                saved.write(record_of_source(source, PurePosixPath(part.file.name).stem), path)
+                self._found = path.read_bytes()
+        except Exception as error:
+            self._found = error
+            raise
+        description = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
+        read = self._checksums(part, inputs_of(source, part.asked.settings))
+        return Outcome(description, {part.table: self._found}, read)
+
+    def _read(self, path: Path, settings: Settings) -> Source:
+        """A movie's tracks always pass through their saved form, as they do on resuming."""
+        part = self._task.tracks
+        if part is None or reading_settings(settings) != part.asked.settings:
+            return open_tracks(path, settings)
+        if self._found is None:
+            try:
+                self._found = (self._task.out / part.table).read_bytes()
+            except OSError:  # A worker on a cluster may not see the folder of results.
+                self._find_tracks(part)
+        if isinstance(self._found, Exception):
+            raise self._found
+        with TemporaryDirectory() as folder:
+            Path(folder, "tracks.csv").write_bytes(self._found or b"")
+            source = open_source(Path(folder, "tracks.csv"))
+        source.path = path.resolve()
+        return source
 
 
 def _table_files(report: Report, part: Part) -> dict[str, bytes]:
     """The report's tables as CSV, by their paths below the folder of results."""
-    name = part.table.removeprefix(part.folder)
-    tables = {f"{part.folder}_{key}{name}": table for key, table in report.more_tables.items()}
+    tables = {part.side_table(key): table for key, table in report.more_tables.items()}
     files = {}
     for path, table in {part.table: report.table, **tables}.items():
         buffer = io.BytesIO()
@@ -130,7 +189,7 @@ def _table_files(report: Report, part: Part) -> dict[str, bytes]:
 
 def _page_data(tracks: Trajectories, D: Floats) -> bytes:
     """As many whole tracks as a page can show, and D for its histogram."""
-    order = np.random.default_rng(0).permutation(len(tracks))
+    order = np.random.default_rng(0).permutation(np.flatnonzero(tracks.n_points > 1))
     shown = order[: np.searchsorted(np.cumsum(tracks.n_points[order] - 1), MOST_DRAWN_STEPS) + 1]
     owner = track_of_point(tracks)
     starts = np.flatnonzero((np.diff(owner) == 0) & np.isin(owner[:-1], shown))
@@ -143,7 +202,7 @@ def _page_data(tracks: Trajectories, D: Floats) -> bytes:
         steps=np.stack([xy[starts], xy[starts + 1]], axis=1),
         step_D=D[owner[starts]],
         D=D[order[:MOST_COUNTED_TRACKS]],
-        sizes=[len(shown), len(tracks), tracks.position.shape[1]],
+        sizes=[len(shown), len(order), tracks.position.shape[1]],
     )
     return buffer.getvalue()
 

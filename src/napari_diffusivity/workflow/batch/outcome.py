@@ -1,14 +1,43 @@
 """What a batch found, as tables and in words."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
+from ...analysis.experiments.means import Comparison
 from ...base.notices import Notice, note, texts, warning
-from ...base.quantities import Kind, Quantity
-from ...base.units import pretty
+from ...base.quantities import Kind, Quantity, format_number, format_value
 from ...base.wording import counted
+from ...plots.conditions import describe_p
+from .asked import Asked
+from .running import Answer
+
+
+@dataclass(frozen=True)
+class Record:
+    """What the report and the interfaces need of an experiment, besides its tables.
+
+    Attributes
+    ----------
+    answers : every file's, by `Asked.name`.
+    main : the comparisons of the quantities that a user would publish, ending with ``pooled``.
+    pooled : those of the pooled D: one for each unit that the files have.
+    warnings, findings : by file.
+    calibration : sentences that state it.
+    notices : about the run as a whole.
+    """
+
+    questions: list[Asked]
+    answers: dict[str, list[Answer]]
+    main: list[Comparison]
+    pooled: list[Comparison]
+    confidence: float
+    warnings: dict[str, list[str]]
+    findings: dict[str, list[str]]
+    calibration: list[str]
+    methods: str
+    notices: list[Notice]
 
 
 @dataclass(frozen=True)
@@ -24,7 +53,7 @@ class Experiment:
     comparison : DataFrame
         A row for each pair of conditions: the geometric means of their files' pooled D, as ``D``
         and ``D_reference``; their ``ratio`` with ``ratio_low`` and ``ratio_high``; ``p_value``;
-        and ``p_adjusted``, which has Holm's correction for the number of pairs.
+        ``p_adjusted``, which has Holm's correction for the number of pairs; and the ``test``.
     answers : dict of str to DataFrame
         For each further question, a row a file with a column for each of its numbers.
     comparisons : dict of str to DataFrame
@@ -41,65 +70,111 @@ class Experiment:
     answers: dict[str, pd.DataFrame]
     comparisons: dict[str, pd.DataFrame]
     skipped: pd.DataFrame
-    _notices: tuple[Notice, ...] = field(repr=False)
-    # For each question, what its compared columns hold.
-    _quantities: dict[str, dict[str, Quantity]] = field(repr=False)
+    _record: Record = field(repr=False)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What else there is to say of the run."""
-        return texts(self._notices)
+        return (_progress(self), *texts(self._record.notices))
 
 
-def quantities_of(experiment: Experiment, question: str) -> dict[str, Quantity]:
-    return experiment._quantities[question]  # noqa: SLF001
+def record_of(experiment: Experiment) -> Record:
+    return experiment._record  # noqa: SLF001
+
+
+def errors_by_file(experiment: Experiment) -> list[tuple[str, str]]:
+    """Each file that failed, with each of its errors."""
+    answers = [
+        each for of_question in record_of(experiment).answers.values() for each in of_question
+    ]
+    return list(dict.fromkeys((each.file.name, each.error) for each in answers if each.error))
 
 
 def failures(experiment: Experiment) -> list[str]:
-    tables = (experiment.summary, *experiment.answers.values())
-    rows = pd.concat([each[["file", "error"]] for each in tables]).dropna().drop_duplicates()
-    return [f"Error in {row.file}: {row.error}" for row in rows.itertuples()]
+    return [f"Error in {name}: {error}" for name, error in errors_by_file(experiment)]
+
+
+def headline_of(experiment: Experiment) -> str:
+    """The first of the main results, in a sentence."""
+    main = record_of(experiment).main
+    if not main:
+        return "No file gave a result."
+    return _in_words(main[0], record_of(experiment).confidence)[0]
 
 
 def describe_experiment(experiment: Experiment, *, by_file: bool = True) -> list[Notice]:
-    """The run and its comparisons in words. Without ``by_file``, files' warnings are counted."""
-    summary, lines = experiment.summary, list(experiment._notices)  # noqa: SLF001
-    units = summary["unit"].dropna().unique()
-    if len(units) > 1:
-        lines.append(warning(f"The files differ in unit ({', '.join(units)}). Calibrate all."))
-    warned = summary.dropna(subset="warnings")
+    """What follows the headline. Without ``by_file``, the files' warnings are only counted."""
+    record = record_of(experiment)
+    results = [text for each in record.main for text in _in_words(each, record.confidence)]
+    lines = [*map(note, results[1:]), note(_progress(experiment)), *record.notices]
+    files_with: dict[str, list[str]] = {}
+    for name, warnings in record.warnings.items():
+        for text in warnings:
+            files_with.setdefault(text, []).append(name)
     if by_file:
-        lines += [warning(f"{row.file}: {row.warnings}") for row in warned.itertuples()]
-    elif len(warned):
-        lines.append(warning(f"{counted(len(warned), 'file')} with warnings; report.pdf has them."))
-    n_unassigned = int(summary["condition"].isna().sum())
-    if 0 < n_unassigned < len(summary):
-        lines.append(note(f"{counted(n_unassigned, 'file')} with no condition: not compared."))
-    for row in experiment.comparison.itertuples():
-        values = f"{row.D:.3g} against {row.D_reference:.3g} {pretty(row.unit)}, "
-        text = (
-            f"{row.condition} ({counted(row.n_files, 'file')}) against {row.reference} "
-            f"({row.n_files_reference}): {values if pd.notna(row.D) else ''}{_verdict(row)}"
-        )
-        lines.append(note(text))
-    for name, table in experiment.comparisons.items():
-        for row in table[table["value"].notna()].itertuples():
-            quantity = quantities_of(experiment, name)[row.quantity]
-            values = " against ".join(
-                f"{100 * value:.1f} %" if quantity.kind is Kind.FRACTION else f"{value:.3g}"
-                for value in (row.value, row.value_reference)
-            )
-            pair = f"{row.condition} against {row.reference}"
-            lines.append(note(f"{name}, {quantity.title}: {pair}: {values}, {_verdict(row)}"))
+        lines += [warning(f"{', '.join(names)}: {text}") for text, names in files_with.items()]
+    elif n_warned := experiment.summary["warnings"].count():
+        lines.append(warning(f"{counted(n_warned, 'file')} with warnings; report.pdf has them."))
     return lines
 
 
-def _verdict(row: Any) -> str:
-    if pd.isna(row.p_adjusted):
-        return row.note
-    if pd.isna(row.n_replicates):
-        return f"p = {row.p_adjusted:.3g}"
+def describe_value(quantity: Quantity, value: float, low: float, high: float) -> str:
+    """For a table whose heading names the confidence interval, such as "65 % (62 to 68)"."""
+    text = format_value(value, quantity.kind, quantity.unit)
+    if pd.isna(low) or pd.isna(high):
+        return text
+    return f"{text} ({format_number(low, quantity.kind)} to {format_number(high, quantity.kind)})"
+
+
+def describe_effect(test: Any, comparison: Comparison) -> str:
+    """From a row of its tests: such as "×0.5 (0.4 to 0.7)", or "+12 points (4 to 20)"."""
+    quantity = comparison.quantity
+    if pd.notna(test.ratio):
+        text, limits, form = f"× {test.ratio:.3g}", (test.ratio_low, test.ratio_high), "{:.3g}"
+    elif pd.isna(test.difference):
+        return ""
+    elif quantity.kind is Kind.FRACTION:
+        text, form = f"{100 * test.difference:+.1f} points", "{:+.1f}"
+        limits = 100 * test.difference_low, 100 * test.difference_high
+    else:
+        text = format_value(test.difference, quantity.kind, quantity.unit)
+        limits, form = (test.difference_low, test.difference_high), "{:.3g}"
+    if pd.notna(limits[0]):
+        text += f" ({form.format(limits[0])} to {form.format(limits[1])})"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def _progress(experiment: Experiment) -> str:
+    estimates = record_of(experiment).answers[""]
     return (
-        f"p = {row.p_adjusted:.3g} over {row.n_replicates} and {row.n_replicates_reference} "
-        "replicates"
+        f"{counted(len(estimates), 'file')}: {experiment.summary['error'].count():,} failed, "
+        f"{sum(each.reused for each in estimates):,} kept from an earlier run."
     )
+
+
+def _in_words(comparison: Comparison, confidence: float) -> list[str]:
+    """A sentence for each pair of conditions, or for each condition if there is no pair."""
+    quantity, sentences = comparison.quantity, []
+    for test in comparison.tests.dropna(subset="value").itertuples():
+        value, reference = (
+            format_value(each, quantity.kind, quantity.unit)
+            for each in (test.value, test.value_reference)
+        )
+        text = (
+            f"{quantity.title}: {value} in {test.condition} against {reference} in {test.reference}"
+        )
+        if pd.isna(test.p_adjusted):
+            sentences.append(f"{text}. {test.note}")
+        elif pd.isna(test.n_replicates):
+            sizes = f"{test.n_files} and {test.n_files_reference} cells"
+            sentences.append(f"{text} ({describe_p(test.p_adjusted)}; {sizes}).")
+        else:
+            sizes = f"{test.n_replicates} and {test.n_replicates_reference} replicates"
+            sentences.append(f"{text} ({describe_p(test.p_adjusted)}; {sizes}).")
+    if sentences:
+        return sentences
+    for row in comparison.means.itertuples():
+        mean = replace(quantity, value=row.mean, low=row.low, high=row.high).describe(confidence)
+        where = f" in {row.condition}" if len(comparison.means) > 1 else ""
+        sentences.append(f"{quantity.title}{where}: {mean}, from {counted(row.n_files, 'cell')}.")
+    return sentences

@@ -1,74 +1,219 @@
-"""The figures of an experiment: the conditions, then a page a file."""
+"""report.pdf: the result on the first page, then the methods, then the cells."""
 
-import gc
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import FigureBase
 
-from ...base.notices import Notice, note, warning
-from ...base.units import pretty
+from ...analysis.experiments.means import FEWEST_FOR_OUTLIERS, Comparison
+from ...base.notices import Level, texts
 from ...base.wording import counted
 from ...base.workers import report
+from ...io.writing import unguard_text
 from ...plots import conditions, pages
 from ...plots.colours import ColourScale
+from ...plots.distributions import histogram
+from ...plots.pages import SMALL, WARNING, Document, Paragraph
 from ...plots.style import write_figure
-from .outcome import Experiment, describe_experiment, failures, quantities_of
+from .asked import Asked
+from .outcome import (
+    Experiment,
+    Record,
+    describe_effect,
+    describe_value,
+    errors_by_file,
+    headline_of,
+    record_of,
+)
 
-# Figures hold reference cycles, so their memory is freed only by the garbage collector.
-PAGES_PER_COLLECTION = 10
-
-
-def write_figures(experiment: Experiment, data: dict[str, Path], png: Path, pdf: Path) -> None:
-    """``data`` has what to draw, for each file that did not fail."""
-    summary = experiment.summary
-    overview = partial(conditions.pooled_D, summary=summary)
-    write_figure(overview, png)
-    # One scale for all cells of a unit, so that their colours can be compared.
-    typical: dict[str, list[float]] = {}
-    for row in summary[summary["file"].isin(list(data))].itertuples():
-        with np.load(data[row.file]) as arrays:
-            typical.setdefault(row.unit, []).extend(arrays["D"][:200].tolist())
-    scales = {unit: ColourScale.around(np.array(D)) for unit, D in typical.items()}
-    with pages.Report(pdf) as document:
-        lines = [
-            *describe_experiment(experiment, by_file=False),
-            *map(warning, failures(experiment)),
-        ]
-        document.add("Conditions", overview, lines)
-        for name, table in experiment.answers.items():
-            names = [each for each in quantities_of(experiment, name) if table[each].notna().any()]
-            for first in range(0, len(names), conditions.MOST_PANELS):
-                shown = names[first : first + conditions.MOST_PANELS]
-                document.add(name, partial(conditions.quantities, files=table, names=shown), [])
-        for index, row in enumerate(summary.itertuples()):
-            report(index, len(summary))
-            draw = None
-            if row.file in data:
-                with np.load(data[row.file]) as arrays:
-                    draw = partial(pages.cell, **arrays, unit=row.unit, scale=scales[row.unit])
-            document.add(row.file, draw, _about(row, experiment))
-            if index % PAGES_PER_COLLECTION == 0:
-                gc.collect()
+# Heights in inches, of a row of plots on the first page and of a cell's row.
+PANEL_HEIGHT, CELL_HEIGHT = 2.6, 1.75
+PANELS_PER_ROW = 3
+# A sample of this many tracks from each cell sets the colour scale.
+TRACKS_FOR_SCALE = 200
 
 
-def _about(row: pd.Series, experiment: Experiment) -> list[Notice]:
-    lines = [warning(text) for text in (row.error, row.warnings) if pd.notna(text)]
-    labels = {"Condition": row.condition, "Replicate": row.replicate}
-    lines.append(note(" ".join(f"{k}: {v}." for k, v in labels.items() if pd.notna(v))))
-    if pd.notna(row.error):
-        return lines
-    estimate = (
-        f"{counted(row.n_tracks, 'track')}. Median D {row.median_D:.3g}; pooled D {row.D:.3g} "
-        f"({row.D_low:.3g} to {row.D_high:.3g}) {pretty(row.unit)}."
+def write_figures(experiment: Experiment, out: Path, png: Path, pdf: Path) -> None:
+    """``out`` is the folder of results, which holds what is drawn of each file."""
+    record = record_of(experiment)
+    write_figure(partial(conditions.side_by_side, comparisons=record.pooled), png)
+    with pages.document(pdf) as document:
+        _results(document, experiment, out)
+        document.end_page()
+        document.heading("Methods")
+        document.paragraph(record.methods)
+        document.heading("This run")
+        for notice in record.notices:
+            is_warning = notice.level is Level.WARNING
+            document.paragraph(notice.text, WARNING if is_warning else SMALL)
+        _cells(document, experiment, out)
+
+
+def draw_results(figure: FigureBase, experiment: Experiment) -> None:
+    """The first plots of the first page, for a window."""
+    conditions.side_by_side(figure, record_of(experiment).main[:PANELS_PER_ROW])
+
+
+def _results(document: Document, experiment: Experiment, out: Path) -> None:
+    record = record_of(experiment)
+    main, confidence = record.main, f"{100 * record.confidence:g} % CI"
+    document.paragraph("Results", pages.TITLE)
+    document.paragraph(headline_of(experiment), pages.HEADING)
+    replicates = conditions.replicates_of(main)
+    draws: list[pages.Draw | None] = [
+        partial(conditions.one_quantity, comparison=each, replicates=replicates) for each in main
+    ]
+    own_figures = [
+        partial(_own_figure, asked=asked, record=record, out=out)
+        for asked in record.questions
+        if asked.question.comparison
+    ]
+    for first in range(0, len(draws), PANELS_PER_ROW):
+        row = draws[first : first + PANELS_PER_ROW]
+        # A question's own figure fills what the last row leaves free.
+        if len(row) < PANELS_PER_ROW and own_figures:
+            row.append(own_figures.pop(0))
+        row += [None] * (2 - len(row))
+        document.figures(row, PANEL_HEIGHT, [1 / len(row)] * len(row))
+    for draw in own_figures:
+        document.figures([None, draw, None], 0.8 * PANEL_HEIGHT, (0.15, 0.7, 0.15))
+    if main:
+        document.paragraph(_caption(main, replicates, confidence), SMALL)
+    if tests := [row for each in main for row in _test_rows(each)]:
+        header = ("Quantity", "Comparison", f"Effect ({confidence})", "p-value", "Test")
+        document.table(header, tests, (0.19, 0.2, 0.3, 0.12, 0.19))
+    document.paragraph(" ".join(["Calibration:", *record.calibration]), SMALL)
+    for text in _warnings_in_brief(experiment):
+        document.paragraph(text, WARNING)
+    if means := [row for each in main for row in _mean_rows(each)]:
+        header = ("Quantity", "Condition", f"Mean ({confidence})", "Cells")
+        document.table(header, means, (0.19, 0.2, 0.3, 0.31))
+
+
+def _own_figure(figure: FigureBase, asked: Asked, record: Record, out: Path) -> None:
+    """The figure by which a question compares conditions, from one table of each file."""
+    comparison = asked.question.comparison
+    assert comparison is not None
+    tables: dict[str, list[pd.DataFrame]] = {}
+    for answer in record.answers[asked.name]:
+        if not answer.error:
+            table = pd.read_csv(out / answer.part.side_table(comparison.table))
+            if "group" in table:
+                table["group"] = unguard_text(table["group"].astype(str))
+            tables.setdefault(answer.file.condition or "all cells", []).append(table)
+    comparison.draw(figure, tables, asked.options)
+
+
+def _caption(main: Sequence[Comparison], replicates: Sequence[str], confidence: str) -> str:
+    over = "replicates" if replicates else "cells"
+    text = (
+        f"Each dot is a cell, with its own {confidence} in grey. The orange bar is the mean over "
+        f"{over}, with its {confidence}"
     )
-    lines.append(note(estimate))
-    for name, table in experiment.answers.items():
-        own = table.iloc[row.Index]
-        values = ", ".join(
-            f"{n} {own[n]:.3g}" for n in quantities_of(experiment, name) if pd.notna(own[n])
-        )
-        failed = pd.notna(own["error"])
-        lines.append(warning(f"{name}: {own['error']}") if failed else note(f"{name}: {values}"))
-    return [*lines, note(row.notes.replace(str(row.warnings), ""))]
+    text += (
+        "; it is a geometric mean where the effect is a ratio."
+        if any(each.geometric for each in main)
+        else "."
+    )
+    if any(each.files["outlier"].any() for each in main):
+        text += " Open dots are outliers, which are still counted."
+    if replicates:
+        shapes = [
+            f"{conditions.MARKERS[conditions.marker_of(r, replicates)]} {r}" for r in replicates
+        ]
+        text += f" Replicates: {', '.join(shapes)}."
+    return text
+
+
+def _test_rows(comparison: Comparison) -> Iterator[tuple[str, ...]]:
+    for row in comparison.tests.itertuples():
+        pair, effect = f"{row.condition} against {row.reference}", describe_effect(row, comparison)
+        if pd.isna(row.p_adjusted):
+            yield comparison.quantity.title, pair, effect, "", row.note
+        else:
+            p_value = conditions.describe_p(row.p_adjusted).removeprefix("p = ").removeprefix("p ")
+            corrected = (
+                ", with Holm's correction" if comparison.tests["p_value"].count() > 1 else ""
+            )
+            yield comparison.quantity.title, pair, effect, p_value, row.test + corrected
+
+
+def _mean_rows(comparison: Comparison) -> Iterator[tuple[str, ...]]:
+    for index, row in enumerate(comparison.means.itertuples()):
+        size = f"{row.n_files:,}"
+        if row.n_replicates:
+            size += f" in {counted(row.n_replicates, 'replicate')}"
+        mean = describe_value(comparison.quantity, row.mean, row.low, row.high)
+        yield comparison.quantity.title if index == 0 else "", row.condition, mean, size
+
+
+def _warnings_in_brief(experiment: Experiment) -> list[str]:
+    summary, lines = experiment.summary, []
+    if n_warned := summary["warnings"].count():
+        lines.append(f"Cells with a warning: {n_warned:,} of {len(summary):,}.")
+    if n_failed := len({name for name, _ in errors_by_file(experiment)}):
+        lines.append(f"Files that could not be fully analysed: {n_failed:,}.")
+    if lines:
+        lines = [" ".join([*lines, "The following pages say why."])]
+    return [*lines, *texts(record_of(experiment).notices, Level.WARNING)]
+
+
+def _cells(document: Document, experiment: Experiment, out: Path) -> None:
+    record = record_of(experiment)
+    document.heading("Cells")
+    document.paragraph(
+        "Tracks are coloured by their D, on one scale for all cells. A cell is flagged if it lies "
+        "further from the rest of its condition than chance explains (Rosner's outlier test at "
+        f"5 %), which takes at least {FEWEST_FOR_OUTLIERS} cells. No cell is left out for that.",
+        SMALL,
+    )
+    paths = {each.file.name: out / each.part.page for each in record.answers[""] if not each.error}
+    scales = _colour_scales(experiment.summary, paths)
+    errors = errors_by_file(experiment)
+    for index, row in enumerate(experiment.summary.itertuples()):
+        report(index, len(experiment.summary))
+        remarks = [(f"Error: {text}", WARNING) for name, text in errors if name == row.file]
+        remarks += [(f"Warning: {text}", WARNING) for text in record.warnings[row.file]]
+        remarks += [(text, SMALL) for text in record.findings[row.file]]
+        document.keep_together(CELL_HEIGHT + 0.3 * min(len(remarks), 3) + 0.1)
+        document.rule()
+        if row.file in paths:
+            with np.load(paths[row.file]) as saved:
+                arrays, style = dict(saved), {"unit": row.unit, "scale": scales[row.unit]}
+            spread = partial(histogram, D=arrays.pop("D"), **style)
+            draws = [None, partial(pages.cell_tracks, **arrays, **style), spread]
+            document.figures(draws, CELL_HEIGHT, (0.34, 0.29, 0.37), _about_cell(row, record))
+        else:
+            document.paragraph(row.file, pages.STRONG)
+        for text, text_style in remarks:
+            document.paragraph(text, text_style)
+
+
+def _colour_scales(summary: pd.DataFrame, paths: dict[str, Path]) -> dict[str, ColourScale]:
+    """One scale for all cells of a unit, so that their colours can be compared."""
+    typical: dict[str, list[float]] = {}
+    for row in summary[summary["file"].isin(list(paths))].itertuples():
+        with np.load(paths[row.file]) as arrays:
+            D = arrays["D"]
+            typical.setdefault(row.unit, []).extend(D[np.isfinite(D)][:TRACKS_FOR_SCALE].tolist())
+    return {unit: ColourScale.around(np.array(D)) for unit, D in typical.items()}
+
+
+def _about_cell(row: Any, record: Record) -> list[Paragraph]:
+    labels = [row.condition] if pd.notna(row.condition) else []
+    if pd.notna(row.replicate):
+        labels.append(f"replicate {row.replicate}")
+    lines = [
+        (row.file, pages.STRONG),
+        (", ".join([*labels, counted(row.n_tracks, "track")]), SMALL),
+    ]
+    for comparison in record.main[: 3 * PANELS_PER_ROW]:
+        files, quantity = comparison.files, comparison.quantity
+        for own in files[files["file"] == row.file].itertuples():
+            text = f"{quantity.title} {describe_value(quantity, own.value, own.low, own.high)}"
+            lines.append((f"Outlier: {text}", WARNING) if own.outlier else (text, pages.Style(8)))
+    return lines

@@ -60,10 +60,11 @@ def _description_path(part: Part, out: Path) -> Path:
 
 
 def _portable(path: Path, part: Part) -> str:
-    """The input and its sidecar go by their bare names, so that an experiment can be moved."""
-    own = part.file.path
-    beside = path.parent in (own.parent, own.parent.resolve()) and path.stem == own.stem
-    return path.name if beside else str(path.absolute())
+    """Inputs beside the file go by their relative paths, so that an experiment can be moved."""
+    for folder in (part.file.path.parent, part.file.path.parent.resolve()):
+        if path.is_relative_to(folder):
+            return path.relative_to(folder).as_posix()
+    return str(path.absolute())
 
 
 def _recipe(part: Part) -> str:

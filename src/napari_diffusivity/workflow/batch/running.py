@@ -1,7 +1,7 @@
 """Do the parts that are not done yet, and keep what each gave."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import groupby
 from numbers import Integral
@@ -22,15 +22,28 @@ from .resuming import forget, save, saved_description
 class Answer:
     """What one question gave for one file: the content of its settings file, or else an error."""
 
-    file: InputFile
+    part: Part
     description: Description = field(default_factory=dict)
     error: str | None = None
     reused: bool = False
 
+    @property
+    def file(self) -> InputFile:
+        return self.part.file
+
+    def with_warnings(self, warnings: Iterable[str]) -> "Answer":
+        if self.error:
+            return self
+        every = [*self.description["warnings"], *warnings]
+        return replace(self, description=self.description | {"warnings": every})
+
 
 @dataclass
 class Runner:
-    """Runs parts into the folder ``out``. ``answers`` holds their results by `Part.table`."""
+    """Runs parts into the folder ``out``. ``answers`` holds their results by `Part.table`.
+
+    ``tracks`` holds, by each movie's name, the part that finds and saves its tracks.
+    """
 
     out: Path
     jobs: int
@@ -38,6 +51,7 @@ class Runner:
     threads: int | None
     on_failure: Callable[[str, str], None] = lambda name, error: None
     answers: dict[str, Answer] = field(default_factory=dict)
+    tracks: dict[str, Part] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.jobs, Integral) or self.jobs < 1:
@@ -53,9 +67,15 @@ class Runner:
         def report_progress() -> None:
             report(n_done, n_files)
 
-        for _, of_file in groupby(parts, lambda part: part.file.name):
-            if pending := [part for part in of_file if not self._reuse(part, checksum_of)]:
-                tasks.append(Task(pending, self.out, threads, current_interface(), code_checksum()))
+        for name, of_file in groupby(parts, lambda part: part.file.name):
+            pending = [part for part in of_file if not self._reuse(part, checksum_of)]
+            tracks = self.tracks.get(name)
+            if tracks and not self._reuse(tracks, checksum_of):
+                pending.insert(0, tracks)
+            if pending:
+                tasks.append(
+                    Task(pending, tracks, self.out, threads, current_interface(), code_checksum())
+                )
             else:
                 n_done += 1
             report_progress()
@@ -70,16 +90,16 @@ class Runner:
 
     def _reuse(self, part: Part, checksum_of: Callable[[Path], str | None]) -> bool:
         if description := saved_description(part, self.out, checksum_of):
-            self.answers[part.table] = Answer(part.file, description, reused=True)
+            self.answers[part.table] = Answer(part, description, reused=True)
         return description is not None
 
     def _keep(self, part: Part, outcome: Outcome | BaseException) -> Answer:
         if isinstance(outcome, Outcome):
             save(part, outcome, self.out)
-            answer = Answer(part.file, outcome.description)
+            answer = Answer(part, outcome.description)
         else:
             forget(part, self.out)
             error = str(outcome) if isinstance(outcome, InputError) else f"It failed: {outcome}"
-            answer = Answer(part.file, error=readable(error))
+            answer = Answer(part, error=readable(error))
         self.answers[part.table] = answer
         return answer

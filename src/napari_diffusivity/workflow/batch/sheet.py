@@ -5,6 +5,7 @@ import io
 import re
 from itertools import chain, repeat
 from pathlib import Path
+from unicodedata import normalize
 
 from ...base.errors import InputError
 from ...base.units import split_quantity
@@ -12,8 +13,10 @@ from ...io.formats.files import naming
 from ...io.formats.sniffing import SEPARATORS, to_utf8
 
 CALIBRATION = ("pixel_size", "frame_interval", "exposure", "length_scale")
-FILES = ("labels", "errors_from")
-COLUMNS = ("file", "condition", "replicate", *CALIBRATION, *FILES)
+FILES = ("labels", "errors_from", "region")
+# The columns that override the settings of the same name.
+SETTINGS = (*CALIBRATION, "errors_from", "region", "frames", "channel", "position")
+COLUMNS = ("file", "condition", "replicate", "labels", *SETTINGS)
 # A name, perhaps followed by a unit in brackets.
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?", re.DOTALL)
 
@@ -21,7 +24,7 @@ _HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?", re.DOTALL)
 def read_sheet(sheet: Path) -> tuple[list[dict[str, str]], list[str]]:
     """The rows, with a key for each of `COLUMNS` that the sheet has; and its other headings."""
     with naming(sheet):
-        text = to_utf8(sheet.read_bytes())[0].decode()
+        text = normalize("NFC", to_utf8(sheet.read_bytes())[0].decode())
         for separator in SEPARATORS[:-1]:
             reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
             rows = [[cell.strip() for cell in row] for row in reader]
@@ -35,6 +38,12 @@ def read_sheet(sheet: Path) -> tuple[list[dict[str, str]], list[str]]:
         raise InputError("A sample sheet is a CSV file with the columns file and condition.")
 
 
+def _as_on_disk(folder: Path, name: str) -> Path:
+    """An accent is one character or two, and files that come from macOS have the second form."""
+    forms = [folder / Path(normalize(form, name)).expanduser() for form in ("NFC", "NFD")]
+    return next((path for path in forms if path.exists()), forms[0])
+
+
 def _name_and_unit(heading: str) -> tuple[str, str]:
     parts = _HEADING.fullmatch(heading)
     assert parts is not None
@@ -46,7 +55,7 @@ def _cells(headings: list[tuple[str, str]], row: list[str], folder: Path) -> dic
     # A row may end before its last empty cells.
     for (name, unit), text in zip(headings, chain(row, repeat("")), strict=False):
         if name in FILES and text:
-            cells[name] = str(folder / Path(text.replace("\\", "/")).expanduser())
+            cells[name] = str(_as_on_disk(folder, text.replace("\\", "/")))
         elif name in CALIBRATION and unit and (number := split_quantity(text)) and not number[1]:
             cells[name] = f"{text} {unit}"
         elif name in COLUMNS:

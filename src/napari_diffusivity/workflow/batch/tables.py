@@ -6,9 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...analysis.fitting.curves import STATUSES
-from ...base.quantities import Kind, Quantity
 from ...io.writing import guard_text
-from ..settings_file import quantities_in
 from .inputs import InputFile, readable
 from .running import Answer
 
@@ -44,17 +42,6 @@ def answer_table(answers: list[Answer]) -> pd.DataFrame:
     numbers = pd.DataFrame([_numbers(answer) for answer in answers])
     about = pd.DataFrame(map(_row, answers), columns=[*_BEFORE, *_AFTER], dtype=object)
     return pd.concat([about[_BEFORE], numbers, about[_AFTER]], axis=1)
-
-
-def compared_quantities(answers: list[Answer]) -> dict[str, Quantity]:
-    """One file's example of each quantity by which conditions are compared. Counts are not."""
-    return {
-        quantity.name: quantity
-        for answer in answers
-        if not answer.error
-        for quantity in quantities_in(answer.description)
-        if quantity.kind is not Kind.COUNT
-    }
 
 
 def _row(answer: Answer) -> dict[str, Any]:
