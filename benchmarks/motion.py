@@ -1,7 +1,8 @@
 """Directed, confined and anomalous motion: python benchmarks/motion.py [section ...]
 
-The sections are accuracy, pooled, choice, time and peers; the last needs the extra "peers". Unless
-stated, tracks are 2D with D = 0.1 µm²/s at 20 ms, full blur, errors of 30 nm and 10 % gaps.
+The sections are accuracy, pooled, choice, unstated, time and peers; the last needs the extra
+"peers". Unless stated, tracks are 2D with D = 0.1 µm²/s at 20 ms, full blur, a precision of 30 nm
+and 10 % gaps.
 """
 
 import os
@@ -164,6 +165,51 @@ def choice() -> None:
     print_table(["labelled rightly", *(f"{n} points" for n in LENGTHS)], right_labels())
 
 
+def as_table(D: float, seed: int, **changes: Any) -> pd.DataFrame:
+    """100 tracks of 30 points, with no precision and no exposure recorded."""
+    tracks = nd.simulate(100, 30, D, frame_interval=INTERVAL, sigma=0.03, seed=seed, **changes)
+    table = pd.DataFrame(tracks.position, columns=["y", "x"])
+    return table.assign(
+        track_id=np.repeat(tracks.track_id, tracks.n_points), frame=np.rint(tracks.time / INTERVAL)
+    )
+
+
+def unstated(n_seeds: int = 5) -> None:
+    load = partial(nd.load, pixel_size=1, frame_interval=INTERVAL)
+
+    def median_alpha(alpha: float, **given: Any) -> float:
+        every = (
+            load(as_table(D, s, alpha=alpha), exposure=INTERVAL, **given) for s in range(n_seeds)
+        )
+        return float(
+            np.mean([nd.fit_motion(t, model="anomalous")["alpha"].median() for t in every])
+        )
+
+    print_table(
+        ["true alpha", "median alpha, σ given", "σ fitted"],
+        (
+            [alpha, median_alpha(alpha, sigma=0.03), median_alpha(alpha)]
+            for alpha in (0.6, 1.0, 1.4)
+        ),
+    )
+
+    def n_warned(pooled: bool, **truth: Any) -> int:
+        every = (load(as_table(seed=seed, **truth), sigma=0.03) for seed in range(n_seeds))
+        fits = (nd.fit_motion(each, model="anomalous", pooled=pooled) for each in every)
+        return sum(len(each.attrs["warnings"]) for each in fits)
+
+    cases = {
+        "free, D = 2, exposure 2 ms": {"D": 2.0, "exposure": 0.002},
+        "free, D = 2, full exposure": {"D": 2.0},
+        "alpha 0.6, full exposure": {"D": D, "alpha": 0.6},
+        "size 0.1, full exposure": {"D": D, "size": SIZE},
+    }
+    print_table(
+        [f"warned of the exposure, of {n_seeds}", "single tracks", "pooled"],
+        ([name, n_warned(False, **each), n_warned(True, **each)] for name, each in cases.items()),
+    )
+
+
 def cpu_time() -> None:
     def rows() -> Rows:
         for n in (20, 200, 2000, 20_000):
@@ -277,6 +323,7 @@ if __name__ == "__main__":
         "accuracy": accuracy,
         "pooled": pooled,
         "choice": choice,
+        "unstated": unstated,
         "time": cpu_time,
         "peers": peers,
     }
