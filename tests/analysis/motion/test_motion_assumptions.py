@@ -28,9 +28,8 @@ def test_a_precision_that_was_given_stays_in_use():
     assert table["alpha"].median() > 0.75
 
 
-@pytest.mark.parametrize(
-    ("pooled", "errors"), [(False, "gamma"), (False, "constant"), (True, "gamma")]
-)
+@pytest.mark.parametrize("errors", ["gamma", "constant"])
+@pytest.mark.parametrize("pooled", [False, True])
 def test_stroboscopic_tracks_with_no_exposure_are_told_so(pooled, errors):
     table = as_frame(camera(150, 12, 2.0, exposure=0.002, errors=errors))
     report = QUESTION.ask(nd.load(table, **CALIBRATION), Options(model="anomalous", pooled=pooled))

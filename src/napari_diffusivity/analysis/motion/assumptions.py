@@ -6,10 +6,11 @@ from ...base.arrays import Bools
 from ...base.notices import Fix, Notice, note, warning
 from ...base.units import pretty
 from ...base.wording import named
-from ...likelihood.points import Points, Spans
+from ...likelihood.points import Spans
 from ...tracks.trajectories import Trajectories, calibration_of, changed, points_of
-from ..precision.noise import TOLERATED_FACTOR
+from ..fitting.curves import ratio_threshold
 from .fits import ANOMALOUS, CONFINED, FREE, MODELS, Fits
+from .per_track import AUTO
 from .pooled import fit_groups
 from .screening import sampled_pieces
 from .shapes import CLEAR_GAIN
@@ -22,6 +23,9 @@ SHORT_EXPOSURE = 0.15
 # It explains a result if under this fraction of the gain in ln L over free diffusion is left. The
 # gain goes as the square of the departure from free diffusion, which has then halved.
 GAIN_LEFT = 0.25
+# A precision that is off by more than this factor moves the D of slow tracks noticeably.
+TOLERATED_FACTOR = 1.2
+FREER = "the motion is free or much closer to free"
 GIVE_EXPOSURE = Fix("Enter the exposure", ask_for="exposure")
 
 
@@ -61,54 +65,77 @@ def is_hindered(found: Fits) -> Bools:
     return confined | ((found["model"] == MODELS.index(ANOMALOUS)) & (found["alpha"] < 1))
 
 
+def precision_is_off(found: Fits) -> Bools:
+    """Where a pooled fit's factor on σ differs from 1 surely, and by enough to matter."""
+    scale = found["error_scale"]
+    too_small = (found["error_scale_low"] > 1) & (scale > TOLERATED_FACTOR)
+    return too_small | ((found["error_scale_high"] < 1) & (scale < 1 / TOLERATED_FACTOR))
+
+
 def exposure_of_tracks(tracks: Trajectories, found: Fits, model: str, frame: float) -> list[Notice]:
     """Whether an unstated exposure could explain the fits of single tracks, by pooling a sample."""
     if not (calibration_of(tracks).exposure_assumed and is_hindered(found).any()):
         return []
     pieces = [sampled_pieces(tracks)]
-    pooled = fit_groups(points_of(tracks), pieces, model, None, frame)
-    explained = _explained(tracks, pieces, pooled, frame)
-    # A pooled fit may put a missing exposure down to the precision, which single tracks cannot.
-    if not explained and (factor := pooled["error_scale"][0]) > TOLERATED_FACTOR:
-        again = fit_groups(_strobed(tracks), pieces, model, None, frame)
-        explained = again["error_scale"][0] - 1 < (factor - 1) / 2
-    return [_exposure_notice(explained)]
+    pooled = fit_groups(points_of(tracks), pieces, model, ratio_threshold(0.99), frame)
+    # What a pooled fit puts down to the precision, single tracks put down to the motion.
+    if _explains_motion(tracks, pieces, pooled, frame) or _explains_precision(
+        tracks, pieces, pooled, frame
+    ):
+        return [_exposure_warning(FREER)]
+    return [_exposure_note()]
 
 
 def exposure_of_groups(
     tracks: Trajectories, groups: list[Spans], found: Fits, frame: float
 ) -> list[Notice]:
     """Whether an unstated exposure could explain the pooled fit of any group."""
-    if not (calibration_of(tracks).exposure_assumed and is_hindered(found).any()):
+    if not calibration_of(tracks).exposure_assumed:
         return []
-    return [_exposure_notice(_explained(tracks, groups, found, frame))]
+    if _explains_motion(tracks, groups, found, frame):
+        return [_exposure_warning(FREER)]
+    if _explains_precision(tracks, groups, found, frame):
+        return [_exposure_warning("the fitted factor on σ is much closer to 1")]
+    return [_exposure_note()] if is_hindered(found).any() else []
 
 
-def _strobed(tracks: Trajectories) -> Points:
-    return points_of(tracks)._replace(exposure=SHORT_EXPOSURE * float(np.mean(tracks.exposure)))
-
-
-def _explained(tracks: Trajectories, groups: list[Spans], found: Fits, frame: float) -> bool:
+def _explains_motion(tracks: Trajectories, groups: list[Spans], found: Fits, frame: float) -> bool:
     """Whether some clearly hindered group is much closer to free with a short exposure."""
-    strobed = _strobed(tracks)
     for index in np.flatnonzero(is_hindered(found) & (2 * found["gain"] > CLEAR_GAIN)):
-        again = fit_groups(
-            strobed, [groups[index]], MODELS[int(found["model"][index])], None, frame
-        )
+        again = _with_short_exposure(tracks, groups[index], found["model"][index], frame)
         needed = max(CLEAR_GAIN / 2, GAIN_LEFT * found["gain"][index])
         if not (is_hindered(again)[0] and again["gain"][0] > needed):
             return True
     return False
 
 
-def _exposure_notice(explained: bool) -> Notice:
-    if explained:
-        return warning(
-            "The missing exposure could explain this result. It was taken to last the whole "
-            "frame, but with a short one, as in stroboscopic illumination, the motion is free or "
-            f"much closer to free. Give {named('exposure')}.",
-            GIVE_EXPOSURE,
-        )
+def _explains_precision(
+    tracks: Trajectories, groups: list[Spans], found: Fits, frame: float
+) -> bool:
+    """Whether a short exposure removes over half of the excess in some group's factor on σ."""
+    for index in np.flatnonzero(precision_is_off(found) & (found["error_scale"] > 1)):
+        again = _with_short_exposure(tracks, groups[index], found["model"][index], frame)
+        if again["error_scale"][0] - 1 < (found["error_scale"][index] - 1) / 2:
+            return True
+    return False
+
+
+def _with_short_exposure(tracks: Trajectories, spans: Spans, code: float, frame: float) -> Fits:
+    """The pooled fit of the model whose index in `MODELS` is ``code``."""
+    points = points_of(tracks)._replace(exposure=SHORT_EXPOSURE * float(np.mean(tracks.exposure)))
+    model = MODELS[int(code)]
+    return fit_groups(points, [spans], AUTO if model == FREE else model, None, frame)
+
+
+def _exposure_warning(outcome: str) -> Notice:
+    return warning(
+        "The missing exposure could explain this result. It was taken to last the whole frame, but "
+        f"with a short one, as in stroboscopic illumination, {outcome}. Give {named('exposure')}.",
+        GIVE_EXPOSURE,
+    )
+
+
+def _exposure_note() -> Notice:
     return note(
         "No exposure was given, so it was taken to last the whole frame. If it was shorter, the "
         f"motion looks more hindered than it is. Give {named('exposure')} to be sure.",

@@ -13,8 +13,7 @@ from ...tracks.trajectories import Trajectories, calibration_of, points_of
 from ..diffusion.pooled import Grouping, group_of_tracks
 from ..fitting.curves import ratio_threshold
 from ..fitting.mixtures import sample_of
-from ..precision.noise import TOLERATED_FACTOR
-from .assumptions import FEWEST_POINTS
+from .assumptions import FEWEST_POINTS, precision_is_off
 from .fits import PARAMETER_OF
 from .per_track import AUTO, fit_each
 from .pooled import fit_groups
@@ -36,10 +35,9 @@ def check_precision(tracks: Trajectories) -> list[Notice]:
         return []
     frame = frame_grid(tracks).interval
     found = fit_groups(points_of(tracks), [pieces], AUTO, ratio_threshold(0.99), frame)
-    scales = _scales_that_are_off(pd.DataFrame(found))
-    if scales.empty:
+    if not precision_is_off(found)[0]:
         return []
-    scale = scales.iloc[0]
+    scale = found["error_scale"][0]
     text = (
         f"The steps suggest a localization precision (σ) {scale:.2g} times the one in use, which "
         f"would make free tracks look {'hindered' if scale > 1 else 'persistent'}. A wrong "
@@ -104,7 +102,7 @@ def _mixed_groups(tracks: Trajectories, table: pd.DataFrame, by: Grouping) -> li
 
 
 def _corrected_precision(tracks: Trajectories, table: pd.DataFrame) -> list[Notice]:
-    scales = _scales_that_are_off(table)
+    scales = table["error_scale"][precision_is_off(dict(table))]
     if scales.empty:
         return []
     span = " to ".join(dict.fromkeys(f"{each:.2g}" for each in (scales.min(), scales.max())))
@@ -119,10 +117,3 @@ def _corrected_precision(tracks: Trajectories, table: pd.DataFrame) -> list[Noti
         "these numbers may be too."
     )
     return [warning(f"{text} {doubt}")]
-
-
-def _scales_that_are_off(table: pd.DataFrame) -> pd.Series:
-    """The fitted factors on the precision that differ from 1 surely, and by enough to matter."""
-    scale = table["error_scale"]
-    too_small = (table["error_scale_low"] > 1) & (scale > TOLERATED_FACTOR)
-    return scale[too_small | ((table["error_scale_high"] < 1) & (scale < 1 / TOLERATED_FACTOR))]
