@@ -38,12 +38,11 @@ def methods_sentences(
     analysed alike give the same text.
     """
     tracks, settings = prepared.tracks, prepared.settings
-    corrections = Corrections.from_settings(settings)
     sentences = {
-        "movie": " ".join(dict.fromkeys(each.method for each in notices_of(tracks) if each.method)),
-        "calibration": _calibration(tracks, settings, corrections),
+        # Finding spots, linking them and each fix leave their own sentence in a note.
+        "processing": " ".join(dict.fromkeys(n.method for n in notices_of(tracks) if n.method)),
+        "calibration": _calibration(tracks, settings),
         "selection": _selection(settings),
-        "corrections": _corrections(corrections),
         "precision": _precision(tracks, general=general),
         "filter": _filter(settings.filter, tracks.unit),
         "data": "" if general else _amount(tracks),
@@ -53,7 +52,8 @@ def methods_sentences(
     return {topic: text for topic, text in sentences.items() if text}
 
 
-def _calibration(tracks: Trajectories, settings: Settings, corrections: Corrections) -> str:
+def _calibration(tracks: Trajectories, settings: Settings) -> str:
+    smoothed_frames = Corrections.from_settings(settings).smoothed_frames
     calibration, values, remarks = calibration_of(tracks), [], []
     length_unit, time_unit = calibration.length_unit, calibration.time_unit
     if length_unit == "px":
@@ -69,7 +69,7 @@ def _calibration(tracks: Trajectories, settings: Settings, corrections: Correcti
         values.append("the recorded time of each localization")
     else:
         # The tracks' own interval is that between the frames that were kept.
-        interval = calibration.frame_interval / settings.stride / corrections.smoothed_frames
+        interval = calibration.frame_interval / settings.stride / smoothed_frames
         values.append(f"a frame interval of {_duration(interval, time_unit)}")
     if calibration.exposure_assumed:
         remarks.append("The exposure was assumed to last the whole frame.")
@@ -77,7 +77,7 @@ def _calibration(tracks: Trajectories, settings: Settings, corrections: Correcti
         values.append("the recorded exposure of each localization")
     elif not exposures_of(tracks).any():
         remarks.append("Motion blur was taken to be negligible.")
-    elif corrections.smoothed_frames == 1:
+    elif smoothed_frames == 1:
         values.append(f"an exposure of {_duration(float(tracks.exposure), time_unit)}")
     given = f", with {_listed(values)}" if values else ""
     return " ".join(
@@ -101,22 +101,6 @@ def _selection(settings: Settings) -> str:
         )
     if settings.stride > 1:
         sentences.append(f"One frame in {settings.stride} was used.")
-    return " ".join(sentences)
-
-
-def _corrections(corrections: Corrections) -> str:
-    sentences = []
-    if corrections.cut_wrong_links:
-        sentences.append("Tracks were cut at links that probably joined two different molecules.")
-    if corrections.remove_drift:
-        sentences.append(
-            "Drift was estimated from the motion common to all tracks, and subtracted."
-        )
-    if (n_frames := corrections.smoothed_frames) > 1:
-        sentences.append(
-            f"Because the positions appeared smoothed, one frame in {n_frames} was kept, and "
-            f"treated as an exposure of {n_frames} frames."
-        )
     return " ".join(sentences)
 
 
