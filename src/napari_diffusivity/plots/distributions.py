@@ -1,4 +1,4 @@
-"""Figures of how D is spread over tracks, states and groups."""
+"""Figures of how D is spread over tracks and groups."""
 
 import numpy as np
 import pandas as pd
@@ -7,10 +7,9 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from ..analysis.diffusion.peaks import Peaks
-from ..analysis.populations.result import Populations
 from ..base.arrays import Floats
 from .colours import ColourScale
-from .style import BLUE, MUTED, ORANGE, D_label, colour_strip, name_places, plain_log_ticks, say
+from .style import BLUE, MUTED, D_label, colour_strip, name_places, say
 
 
 def histogram(
@@ -52,25 +51,6 @@ def histogram(
     swatch.set(xlim=(-0.5, 0.5), ylim=(0, 1), yticks=[], xticks=[0], xlabel="at zero")
     colour_strip(figure.add_subplot(grid[1, 1]), scale, low, high, D_label(unit))
     return main
-
-
-def populations(figure: Figure, found: Populations, unit: str) -> None:
-    axes = figure.add_subplot()
-    D, density = found.distribution["D"].to_numpy(), found.distribution["density"].to_numpy()
-    axes.fill_between(D, density, color=BLUE, alpha=0.55, linewidth=0)
-    shown = np.r_[D[density > 0.003 * density.max()], found.states["D"][found.states["D"] > 0]]
-    low, high = shown.min() / 2, shown.max() * 2
-    for state in found.states.itertuples():
-        at = max(state.D, low * 1.1)
-        axes.axvspan(
-            max(state.D_low, low), min(state.D_high, high), 0, 0.88, color=ORANGE, alpha=0.3, lw=0
-        )
-        axes.axvline(at, color=ORANGE, ymax=0.88)
-        label = f"{100 * state.fraction:.0f} %"
-        axes.text(at, 0.91, label, ha="center", transform=axes.get_xaxis_transform())
-    axes.set(xscale="log", xlim=(low, high), ylim=(0, 1.2 * density.max()))
-    axes.set(xlabel=D_label(unit), ylabel="share of tracks per decade")
-    plain_log_ticks(axes.xaxis)
 
 
 def intervals(figure: Figure, table: pd.DataFrame, label: str) -> None:

@@ -1,5 +1,7 @@
 """A methods paragraph for a paper, written from the settings that were really used."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .. import __version__
@@ -68,8 +70,7 @@ def _calibration(tracks: Trajectories, settings: Settings) -> str:
     elif calibration.frame_interval is None:
         values.append("the recorded time of each localization")
     else:
-        # The tracks' own interval is that between the frames that were kept.
-        interval = calibration.frame_interval / settings.stride / smoothed_frames
+        interval = calibration.frame_interval / calibration.stride
         values.append(f"a frame interval of {_duration(interval, time_unit)}")
     if calibration.exposure_assumed:
         remarks.append("The exposure was assumed to last the whole frame.")
@@ -79,7 +80,7 @@ def _calibration(tracks: Trajectories, settings: Settings) -> str:
         remarks.append("Motion blur was taken to be negligible.")
     elif smoothed_frames == 1:
         values.append(f"an exposure of {_duration(float(tracks.exposure), time_unit)}")
-    given = f", with {_listed(values)}" if values else ""
+    given = f", with {in_words(values)}" if values else ""
     return " ".join(
         [f"Tracks were analysed in {DIMENSIONS[len(calibration.axes)]}{given}.", *remarks]
     )
@@ -143,9 +144,9 @@ def _filter(chosen: Filter, unit: str) -> str:
             conditions.append(f"an estimate {kept[0]}")
     if chosen.hints is not None:
         names = {"none": "no departure", "untested": "too short to test"}
-        outcomes = _listed([names.get(hint, hint) for hint in chosen.hints], "or")
+        outcomes = in_words([names.get(hint, hint) for hint in chosen.hints], "or")
         conditions.append(f"a test for free diffusion that gave {outcomes or 'no outcome'}")
-    return f"Only tracks with {_listed(conditions)} were kept." if conditions else ""
+    return f"Only tracks with {in_words(conditions)} were kept." if conditions else ""
 
 
 def _amount(tracks: Trajectories) -> str:
@@ -172,7 +173,7 @@ def _by_axis(lengths: Floats, tracks: Trajectories) -> str:
     texts = [_length(each, calibration.length_unit) for each in lengths]
     if len(set(texts)) == 1:
         return texts[0]
-    return _listed(
+    return in_words(
         [f"{text} in {axis}" for axis, text in zip(calibration.axes, texts, strict=True)]
     )
 
@@ -195,7 +196,12 @@ def _span(low: float | None, high: float | None) -> str:
     return f"{low:.4g} to {high:.4g}" if low else f"at most {high:.4g}"
 
 
-def _listed(phrases: list[str], conjunction: str = "and") -> str:
+def in_words(phrases: Sequence[str], conjunction: str = "and") -> str:
+    """Phrases as a list within a sentence.
+
+    >>> in_words(["a", "b", "c"])
+    'a, b and c'
+    """
     if len(phrases) < 2:
         return "".join(phrases)
     return f"{', '.join(phrases[:-1])} {conjunction} {phrases[-1]}"
