@@ -36,7 +36,7 @@ def test_arrays_are_read_only_copies():
 @pytest.mark.parametrize(
     ("column", "value", "reason"),
     [(2, np.nan, "no position"), (2, np.inf, "no position"), (1, np.nan, "no time")]
-    + [(3, value, "whose error") for value in (np.nan, np.inf, 0, -1)],
+    + [(3, value, "whose precision") for value in (np.nan, np.inf, 0, -1)],
 )
 def test_an_unusable_row_becomes_a_counted_gap(column, value, reason):
     columns = arrays(camera(3, 6, 0.1))

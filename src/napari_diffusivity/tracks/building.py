@@ -222,7 +222,7 @@ def _usable_rows(
         "with no position": [np.isfinite(column) for column in position],
         "with no time": [np.isfinite(time)],
         "with no exposure": [np.isfinite(exposure) & (exposure >= 0)] if np.ndim(exposure) else [],
-        "whose error is missing, infinite, zero or negative": measured,
+        "whose precision is missing, infinite, zero or negative": measured,
     }
     keep = np.ones(len(time), bool)
     notices = []

@@ -134,7 +134,7 @@ def simulate(
     require(n_dims in (1, 2, 3), "n_dims must be 1, 2 or 3")
     require(errors in ERROR_MODELS, f"errors must be one of {', '.join(ERROR_MODELS)}")
     require(k > 0 and 0 <= b <= 1, "k must be positive, and b between 0 and 1")
-    require(0 <= blinking < 1, "blinking must be a chance below 1")
+    require(0 <= blinking < 1, "blinking must be a probability below 1")
     require(bleaching >= 0, "bleaching must be zero or more")
     require(focal_depth is None or 0 < focal_depth < np.inf, "focal_depth must be positive")
     tracker = Tracker(search_range, memory, wrong_links)

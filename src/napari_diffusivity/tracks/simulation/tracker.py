@@ -54,7 +54,7 @@ class Tracker:
         )
         require(
             isinstance(wrong_links, Real) and 0 <= wrong_links < 1,
-            "wrong_links must be a share below 1",
+            "wrong_links must be a fraction below 1",
         )
         require(
             not wrong_links or search_range is not None,
@@ -72,7 +72,7 @@ class Tracker:
         n_wrong = round(self.wrong_links / (1 - self.wrong_links) * np.count_nonzero(~breaks))
         require(
             n_wrong <= pieces.track[-1],
-            "Too few tracks end for that share of wrong_links. Shorten them",
+            "Too few tracks end for that fraction of wrong_links. Shorten them",
         )
         if n_wrong == 0:
             return pieces, np.arange(len(seen.track)), np.zeros(len(seen.track), bool)
