@@ -6,10 +6,10 @@ contributions:
   commands:
     - id: napari-diffusivity.estimate
       title: Estimate diffusion
-      python_name: napari_diffusivity.plugin.tabs.estimate:EstimateWidget
+      python_name: napari_diffusivity.plugin.dock:MainDock
     - id: napari-diffusivity.explore
       title: Explore tracks
-      python_name: napari_diffusivity.plugin.tabs.explore:ExploreWidget
+      python_name: napari_diffusivity.plugin.tabs.explore:ExploreDock
     - id: napari-diffusivity.noise
       title: Check the errors
       python_name: napari_diffusivity.plugin.forms.panel:noise
@@ -36,13 +36,13 @@ contributions:
       python_name: napari_diffusivity.plugin.forms.panel:regions
     - id: napari-diffusivity.open
       title: Open track file
-      python_name: napari_diffusivity.plugin.forms.opening:OpenWidget
+      python_name: napari_diffusivity.plugin.forms.opening:OpenPage
     - id: napari-diffusivity.link
       title: Link localizations
-      python_name: napari_diffusivity.plugin.forms.linking:LinkWidget
+      python_name: napari_diffusivity.plugin.forms.linking:LinkPage
     - id: napari-diffusivity.batch
       title: Run a batch
-      python_name: napari_diffusivity.plugin.tabs.batch:BatchWidget
+      python_name: napari_diffusivity.plugin.tabs.batch:BatchTab
     - id: napari-diffusivity.read
       title: Read tracks and localizations
       python_name: napari_diffusivity.plugin.files:get_reader
@@ -68,10 +68,11 @@ contributions:
     - { command: napari-diffusivity.batch, display_name: Run a batch }
   readers:
     - command: napari-diffusivity.read
-      accepts_directories: false
+      accepts_directories: true
       filename_patterns:
         ["*.csv", "*.tsv", "*.txt", "*.dat", "*.parquet", "*.pq", "*.xlsx", "*.xls", "*.xml",
-         "*.hdf5", "*.h5", "*.pmx", "*.mat", "*.npy", "*.npz", "*.trxyt", "*.trc"]
+         "*.hdf5", "*.h5", "*.pmx", "*.mat", "*.npy", "*.npz", "*.trxyt", "*.trc", "*.mdf",
+         "*.geff", "*.zarr", "*.nd2"]
   writers:
     - command: napari-diffusivity.write_tracks
       display_name: tracks

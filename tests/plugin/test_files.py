@@ -29,15 +29,13 @@ def drop(viewer, path):
     return viewer.open(path, plugin="napari-diffusivity")[0]
 
 
-def test_every_form_opens_and_gives_the_command_lines_table(viewer, dock, press, tmp_path):
-    widget = dock()
+def test_every_form_opens_and_gives_the_command_lines_table(viewer, tab, press, export, tmp_path):
     for path in [*SAME, INPUTS / "repeated_frame.csv"]:
         viewer.layers.clear()
         layer = drop(viewer, path)
-        widget.form.layer.value = layer
-        calibration = widget.form.calibration
+        calibration = tab.form.calibration
         calibration.pixel_size.value, calibration.frame_interval.value = "0.1", "0.02"
-        press(widget).export(tmp_path / "widget.csv")
+        export(press(tab), tmp_path / "widget.csv")
         command("estimate", path, *FLAGS, "-o", tmp_path / "command.csv")
         found, expected = (pd.read_csv(tmp_path / f"{n}.csv") for n in ("widget", "command"))
         pd.testing.assert_frame_equal(found, expected, rtol=1e-8)
@@ -71,6 +69,13 @@ def test_a_layer_gives_what_its_file_does(viewer, name):
     assert bool(layer.graph) == ("model" in name)
 
 
+@pytest.mark.parametrize("name", ["tracks.geff", "mtrackj.mdf"])
+def test_a_geff_folder_and_an_mdf_file_can_be_dropped(viewer, name):
+    (layer,) = viewer.open(CASES / name, plugin="napari-diffusivity")
+    found, expected = (nd.estimate(nd.load(source)) for source in (layer, CASES / name))
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-6)
+
+
 def test_other_files_are_declined(tmp_path):
     (tmp_path / "points.csv").write_text("index,axis-0,axis-1\n0,1.5,2.5\n")
     (tmp_path / "xy.csv").write_text("x,y\n1,2\n")
@@ -85,11 +90,11 @@ def test_a_file_with_no_rows_says_so(viewer):
         drop(viewer, INPUTS / "header_only.csv")
 
 
-def test_an_ambiguous_file_opens_the_column_chooser(viewer, dock, finish, press, tmp_path):
+def test_an_ambiguous_file_opens_the_column_chooser(viewer, main, finish, press, tmp_path):
     clean().assign(particle=range(36)).to_csv(path := tmp_path / "two.csv", index=False)
     with pytest.raises(nd.InputError, match="ambiguous"):
         drop(viewer, path)
-    chooser = dock("Open track file")
+    chooser = main.tabs.page("Get tracks").built["a track file"]
     finish(chooser)
     chooser.run()
     assert "Choose the column for track id" in chooser.job.message.value
@@ -98,20 +103,8 @@ def test_an_ambiguous_file_opens_the_column_chooser(viewer, dock, finish, press,
     assert_expected(nd.load(viewer.layers[0], **CALIBRATION))
 
 
-def test_from_localizations_to_coloured_tracks(viewer, dock, press):
-    path = public_file("thunderstorm_unlinked.csv")
-    assert type(drop(viewer, path)).__name__ == "Points"
-    press(dock("Link localizations"))
-    widget = dock()
-    widget.form.calibration.frame_interval.value = "0.01"
-    press(widget)
-    expected = nd.estimate(nd.load(nd.link(path, search_range=0.8, memory=1), frame_interval=0.01))
-    pd.testing.assert_frame_equal(widget.session.result.table, expected)
-    assert (viewer.layers[1].color_by, "sigma [nm]" in viewer.layers[1].features) == ("D", True)
-
-
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
-def test_a_saved_layer_opens_the_same(viewer, dock, press, tmp_path, suffix):
+def test_a_saved_layer_opens_the_same(viewer, tab, press, tmp_path, suffix):
     text = np.resize(["=SUM(A1)", "'=x", "007", 'a,"b"\nc', "µ", "NA"], 36)
     table = clean().replace({"track_id": {1: "-a", 2: "=b", 3: "c"}})
     table.assign(text=text, flag=table["x"] > 210, count=range(36)).to_parquet(
@@ -121,9 +114,8 @@ def test_a_saved_layer_opens_the_same(viewer, dock, press, tmp_path, suffix):
     layer.features["gaps"] = pd.Series([None, "", "x"] * 12)
     layer.scale, layer.units, layer.translate = (0.02, 0.1, 0.1), ("s", "um", "um"), (0, 5, 6)
     layer.graph, layer.metadata["cell"], layer.name = {2: [0, 1]}, "3; day 2, 50%", "=mine"
-    widget = dock()
-    widget.form.calibration.exposure.value = "0.004"
-    press(widget)
+    tab.form.calibration.exposure.value = "0.004"
+    press(tab)
     path = tmp_path / f"saved.{suffix}"
     assert layer.save(str(path), plugin="napari-diffusivity") == [str(path)]
     viewer.layers.clear()
@@ -150,8 +142,7 @@ def test_version_1_files_still_open(viewer, suffix):
     assert (layer.color_by, layer.features["original_track_id"][0]) == ("D", "cell_A-1")
 
 
-def test_every_case_gives_the_commands_D_on_a_layer(viewer, dock, press):
-    widget = dock()
+def test_every_case_gives_the_commands_D_on_a_layer(viewer, tab, press):
     for case in [case for case in cases() if case["D"] and "--column" not in case["options"]]:
         viewer.layers.clear()
         layer, flags = drop(viewer, CASES / case["file"]), shlex.split(case["options"])
@@ -159,10 +150,10 @@ def test_every_case_gives_the_commands_D_on_a_layer(viewer, dock, press):
             flag[2:].replace("-", "_"): text
             for flag, text in zip(flags[::2], flags[1::2], strict=True)
         }
-        widget.form.show(Settings(**given))
+        tab.form.show(Settings(**given))
         expected = nd.estimate(nd.load(CASES / case["file"], **given))
         pd.testing.assert_frame_equal(
-            press(widget).session.result.table, expected, rtol=1e-5, obj=case["file"]
+            press(tab).session.result.table, expected, rtol=1e-5, obj=case["file"]
         )
         assert layer.features["D"].notna().all()
 
@@ -177,23 +168,23 @@ def test_a_layer_with_times_in_milliseconds_gives_what_its_file_does(viewer):
             pd.testing.assert_frame_equal(found, expected)
 
 
-def test_another_plugins_layer_whose_ids_start_again_is_coloured_by_group(add_tracks, dock, press):
+def test_another_plugins_layer_whose_ids_start_again_is_coloured_by_group(tab, add_tracks, press):
     layer = add_tracks(
         pd.concat([clean().assign(file="a"), clean().eval("x = 2 * x").assign(file="b")])
     )
-    table = press(dock()).session.result.table
+    table = press(tab).session.result.table
     assert_expected(table[table["group"] == "a"])
     assert set(layer.features["D"][layer.features["file"] == "a"]) == set(table["D"][:3])
 
 
 def test_the_chooser_takes_a_table_columns_by_number_and_units(
-    viewer, dock, finish, press, tmp_path
+    viewer, main, tab, finish, press, export, tmp_path
 ):
     rows = clean().eval("frame = 20 * frame").to_numpy()
     savemat(path := tmp_path / "two.mat", {"a": 2 * rows, "b": rows})
     with pytest.raises(nd.InputError, match='Choose one with "Table"'):
         drop(viewer, path)
-    chooser = dock("Open track file")
+    chooser = main.tabs.page("Get tracks").built["a track file"]
     finish(chooser)
     chooser.table.value = "b"
     finish(chooser)
@@ -202,9 +193,8 @@ def test_the_chooser_takes_a_table_columns_by_number_and_units(
         chooser.columns[role].value = f"column {number}"
     chooser.time_unit.value = "ms"
     press(chooser)
-    widget = dock()
-    widget.form.show(replace(widget.form.settings, pixel_size=0.1, sigma=["column 5", "column 6"]))
-    press(widget).export(tmp_path / "D.csv")
+    tab.form.show(replace(tab.form.settings, pixel_size=0.1, sigma=["column 5", "column 6"]))
+    export(press(tab), tmp_path / "D.csv")
     assert_expected(pd.read_csv(tmp_path / "D.csv"))
     assert command("estimate", "--settings", tmp_path / "D.json").exit_code == 0
 

@@ -2,31 +2,38 @@
 
 from typing import Any
 
-from ..workflow.sample import render_movie, sample_tracks
+from ..workflow.sample import FAST_D, SLOW_D, sample_movie, sample_tracks
 from .canvas.alignment import show_scale_bar
+from .canvas.colouring import state_of
 from .files import LayerData, layer_data
+
+ABOUT = (
+    f"A simulated sample. The true D is {SLOW_D:g} µm²/s for the molecules in the disc, and "
+    f"{FAST_D:g} for those around it. Next, click a track, find the bound fraction, or press Help."
+)
 
 
 def sample_layers() -> list[LayerData]:
     tracks = sample_tracks()
+    tracks.state["about"] = ABOUT
     calibration = {name: tracks.options[name] for name in ("scale", "units")}
     movie = {"name": "sample movie", "contrast_limits": (6, 90), **calibration}
-    return [(render_movie(tracks), movie, "image"), layer_data(tracks)]
+    return [(sample_movie(), movie, "image"), layer_data(tracks)]
 
 
 def open_demo(viewer: Any) -> Any:
-    """Load the sample and start its analysis. Returns the widget."""
+    """Load the sample and start its analysis. Returns the dock."""
     from qtpy.QtWidgets import QApplication
 
-    movie, _ = viewer.open_sample("napari-diffusivity", "slow_and_fast")
-    _, widget = viewer.window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
+    movie, tracks = viewer.open_sample("napari-diffusivity", "slow_and_fast")
+    state_of(tracks)["movie"] = str(movie.unique_id)
+    _, dock = viewer.window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
     # The dock takes its width from the canvas once Qt has laid it out.
     QApplication.processEvents()
     viewer.reset_view()
-    widget.form.movie.value = movie
     show_scale_bar(viewer, "um")
-    widget.run()
-    return widget
+    dock.estimate.run()
+    return dock
 
 
 def run_demo() -> None:

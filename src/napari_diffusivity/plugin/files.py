@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent import futures
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..base.errors import ColumnError
 from ..base.wording import worded_for
@@ -16,15 +16,18 @@ from ..io.formats.files import holds_localizations, may_be_table, read_file
 from ..io.layers.record import LayerRecord, record_of_source, record_of_state
 from .wording import widget_face
 
+if TYPE_CHECKING:
+    from ..workflow.settings import Settings
+
 LayerData = tuple[Any, dict[str, Any], str]
 CHOOSER = "Open track file"
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
-    """Our reader, or None for files that hold no tracks or localizations."""
+    """Our reader, or None for files that hold no tracks, localizations or movie for us."""
     from napari.utils.notifications import show_info
 
-    declined = [each for each in _paths(path) if not holds_localizations(each)]
+    declined = [each for each in _paths(path) if not (holds_localizations(each) or _is_movie(each))]
     if declined and may_be_table(declined[0]):
         show_info(
             f'If {declined[0].name} holds tracks, use Plugins > Diffusivity > "{CHOOSER}" to say '
@@ -34,19 +37,64 @@ def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerD
 
 
 def read(path: str | list[str]) -> list[LayerData]:
-    from napari.utils.notifications import show_info
-
     layers = []
     for each in _paths(path):
+        if _is_movie(each):
+            layers += _movie_layers(each)
+            continue
         try:
             record = _keeping_window_responsive(partial(read_record, each))
         except ColumnError:
             _offer_chooser(each)
             raise
-        if record.kind == "points":
-            show_info(f'{each.name} has no track ids. Make tracks with "Link localizations".')
         layers.append(layer_data(record))
+    _open_dock_soon()
     return layers
+
+
+def _is_movie(path: Path) -> bool:
+    """Of the kinds that napari cannot open itself."""
+    from ..io.movies.opening import holds_images
+
+    return path.suffix.lower() in (".nd2", ".npz") and holds_images(path)
+
+
+def _movie_layers(path: Path) -> list[LayerData]:
+    """A layer for each channel and position, whose frames are read as they are needed."""
+    import dask.array
+
+    from ..io.movies.movie import ChoiceError
+    from ..io.movies.opening import open_movie
+
+    def layers(name: str, **chosen: int) -> list[LayerData]:
+        try:
+            movie = open_movie(path, **chosen)
+        except ChoiceError as error:
+            option, numbers = error.option, range(1, error.count + 1)
+            each = [layers(f"{name}, {option} {n}", **chosen, **{option: n}) for n in numbers]
+            return [layer for found in each for layer in found]
+        frames = dask.array.map_blocks(
+            lambda block_id: movie[block_id[0]][None],
+            chunks=((1,) * len(movie), *movie.shape[1:]),
+            meta=movie[0][None][:0],
+            name=f"frames-{id(movie)}",
+        )
+        return [(frames, {"name": name}, "image")]
+
+    return layers(path.stem)
+
+
+def _open_dock_soon() -> None:
+    """Once napari has added the layers. It shows their tracks, and what to do with them."""
+    import napari
+
+    if (viewer := napari.current_viewer()) is not None:
+        from qtpy.QtCore import QTimer
+
+        from .session import session_of
+
+        session = session_of(viewer)
+        QTimer.singleShot(0, lambda: napari.current_viewer() is viewer and session.open_main())
 
 
 def _keeping_window_responsive(work: Callable[[], LayerRecord]) -> LayerRecord:
@@ -75,6 +123,17 @@ def open_layer(path: Path, columns: Columns | None, table: str | None) -> Any:
     from napari.layers import Layer
 
     return Layer.create(*layer_data(read_record(path, columns, table)))
+
+
+def open_replayed(path: Path, settings: "Settings") -> Any:
+    """The tracks that a settings file was made from. Those of a movie are found again."""
+    from napari.layers import Layer
+
+    from ..workflow.loading import names_movie, open_tracks
+
+    if not names_movie(path):
+        return open_layer(path, settings.columns, settings.table)
+    return Layer.create(*layer_data(record_of_source(open_tracks(path, settings), path.stem)))
 
 
 def read_record(
@@ -118,8 +177,8 @@ def write_tracks(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     record = record_of_state("tracks", data, attributes)
     origin = record.state.get("path")
     # A layer may be saved over the saved layer that it is, but not over a tracker's file.
-    is_trackers_file = origin and not saved.is_saved_layer(Path(origin))
-    saved.write(record, target, inputs=[Path(origin)] if is_trackers_file else [])
+    inputs = [Path(origin)] if origin and not saved.is_saved_layer(Path(origin)) else []
+    saved.write(record, target, inputs=inputs)
     return [str(target)]
 
 
@@ -130,14 +189,9 @@ def _paths(path: str | list[str]) -> list[Path]:
 def _offer_chooser(path: Path) -> None:
     import napari
 
-    from .session import session_of
-    from .tabs.steps import GET
+    if (viewer := napari.current_viewer()) is not None:
+        from .dock import GET_TRACKS
+        from .session import session_of
+        from .tabs.get_tracks import FILE
 
-    if (viewer := napari.current_viewer()) is None:
-        return
-    if (main := session_of(viewer).main) is not None:
-        main.bring_forward()
-        chooser = main.steps.go_to(GET).choose("a track file")
-    else:
-        _, chooser = viewer.window.add_plugin_dock_widget("napari-diffusivity", CHOOSER)
-    chooser.file.value = path
+        session_of(viewer).open_main().go_to(GET_TRACKS).choose(FILE).file.value = path

@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis.checks.doubt import Doubt
 from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
+from ..base.notices import Notice
+from ..base.wording import worded_for
 from ..io.layers.reading import source_of_record
 from ..io.layers.record import LayerRecord, track_ids_of
+from ..questions import all_questions
 from ..questions.report import Report
-from ..tracks.trajectories import Trajectories, origin_of, track_of_point
-from ..workflow.checks import notices_of_checks
-from ..workflow.main_job import Prepared, Result, analyse, prepare
+from ..tracks.trajectories import Trajectories, notices_of, origin_of, track_of_point
+from ..workflow.diagnosis import Review, review_of
+from ..workflow.main_job import Prepared, Result, analyse, estimate_report, prepare
 from ..workflow.settings import Filter, Settings
 from .canvas.colouring import per_row
+from .wording import widget_face
+
+# The opacity of tracks outside the chosen region or frames.
+DIMMED = 0.3
 
 
 @dataclass(eq=False)
@@ -28,7 +34,8 @@ class Findings:
     ----------
     data : the layer's data that were analysed.
     track_of_row : for each of their rows, the index of its track in the result, or -1.
-    verdicts, reports : of the checks and of further questions, by name.
+    review : the diagnosis, once it has finished.
+    reports, asked : the answers to further questions, and the fields that gave them, by name.
     """
 
     result: Result
@@ -36,23 +43,26 @@ class Findings:
     track_of_row: Ints
     filter: Filter
     kept: Bools
-    verdicts: dict[str, Doubt | str] = field(default_factory=dict)
+    review: Review | None = None
     reports: dict[str, Report] = field(default_factory=dict)
+    asked: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, result: Result, record: LayerRecord) -> "Findings":
-        chosen = result.settings.filter
-        return cls(
-            result,
-            record.data,
-            _track_of_row(result.tracks, record),
-            chosen,
-            result.kept_by(chosen),
-        )
+        chosen, track_of_row = result.settings.filter, _track_of_row(result.tracks, record)
+        if result.settings.frames is not None:
+            time = record.data[:, 1]
+            used = time[origin_of(result.tracks).row]
+            track_of_row = np.where((time < used.min()) | (time > used.max()), -1, track_of_row)
+        return cls(result, record.data, track_of_row, chosen, result.kept_by(chosen))
 
     @property
-    def hidden(self) -> Bools | None:
-        return ~np.append(self.kept, False)[self.track_of_row] if self.filter else None
+    def opacity(self) -> Floats | None:
+        """For each row. The filter hides tracks, and those that were left out are dimmed."""
+        settings = self.result.settings
+        if not self.filter and settings.region is None and settings.frames is None:
+            return None
+        return np.append(self.kept, DIMMED)[self.track_of_row]
 
     def columns(self) -> dict[str, Any]:
         """The result as features. The labels are the layer's already, as its ids and features."""
@@ -65,8 +75,25 @@ class Findings:
         rows[origin_of(self.result.tracks).row] = values
         return rows
 
-    def for_export(self, chosen: Filter) -> Prepared:
-        return self.result.filtered(chosen).with_notices(notices_of_checks(self.verdicts.values()))
+    def notices_for(self, report: Report) -> list[Notice]:
+        """All that bears on a report, with that of the diagnosis once it is there."""
+        return [*report.notices, *notices_of(self.result.tracks), *self._diagnosis_for(report)]
+
+    def for_export(self, name: str, options: dict[str, Any] | None) -> tuple[Report, Prepared]:
+        """A question's report and tracks. The estimate's are filtered, and take ``options``.
+
+        It waits for the diagnosis, so it belongs off the GUI thread.
+        """
+        self.review = self.review or review_of(self.result)
+        prepared = self.result.filtered(self.filter if name == "estimate" else Filter())
+        report = estimate_report(prepared, options) if name == "estimate" else self.reports[name]
+        return report, prepared.with_notices(self._diagnosis_for(report))
+
+    def _diagnosis_for(self, report: Report) -> list[Notice]:
+        if self.review is None:
+            return []
+        with worded_for(widget_face()):
+            return self.review.notices(all_questions()[report.name], report.options)
 
 
 def _track_of_row(tracks: Trajectories, record: LayerRecord) -> Ints:
@@ -92,7 +119,9 @@ def recovered(record: LayerRecord) -> Findings | None:
         candidates.append(replace(settings, errors="constant"))
     for each in candidates:
         with suppress(InputError):
-            findings = Findings.of(analyse(prepare(source_of_record(record), each)), record)
+            findings = Findings.of(
+                analyse(prepare(source_of_record(record, each.columns), each)), record
+            )
             found = per_row(findings.result.table["D"], findings.track_of_row)
             if np.allclose(found, record.features["D"].to_numpy(float), 1e-4, 0, equal_nan=True):
                 return findings

@@ -1,5 +1,6 @@
 """What a viewer's widgets share: each layer's findings, and which layer is chosen."""
 
+from collections.abc import Hashable
 from copy import deepcopy
 from dataclasses import asdict, replace
 from functools import partial
@@ -19,12 +20,24 @@ from ..plots.colours import ColourScale
 from ..questions.report import Features, Report
 from ..tracks.trajectories import origin_of
 from ..workflow.main_job import Result
-from ..workflow.settings import Filter
+from ..workflow.settings import Filter, Settings
 from .canvas import companions
-from .canvas.colouring import colour_layer, per_row, scale_of, segment_rows, set_features, state_of
+from .canvas.colouring import (
+    colour_layer,
+    end_grey,
+    holds_D,
+    make_grey,
+    per_row,
+    scale_of,
+    segment_rows,
+    set_features,
+    state_of,
+)
 from .canvas.legend import CanvasLegend, keys_in_view
 from .canvas.raster import repaint
 from .findings import Findings
+
+STALE = "The fields of the Estimate tab have changed since this result. Press Estimate again."
 
 _sessions: WeakKeyDictionary[Any, "Session"] = WeakKeyDictionary()
 
@@ -41,9 +54,14 @@ class Session:
     """``result``, ``filter`` and the like are those of the chosen ``layer``."""
 
     layer_chosen = Signal()
+    # A new Tracks layer has come, and is now the chosen one.
+    layer_added = Signal()
     result_changed = Signal()
     view_changed = Signal()
     options_loaded = Signal()
+    diagnosed = Signal()
+    # Those of the Estimate tab, which may have made the result stale.
+    fields_changed = Signal()
 
     def __init__(self, viewer: Any) -> None:
         self._viewer = ref(viewer)
@@ -53,14 +71,21 @@ class Session:
         self.shares_limits = False
         # Each question's options from a settings file, until its panel has used them.
         self.options: dict[str, dict[str, Any]] = {}
+        # The settings of the last estimate that had a calibration, which new tracks are offered.
+        self.last_calibration = Settings()
+        # The id of the layer that each region in the settings came from, by its fingerprint.
+        self.region_layers: dict[int, Any] = {}
+        # The ids of the layers that we made, by their kind and what they were made from.
+        self._made: dict[tuple[Hashable, Any], Any] = {}
         self._findings: dict[Any, Findings] = {}
         self._watched: set[Any] = set()
         self.legend = CanvasLegend(viewer)
         viewer.layers.events.inserted.connect(self._on_inserted)
         viewer.layers.events.removed.connect(self._on_removed)
         viewer.events.theme.connect(self._show_legend)
-        for layer in [viewer.layers.selection.active, *viewer.layers]:
-            self._adopt(layer)
+        for layer in [viewer.layers.selection.active, *reversed(viewer.layers)]:
+            if self._adopt(layer) and self.layer is None:
+                self.choose(layer)
 
     @property
     def viewer(self) -> Any:
@@ -89,6 +114,20 @@ class Session:
     @property
     def scale(self) -> ColourScale:
         return scale_of({} if self.layer is None else state_of(self.layer))
+
+    @property
+    def is_stale(self) -> bool:
+        return self.main is not None and self.main.estimate.is_stale
+
+    def open_main(self) -> Any:
+        if self.main is None or self.main.native.parent() is None:
+            self.viewer.window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
+        return self.main
+
+    def require_fresh(self) -> Findings:
+        if self.is_stale:
+            raise InputError(STALE)
+        return self.require_findings()
 
     def require_findings(self) -> Findings:
         if self.findings is None:
@@ -121,6 +160,20 @@ class Session:
             self.layer_chosen.emit()
             self._announce()
 
+    def made_from(self, origin: Hashable, kind: type) -> Any:
+        """The layer of this kind that we made from a movie or from points, if it is still there."""
+        wanted = self._made.get((origin, kind))
+        return next((each for each in self.viewer.layers if each.unique_id == wanted), None)
+
+    def add_made_from(self, origin: Hashable, layer: Any) -> None:
+        """Add a layer in place of the one that we made from the same origin before."""
+        if (earlier := self.made_from(origin, type(layer))) is not None:
+            for role in companions.companions_of(self.viewer, earlier):
+                companions.detach(self.viewer, earlier, role)
+            self.viewer.layers.remove(earlier)
+        self._made[origin, type(layer)] = layer.unique_id
+        self.viewer.add_layer(layer)
+
     def show(
         self, layer: Any, findings: Findings, columns: dict[str, Any] | None, scale: ColourScale
     ) -> None:
@@ -132,12 +185,14 @@ class Session:
         state_of(layer)["unit"] = findings.result.tracks.unit
         if columns is not None:
             set_features(layer, columns, stale=None)
-        if columns is not None or findings.filter:
-            colour_layer(layer, layer.color_by if columns is None else "D", scale, findings.hidden)
+        if columns is not None or findings.opacity is not None:
+            colour_layer(layer, layer.color_by if columns is None else "D", scale, findings.opacity)
         self._announce()
 
-    def show_report(self, layer: Any, findings: Findings, report: Report) -> None:
-        """Keep a report, and put it on the canvas where it has something to show there."""
+    def show_report(
+        self, layer: Any, findings: Findings, report: Report, asked: dict[str, Any]
+    ) -> None:
+        """Keep a report with the options that were ``asked``, and put it on the canvas."""
         self.require_current(layer, findings)
         shown, tracks = report.on_layer, findings.result.tracks
         if isinstance(shown, Features):
@@ -147,22 +202,21 @@ class Session:
             columns = {name: per_row(values, row) for name, values in shown.columns.items()}
             columns |= {name: findings.by_point(values) for name, values in shown.by_point.items()}
             set_features(layer, columns, legends=shown.legends)
-            colour_layer(layer, shown.colour_by, None, findings.hidden)
+            colour_layer(layer, shown.colour_by, None, findings.opacity)
         elif shown is not None:
-            for role, image in companions.map_layers(
-                tracks, shown, scale_of(state_of(layer))
-            ).items():
+            images = companions.map_layers(tracks, shown, scale_of(state_of(layer)))
+            for role, image in images.items():
                 self.attach(layer, role, image)
-        findings.reports[report.name] = report
+        findings.reports[report.name], findings.asked[report.name] = report, asked
 
     def recolour(self, feature: str | None = None, scale: ColourScale | None = None) -> None:
-        hidden = self.findings.hidden if self.findings else None
+        opacity = self.findings.opacity if self.findings else None
         results = state_of(self.layer)["results"]
         feature = feature or (self.layer.color_by if self.layer.color_by in results else "D")
-        colour_layer(self.layer, feature, scale, hidden)
+        colour_layer(self.layer, feature, scale, opacity)
         for layer in self.sharing_with(self.layer) if scale else ():
             other = self._findings.get(layer.unique_id)
-            colour_layer(layer, layer.color_by, scale, other.hidden if other else None)
+            colour_layer(layer, layer.color_by, scale, other.opacity if other else None)
 
     def sharing_with(self, layer: Any, unit: str | None = None) -> list[Any]:
         """The other layers that have its colour limits, which takes results in the same unit."""
@@ -203,24 +257,34 @@ class Session:
     def _show_legend(self, _: Any = None) -> None:
         self.legend.show(keys_in_view(self.viewer, self.layer))
 
-    def _adopt(self, layer: Any) -> None:
+    def _adopt(self, layer: Any) -> bool:
+        """Start to follow a layer, if it holds the user's tracks. Returns whether it does."""
         if not isinstance(layer, Tracks) or companions.is_companion(layer):
-            return
+            return False
         if layer.unique_id not in self._watched:
             self._watched.add(layer.unique_id)
             # napari's duplicate of a layer shares our entry in its metadata.
             if KEY in layer.metadata:
                 layer.metadata[KEY] = deepcopy(layer.metadata[KEY])
+            make_grey(layer)
+            layer.events.scale.connect(self._on_recalibrated)
             layer.events.color_by.connect(self._on_recoloured)
             layer.events.colormap.connect(self._on_colormap)
             layer.events.data.connect(self._on_data_replaced)
             layer.events.visible.connect(self._show_legend)
             companions.make_companions_follow(self._viewer, layer)
-        if self.layer is None:
-            self.choose(layer)
+        return True
 
     def _on_inserted(self, event: Any) -> None:
-        self._adopt(event.value)
+        if self._adopt(event.value):
+            self.choose(event.value)
+            self.layer_added.emit()
+
+    def _on_recalibrated(self, event: Any) -> None:
+        """With no main dock, there are no fields by which to tell that the result is stale."""
+        if self.main is None and event.source.unique_id in self._findings:
+            del self._findings[event.source.unique_id]
+            self._announce()
 
     def _on_recoloured(self, event: Any) -> None:
         if event.source.color_by in state_of(event.source).get("results", []):
@@ -234,9 +298,11 @@ class Session:
     def _on_colormap(self, event: Any) -> None:
         """napari's own menu acts on D too, where it names a colormap that we have."""
         layer, findings = event.source, self._findings.get(event.source.unique_id)
-        if layer.colormap in colormaps and layer.color_by in state_of(layer).get("results", []):
+        end_grey(layer)
+        is_D = holds_D(layer.color_by) and layer.color_by in state_of(layer).get("results", [])
+        if is_D and layer.colormap in colormaps:
             scale = replace(scale_of(state_of(layer)), colormap=layer.colormap)
-            colour_layer(layer, layer.color_by, scale, findings.hidden if findings else None)
+            colour_layer(layer, layer.color_by, scale, findings.opacity if findings else None)
         else:
             self._on_recoloured(event)
 

@@ -11,6 +11,5 @@ from ..workflow.settings import Settings
 @cache
 def widget_face() -> Interface:
     options = [*(each.own_options for each in all_questions().values()), declared(Settings)]
-    return Interface(
-        "widget", {name: f'"{each.label}"' for own in options for name, each in own.items()}
-    )
+    labels = {name: each.label for own in options for name, each in own.items()}
+    return Interface("widget", {name: f'"{label}"' for name, label in labels.items()})

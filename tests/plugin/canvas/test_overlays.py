@@ -4,7 +4,7 @@ import pytest
 
 import napari_diffusivity as nd
 from napari_diffusivity.plots.keys import key_image
-from napari_diffusivity.plugin.tabs import estimate
+from napari_diffusivity.plugin.forms import display
 from napari_diffusivity.workflow.sample import render_movie, sample_tracks
 from napari_diffusivity.workflow.settings import Filter
 from support import CALIBRATION, as_frame, camera
@@ -25,9 +25,7 @@ def disc():
 
 @pytest.mark.parametrize("channels", [False, True], ids=["TYX", "TCYX"])
 @pytest.mark.parametrize(("unit", "size"), [("px", 1), ("um", 0.1), ("nm", 100)])
-def test_tracks_lie_on_their_movie(
-    viewer, from_menu, press, sample, tmp_path, unit, size, channels
-):
+def test_tracks_lie_on_their_movie(viewer, main, press, sample, tmp_path, unit, size, channels):
     table, movie = sample
     lengths = ["y", "x", "y_err", "x_err"]
     saved = table.drop(columns=lengths).join((table[lengths] * size).add_suffix(f" [{unit}]"))
@@ -35,11 +33,11 @@ def test_tracks_lie_on_their_movie(
     image = viewer.add_image(np.stack([movie, movie], axis=1) if channels else movie)
     labels = viewer.add_labels(disc())
     (layer,) = viewer.open(tmp_path / "tracks.csv", plugin="napari-diffusivity")
-    data, main = layer.data.copy(), from_menu()
-    main.form.movie.value = image
-    main.form.calibration.pixel_size.value = "0.1"
-    main.form.calibration.frame_interval.value = "0.02"
-    press(main)
+    data = layer.data.copy()
+    main.estimate.form.movie.value = image
+    main.estimate.form.calibration.pixel_size.value = "0.1"
+    main.estimate.form.calibration.frame_interval.value = "0.02"
+    press(main.estimate)
 
     rows = np.arange(0, len(table), 97)
     world = [layer.data_to_world(point) for point in layer.data[rows, 1:]]
@@ -50,7 +48,7 @@ def test_tracks_lie_on_their_movie(
     expected = nd.load(table, **CALIBRATION)
     np.testing.assert_allclose(main.session.result.table["D"], nd.estimate(expected)["D"], 1e-5)
     panel = main.ask("regions")
-    panel.regions.value = labels
+    panel.form.fields["regions"].value = labels
     np.testing.assert_allclose(
         press(panel).report.table["D"], nd.estimate_regions(expected, disc())["D"], 1e-5
     )
@@ -77,22 +75,21 @@ def test_labels_painted_on_one_frame_hold_for_all(viewer, add_tracks, sample):
     assert found.attrs["notes"][-1].endswith("1 region: 9.")
 
 
-def test_brightness_is_measured_on_the_movie(viewer, from_menu, add_tracks, press, sample):
+def test_brightness_is_measured_on_the_movie(viewer, main, add_tracks, press, sample):
     table, movie = sample
     image = viewer.add_image(movie)
     layer = add_tracks(table.drop(columns=["y_err", "x_err"]), calibrated=False)
-    main = from_menu()
-    main.form.movie.value = image
-    main.form.brightness.native.setCurrentText("measure it on the movie")
-    press(main)
+    main.estimate.form.movie.value = image
+    main.estimate.form.precision.brightness.native.setCurrentText("measure it on the movie")
+    press(main.estimate)
     assert layer.features["brightness"].corr(table["x_err"] ** -2, "spearman") > 0.5
-    assert "from brightness" in main.checks.labels["noise"].value
-    assert not main.is_stale
+    assert main.estimate.form.precision.fold.title == "Precision: fitted from the brightness"
+    assert not main.estimate.is_stale
 
 
-def test_the_canvas_shows_a_true_colour_bar(viewer, from_menu, add_tracks, press, qtbot):
+def test_the_canvas_shows_a_true_colour_bar(viewer, main, add_tracks, press, qtbot):
     layer = add_tracks(as_frame(camera(60, 15, np.geomspace(0.01, 3, 60))))
-    main = press(from_menu())
+    press(main.estimate)
     (key,) = main.session.legend.keys
     assert (key.label, key.log) == ("D (µm²/s)", True)
 
@@ -115,17 +112,17 @@ def test_the_canvas_shows_a_true_colour_bar(viewer, from_menu, add_tracks, press
 
     layer.color_by = "x_err"
     (key,) = main.session.legend.keys
-    assert (key.label, main.colours.feature.value) == ("x_err", "x_err")
+    assert (key.label, main.estimate.display.feature.value) == ("x_err", "x_err")
     np.testing.assert_allclose(key.limits, layer.features["x_err"].agg(["min", "max"]))
     dimmest = layer.features["x_err"].idxmax()
     np.testing.assert_allclose(key.colours[-1], layer.track_colors[dimmest], atol=0.03)
 
 
-def test_companions_follow_their_parent(viewer, from_menu, add_tracks, press, finish):
+def test_companions_follow_their_parent(viewer, main, add_tracks, press, finish):
     layer = add_tracks(as_frame(camera(30, 12, np.geomspace(0.05, 3, 30))), name="a")
-    main = press(from_menu())
-    main.add_positions()
-    finish(main)
+    press(main.estimate)
+    main.estimate.display.add_positions()
+    finish(main.estimate)
     layer.name, layer.opacity = "b", 0.4
     main.session.set_filter(Filter(D_min=0.5))
     assert 0 < np.mean(layer.track_colors[:, 3] == 0) < 1
@@ -138,23 +135,22 @@ def test_companions_follow_their_parent(viewer, from_menu, add_tracks, press, fi
         assert [each.visible for each in companions] == [visible, visible]
 
 
-def test_the_figure_for_the_paper(viewer, from_menu, add_tracks, press, finish, sample, tmp_path):
+def test_the_figure_for_the_paper(viewer, main, add_tracks, press, finish, sample, tmp_path):
     image = viewer.add_image(sample[1])
     add_tracks(sample[0])
-    main = from_menu()
-    main.form.movie.value = image
-    press(main).outputs.save_tracks_figure(tmp_path / "tracks.svg")
-    assert finish(main) == "Saved tracks.svg."
+    main.estimate.form.movie.value = image
+    press(main.estimate).outputs.save_tracks_figure(tmp_path / "tracks.svg")
+    assert finish(main.estimate) == "Saved tracks.svg."
     drawn = (tmp_path / "tracks.svg").read_text()
     assert all(part in drawn for part in ("D (µm²/s)", "2 µm", "<image"))
 
 
-def test_all_frames_of_a_large_layer_are_an_image(from_menu, add_tracks, press, qtbot, monkeypatch):
-    monkeypatch.setattr(estimate, "MOST_OVERLAID_ROWS", 1000)
+def test_all_frames_of_a_large_layer_are_an_image(main, add_tracks, press, qtbot, monkeypatch):
+    monkeypatch.setattr(display, "MOST_OVERLAID_ROWS", 1000)
     origin = np.random.default_rng(0).uniform(0, 8, (2000, 2))
     table = as_frame(camera(2000, 10, np.where(origin[:, 1] < 4, 0.03, 1), origin=origin))
     add_tracks(table, translate=(0, 50, -20))
-    main = press(from_menu())
+    press(main.estimate)
     image = main.session.companion("all frames")
 
     def colour_around(y, x):

@@ -22,29 +22,23 @@ def spread_tracks(n_dims=2):
 
 
 @pytest.fixture
-def explore(viewer, dock, press, tmp_path):
+def explore(viewer, open_dock, press, tmp_path):
     def open_on(table):
         table.to_csv(tmp_path / "tracks.csv", index=False)
         layer = viewer.open(tmp_path / "tracks.csv", plugin="napari-diffusivity")[0]
         n_axes = layer.ndim - 1
         layer.scale, layer.units = [0.02] + [0.1] * n_axes, ["s"] + ["um"] * n_axes
         layer.translate = [0] + [30] * n_axes
-        press(dock())
-        return layer, dock("Explore tracks")
+        press(open_dock().estimate)
+        return layer, open_dock("Explore tracks")
 
     return open_on
 
 
-def on_screen(viewer, world):
-    """Where vispy draws a position, found without the package's own projection."""
-    canvas = viewer.window._qt_viewer.canvas
-    shown = np.asarray(world)[list(viewer.dims.displayed)][::-1]
-    mapped = canvas.view.scene.node_transform(canvas.view.canvas.scene).map(shown)
-    return QPoint(*np.rint(mapped[:2] / mapped[3]).astype(int).tolist())
-
-
 @pytest.mark.parametrize(("n_dims", "ndisplay"), [(2, 2), (3, 2), (3, 3)])
-def test_a_click_selects_the_row_and_the_plots(viewer, explore, qtbot, n_dims, ndisplay):
+def test_a_click_selects_the_row_and_the_plots(
+    viewer, explore, click_canvas, qtbot, n_dims, ndisplay
+):
     layer, widget = explore(spread_tracks(n_dims))
     viewer.dims.ndisplay = ndisplay
     viewer.reset_view()
@@ -57,7 +51,7 @@ def test_a_click_selects_the_row_and_the_plots(viewer, explore, qtbot, n_dims, n
         rows = layer.data[layer.data[:, 0] == track]
         between = layer.data_to_world(rows[2:4, 1:].mean(axis=0))
         widget.tabs.setCurrentIndex(tab)
-        QTest.mouseClick(canvas, LEFT, pos=on_screen(viewer, between))
+        click_canvas(between)
         own_id = str(3_000_000_000 + 7 * track)
         assert [index.data() for index in widget.view.selectionModel().selectedRows()] == [own_id]
         figure = list(widget.plots.values())[tab].figure
@@ -87,11 +81,11 @@ def test_every_plot_copes_with_a_single_point(explore, tmp_path):
     widget.view.selectRow(0)
     for tab in range(4):
         widget.tabs.setCurrentIndex(tab)
-        widget.save_figure(tmp_path / f"{tab}.svg")
+        widget.outputs.save_plot(tmp_path / f"{tab}.svg")
     assert len(list(tmp_path.glob("*.svg"))) == 4
 
 
-def test_the_filter_hides_and_deletes_nothing(viewer, explore, qtbot, finish, tmp_path):
+def test_the_filter_hides_and_deletes_nothing(viewer, explore, qtbot, finish, export, tmp_path):
     layer, widget = explore(spread_tracks())
     table, form = widget.session.result.table, widget.filter
     widget.tabs.setCurrentIndex(3)
@@ -110,12 +104,12 @@ def test_the_filter_hides_and_deletes_nothing(viewer, explore, qtbot, finish, tm
     assert 0 < kept.sum() == widget.model.rowCount() < 9
     for shown in viewer.layers:
         np.testing.assert_array_equal(shown.track_colors[:, 3], kept[layer.data[:, 0].astype(int)])
-    widget.export(tmp_path / "kept.csv")
+    export(widget, tmp_path / "kept.csv")
     assert (
         pd.read_csv(tmp_path / "kept.csv")["track_id"].tolist() == table["track_id"][kept].tolist()
     )
     form.status.value = "too_short"
-    widget.export(tmp_path / "none.csv")
+    export(widget, tmp_path / "none.csv")
     assert pd.read_csv(tmp_path / "none.csv").empty
     form.clear_button.native.click()
     assert (widget.model.rowCount(), layer.track_colors[:, 3].all()) == (9, True)

@@ -13,6 +13,7 @@ from ...io.calibration.lengths import given_pixel_sizes
 from ...io.calibration.timing import settle_times
 from ...io.columns.source import Source
 from ...io.layers.record import own_geometry
+from ...tracks.placement import Placement
 from ...tracks.records import AXES
 from ...workflow.settings import Settings
 from .colouring import state_of
@@ -102,6 +103,31 @@ def put_channels_first(viewer: Any, movie: Any, n_shared: int) -> str:
             for name, values in kept.items():
                 setattr(layer, name, values)
     return f"The channel axis of {movie.name!r} now comes first, so that its time is the tracks'."
+
+
+def place_like(source: Any, target: Any) -> None:
+    """Give a layer the place and calibration of another, as far as their last axes go."""
+    n_axes = target.ndim
+
+    def last(values: Any, default: Any) -> list[Any]:
+        return [*[default] * n_axes, *values][-n_axes:]
+
+    def last_block(matrix: Any, size: int) -> Any:
+        padded = np.eye(size + len(matrix))
+        padded[size:, size:] = matrix
+        return padded[-size:, -size:]
+
+    target.affine = np.eye(n_axes + 1)
+    target.scale, target.translate = last(source.scale, 1.0), last(source.translate, 0.0)
+    target.rotate, target.units = last_block(source.rotate, n_axes), last(source.units, "pixel")
+    # What remains is the source's affine transform and its shear.
+    wanted = last_block(Placement.of(source).matrix, n_axes + 1)
+    target.affine = (wanted @ np.linalg.inv(Placement.of(target).matrix)).round(12)
+    if moved := state_of(source).get("laid_on_movie"):
+        state_of(target)["laid_on_movie"] = {
+            when: {"scale": last(each["scale"], 1.0), "units": last(each["units"], "pixel")}
+            for when, each in moved.items()
+        }
 
 
 def _transposed(array: Any, order: list[int]) -> Any:

@@ -1,10 +1,11 @@
 """Put results on a Tracks layer as features, and colour it by them."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_rgba_array
 from napari.utils import Colormap
 
 from ...base.arrays import Bools, Floats, Ints
@@ -13,7 +14,15 @@ from ...base.wording import spoken
 from ...io.layers.reading import source_of_record
 from ...io.layers.record import layer_kind, record_of_layer, track_ids_of
 from ...io.table import KEY
-from ...plots.colours import COLORMAPS, GREY, P_VALUE_SCALE, ColourScale, paint
+from ...plots.colours import (
+    CATEGORY_COLOURS,
+    COLORMAPS,
+    GREY,
+    OTHER_COLORMAP,
+    P_VALUE_SCALE,
+    ColourScale,
+    paint,
+)
 from ...questions.report import Legend
 
 if TYPE_CHECKING:
@@ -21,6 +30,7 @@ if TYPE_CHECKING:
 
 # These go with one D, so a new D makes them stale.
 _COLUMNS_OF_AN_ESTIMATE = ("D_low", "D_high", "D_map", "D_se", "log_likelihood", "status")
+_NO_RESULT_YET, _GREY_NAME = (0.7, 0.7, 0.7, 1.0), "no result yet"
 
 
 class FeatureColormap(Colormap):
@@ -30,19 +40,26 @@ class FeatureColormap(Colormap):
     """
 
     legend: Any = None
-    hidden: Any = None
+    # A value for each row of the layer, or None if all are opaque.
+    opacity: Any = None
 
     def map(self, values: Any) -> Any:
         values = np.atleast_1d(values)
         # Most features are constant along a track, so each run of equal values is coloured once.
         starts = np.flatnonzero(np.r_[len(values) > 0, _differs_from_previous(values)])
         legend = self.legend or legend_spanning(values[starts], "")
-        palette = np.asarray(self.colors, np.float32)
-        run_colours = paint(positions_on(values[starts], legend), palette)
+        run_colours = self.colours_of(values[starts], legend)
         colours = np.repeat(run_colours, np.diff(starts, append=len(values)), axis=0)
-        if self.hidden is not None and len(self.hidden) == len(colours):
-            colours[:, 3] = ~self.hidden
+        if self.opacity is not None and len(self.opacity) == len(colours):
+            colours[:, 3] = self.opacity
         return colours
+
+    def colours_of(self, values: Any, legend: Legend) -> Any:
+        palette = self.colors
+        if legend.categories:
+            names = np.resize(legend.colours or CATEGORY_COLOURS, max(len(legend.categories), 2))
+            palette = to_rgba_array(names)
+        return paint(positions_on(values, legend), np.asarray(palette, np.float32))
 
 
 def _differs_from_previous(values: Any) -> Bools:
@@ -252,35 +269,59 @@ def scale_of(state: dict[str, Any]) -> ColourScale:
     return ColourScale(**state.get("colour_scale", {"low": 0.01, "high": 10}))
 
 
-def colormaps(state: dict[str, Any], hidden: Bools | None = None) -> dict[str, Colormap]:
+def colormaps(state: dict[str, Any], opacity: Floats | None = None) -> dict[str, Colormap]:
     """A colormap for each result feature, so that any of them can be picked in napari's menu."""
-    scale, found = scale_of(state), {}
+    found = {}
     for name in state.get("results", []):
-        own, legend = P_VALUE_SCALE if name == "p_value" else scale, None
-        if saved := state.get("legends", {}).get(name):
-            legend = Legend(
-                saved["label"], tuple(saved["limits"]), saved["log"], tuple(saved["categories"])
-            )
-        elif holds_D(name) or name == "p_value":
-            legend = Legend(
-                spoken(name).replace("p value", "p-value"), (own.low, own.high), log=True
-            )
+        scale, legend = _scale_and_legend(state, name)
         found[name] = FeatureColormap(
-            own.palette(), name=own.colormap, nan_color=GREY, legend=legend, hidden=hidden
+            scale.palette(), name=scale.colormap, nan_color=GREY, legend=legend, opacity=opacity
         )
     return found
 
 
+def _scale_and_legend(state: dict[str, Any], name: str) -> tuple[ColourScale, Legend | None]:
+    """Only a D has the colours of D."""
+    D_scale = scale_of(state)
+    if saved := state.get("legends", {}).get(name):
+        fields: dict[str, Any] = {
+            key: tuple(each) if isinstance(each, list) else each for key, each in saved.items()
+        }
+        legend = Legend(**fields)
+        return replace(D_scale, colormap=legend.colormap or OTHER_COLORMAP), legend
+    if name == "p_value":
+        return P_VALUE_SCALE, Legend("p-value", (P_VALUE_SCALE.low, P_VALUE_SCALE.high), log=True)
+    if holds_D(name):
+        return D_scale, Legend(spoken(name), (D_scale.low, D_scale.high), log=True)
+    return replace(D_scale, colormap=OTHER_COLORMAP), None
+
+
+def make_grey(layer: Any) -> None:
+    """Until it has a result, since napari's colours by track id look like one."""
+    if layer.color_by == "track_id" and "track_id" not in layer.colormaps_dict:
+        grey = Colormap([_NO_RESULT_YET] * 2, name=_GREY_NAME)
+        layer.colormaps_dict = layer.colormaps_dict | {"track_id": grey}
+        layer.color_by = "track_id"
+
+
+def end_grey(layer: Any) -> None:
+    if getattr(layer.colormaps_dict.get("track_id"), "name", None) == _GREY_NAME:
+        layer.colormaps_dict = {k: v for k, v in layer.colormaps_dict.items() if k != "track_id"}
+        if layer.color_by == "track_id":
+            layer.color_by = "track_id"
+
+
 def colour_layer(
-    layer: Any, feature: str, scale: ColourScale | None, hidden: Bools | None = None
+    layer: Any, feature: str, scale: ColourScale | None, opacity: Floats | None = None
 ) -> None:
-    """``scale`` replaces the layer's scale for D, and ``hidden`` rows become transparent."""
+    """``scale`` replaces the layer's scale for D, and ``opacity`` has a value a row."""
     state = state_of(layer)
     if scale is not None:
         state["colour_scale"] = asdict(scale)
     state["color_by"] = feature
-    layer.colormaps_dict = layer.colormaps_dict | colormaps(state, hidden)
+    layer.colormaps_dict = layer.colormaps_dict | colormaps(state, opacity)
     # Additive blending would show false colours where tracks cross.
     if layer.blending == "additive":
         layer.blending = "translucent"
     layer.color_by = feature
+    end_grey(layer)

@@ -16,7 +16,7 @@ from napari.utils.theme import get_theme
 from ...base.units import pretty
 from ...base.wording import spoken
 from ...io.table import KEY
-from ...plots.colours import N_COLOURS, paint
+from ...plots.colours import N_COLOURS
 from ...plots.keys import Key, key_image
 from ...questions.report import Legend
 from .colouring import FeatureColormap, holds_D, legend_spanning, positions_on, state_of
@@ -51,7 +51,7 @@ def key_of(layer: Any) -> Key:
     edges = key.edges(2 * N_COLOURS)
     values = np.arange(len(key.categories), dtype=float) if key.categories else edges[1::2]
     if isinstance(colormap, FeatureColormap):
-        colours = paint(positions_on(values, legend), np.asarray(colormap.colors, np.float32))
+        colours = colormap.colours_of(values, legend)
     elif colormap:
         colours = colormap.map(values)
     else:

@@ -1,5 +1,6 @@
 """Which track lies under the mouse. napari's own lookup sees only the current frame."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from .companions import OVERLAY
 
 # How far from a track a click may land, in screen pixels.
 CLICK_TOLERANCE = 8
+# How far the mouse may slip in a click, in screen pixels.
+CLICK_SLIP = 4
 
 
 def camera_of(viewer: Any) -> Any:
@@ -21,6 +24,26 @@ def camera_of(viewer: Any) -> Any:
 def to_world(viewer: Any, layer: Any) -> Floats:
     """From the layer's data to the viewer's world, whose units may differ from the layer's."""
     return Placement.of(layer).in_units(getattr(viewer.layers.extent, "units", None))
+
+
+def on_track_clicked(widget: Any, session: Session, show: Callable[[int | None], None]) -> None:
+    """While the widget lives, ``show`` gets the track of each click on the canvas, or None."""
+
+    def on_mouse(_: Any, event: Any) -> Iterator[None]:
+        pressed_at, position, sight = np.array(event.pos), event.position, event.view_direction
+        is_click = event.button == 1
+        yield
+        while event.type == "mouse_move":
+            is_click &= bool(np.abs(event.pos - pressed_at).max() <= CLICK_SLIP)
+            yield
+        active = session.viewer.layers.selection.active
+        drawing = active is not None and active.mode != "pan_zoom"
+        if is_click and session.result and not drawing and widget.native.parent() is not None:
+            show(track_under(session, position, sight))
+
+    callbacks = session.viewer.mouse_drag_callbacks
+    callbacks.append(on_mouse)
+    widget.native.destroyed.connect(lambda: on_mouse in callbacks and callbacks.remove(on_mouse))
 
 
 def track_under(session: Session, position: Any, view_direction: Any) -> int | None:

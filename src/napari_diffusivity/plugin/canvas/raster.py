@@ -14,6 +14,8 @@ from .legend import key_of, legend_of
 POINTS_PER_PIXEL = 4
 # In pixels; about the size of the canvas.
 LONGEST_SIDE = 1024
+# For pixels whose points were all left out of the analysis.
+_DIMMED = (140, 140, 140, 75)
 
 
 class _Pixels:
@@ -43,7 +45,8 @@ def repaint(owner: Any, image: Any) -> None:
         return
     pixel, legend = image.metadata[KEY]["pixels"].of_row, legend_of(owner)
     place = positions_on(owner.features[owner.color_by].to_numpy(), legend)
-    shown = (owner.track_colors[:, 3] > 0) & ~np.isnan(place)
+    shown = (owner.track_colors[:, 3] == 1) & ~np.isnan(place)
+    dimmed = pixel[(owner.track_colors[:, 3] > 0) & (owner.track_colors[:, 3] < 1)]
     pixel, place, n_pixels = pixel[shown], place[shown], image.data.size // 4
     count = np.bincount(pixel, minlength=n_pixels)
     mean = np.bincount(pixel, place, n_pixels) / np.maximum(count, 1)
@@ -51,4 +54,6 @@ def repaint(owner: Any, image: Any) -> None:
         mean[pixel] = place
     palette = np.rint(255 * np.array([*key_of(owner).colours, (0, 0, 0, 0)])).astype(np.uint8)
     index = np.where(count > 0, np.rint(mean * (len(palette) - 2)), -1).astype(int)
-    image.data = palette[index].reshape(image.data.shape)
+    colours = palette[index]
+    colours[dimmed[count[dimmed] == 0]] = _DIMMED
+    image.data = colours.reshape(image.data.shape)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakSet
 
 from magicgui.widgets import ProgressBar
 from qtpy.QtCore import QCoreApplication, QTimer
@@ -14,8 +15,10 @@ from ...base.errors import InputError
 from ...base.wording import worded_for
 from ...base.workers import COMPILING, Cancelled, watching
 from ..wording import widget_face
-from .parts import button, group, notice, row, set_notice
+from .parts import button, group, paragraph, row, set_style, set_text
 
+_ERRORS = ("Error", "Unexpected error")
+_ERROR_STYLE = "color: white; background-color: #b3261e; padding: 2px;"
 _log = logging.getLogger(__name__)
 
 
@@ -34,17 +37,18 @@ class _Run:
 class Job:
     """The worker never touches Qt: a timer polls it. So closing the widget mid-run is harmless."""
 
+    _all: ClassVar[WeakSet["Job"]] = WeakSet()
+
     def __init__(self) -> None:
+        self._all.add(self)
         self._bar = ProgressBar(tooltip="Progress.")
         self._bar.native.setMinimumWidth(60)
         self.cancel_button = button("Cancel", "Stop, and leave everything as it was.", self.cancel)
         self._running = row(self._bar, self.cancel_button)
         self._running.visible = False
-        # Work that this job's result sets off, and that it does not wait for.
-        self.followers: list[Job] = []
-        self.message = notice()
-        self.on_message: Callable[[str], None] = lambda _: None
-        self.compiling = notice()
+        self.message = paragraph()
+        self._reports_to: Job | None = None
+        self.compiling = paragraph()
         self._warming: Future[None] | None = None
         self.widget = group(self.compiling, self._running, self.message, labels=False)
         self._current: tuple[_Run, Future[Any], Callable[[Any], None]] | None = None
@@ -55,7 +59,20 @@ class Job:
 
     @property
     def busy(self) -> bool:
-        return self._current is not None or any(each.busy for each in self.followers)
+        return self._current is not None
+
+    @classmethod
+    def any_busy(cls) -> bool:
+        return any(job.busy for job in cls._all)
+
+    def background(self) -> "Job":
+        """A job that shows no progress, and whose errors appear as this one's message."""
+        other = Job()
+        other._reports_to = self
+        # A job lives only as long as its widget.
+        other.widget.native.setParent(self.widget.native)
+        other.widget.visible = False
+        return other
 
     def start(self, work: Callable[[], Any], finish: Callable[[Any], None]) -> None:
         """Run ``work`` on another thread, then ``finish`` with its result on this one."""
@@ -82,8 +99,12 @@ class Job:
         self.say("Cancelled.")
 
     def say(self, text: str) -> None:
-        set_notice(self.message, text)
-        self.on_message(text)
+        # A background job takes back its own message, but not that of the other job.
+        shown = self._reports_to
+        if shown is not None and (text or shown.message.value == self.message.value):
+            shown.say(text)
+        set_style(self.message, _ERROR_STYLE if text.startswith(_ERRORS) else "")
+        set_text(self.message, text)
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -113,7 +134,7 @@ class Job:
         waiting = self._current is not None or (self._warming and not self._warming.done())
         text = COMPILING.NOTICE if waiting and COMPILING.depth else ""
         if text != self.compiling.value:
-            set_notice(self.compiling, text)
+            set_text(self.compiling, text)
         if not waiting:
             self._timer.stop()
         if self._current is None:

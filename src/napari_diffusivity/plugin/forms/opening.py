@@ -6,7 +6,7 @@ from typing import Any
 
 import napari
 import pandas as pd
-from magicgui.widgets import FileEdit
+from magicgui.widgets import FileEdit, TextEdit
 from qtpy.QtGui import QFontDatabase
 
 from ...base.errors import InputError, TableError
@@ -19,7 +19,8 @@ from ...tracks.records import AXES
 from ..files import open_layer
 from ..session import session_of
 from .job import Job
-from .parts import Dock, button, group, menu, notice, row, set_notice, text_box
+from .pages import Page
+from .parts import group, main_button, menu, paragraph, row, set_text
 
 _UNUSED, _UNDECIDED, _FOUND, _AS_NAMED = "(none)", "(choose…)", "(the usual names)", "as named"
 _TOOLTIPS = {
@@ -30,7 +31,7 @@ _TOOLTIPS = {
 }
 
 
-class OpenWidget(Dock):
+class OpenPage(Page):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         self._viewer, self.job = session_of(viewer).viewer, Job()
         self._names: list[str] = []
@@ -41,15 +42,19 @@ class OpenWidget(Dock):
         tooltip = "For columns whose name does not give it."
         self.length_unit = menu("", tooltip, [_AS_NAMED, "px", "µm", "nm", "m"])
         self.time_unit = menu("", tooltip, [_AS_NAMED, "s", "ms", "µs", "min"])
-        self.preview = text_box("The first rows.")
+        self.preview = TextEdit(tooltip="The first rows.")
+        self.preview.read_only = True
         self.preview.native.setLineWrapMode(self.preview.native.LineWrapMode.NoWrap)
         self.preview.native.setStyleSheet(
             "font-family: "
             f"'{QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont).family()}', monospace"
         )
-        self.run_button = button("Open", "Add the file as a layer.", self.run)
-        introduction = notice()
-        set_notice(introduction, "Say which column is which, where the names leave doubt.")
+        self.run_button = main_button("Open", "Add the file as a layer.", self.run)
+        introduction = paragraph()
+        set_text(
+            introduction,
+            "Most files can simply be dropped on napari. Here you can say which column is which.",
+        )
         units = row(self.length_unit, self.time_unit, label="Length, time")
         fields = group(self.file, self.table, *self.columns.values(), units)
         super().__init__(
@@ -58,7 +63,7 @@ class OpenWidget(Dock):
             self.run_button,
             self.job.widget,
             self.preview,
-            stretch=[(self.preview, 1)],
+            growing=self.preview,
         )
         self.table.visible = False
         self.file.changed.connect(lambda: self._read_names(None))
@@ -135,6 +140,4 @@ class OpenWidget(Dock):
 
     def _add(self, layer: Any) -> None:
         self._viewer.add_layer(layer)
-        if isinstance(layer, napari.layers.Tracks):
-            session_of(self._viewer).choose(layer)
         self.job.say(f"Opened as a {type(layer).__name__} layer.")

@@ -1,26 +1,27 @@
-"""Small pieces that the widgets are built from."""
+"""Small pieces that the forms are built from."""
 
-import html
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, TextEdit
-from napari.layers import Tracks
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QApplication, QDockWidget, QLabel, QLineEdit, QMainWindow, QSizePolicy
+from qtpy.QtWidgets import QLabel, QLineEdit, QMenu, QScrollArea, QSizePolicy
 
-from ...base.notices import Level, Notice, note
-from ...questions.report import Report
 from ..canvas.companions import is_companion
 
-MIN_WIDTH = 370
-# Of warnings, in pixels. Beyond it they scroll, or the window would outgrow the screen.
-_TALLEST = 200
-AMBER = "color: #201500; background-color: #ffd27a"
-_LINE_STYLE = "margin: 0 0 2px 0; white-space: pre-wrap"
-_WARNING_STYLE = f"{_LINE_STYLE}; {AMBER}"
-_OURS = "napari_diffusivity_dock"
+# Of the dock, in pixels. On a 1366-pixel screen it leaves the canvas about as wide as it is high.
+DOCK_WIDTH = 410
+# What a dock's margins, frames and scroll bar take from that.
+_BORDERS = 56
+# These styles are legible on both of napari's themes.
+AMBER = "color: #201500; background-color: #ffd27a;"
+MUTED = "color: #8a8f98;"
+_LINK_STYLE = "background: transparent; text-align: left; padding: 2px 0;"
+_MAIN_BUTTON_STYLE = (
+    "QPushButton { background-color: #2f66d0; color: white; font-weight: bold; }"
+    "QPushButton:hover { background-color: #4279e2; }"
+)
 
 
 def group(*widgets: Any, labels: bool = True, layout: str = "vertical", label: str = "") -> Any:
@@ -31,12 +32,28 @@ def group(*widgets: Any, labels: bool = True, layout: str = "vertical", label: s
     if labels:
         direct = Qt.FindChildOption.FindDirectChildrenOnly
         rows = {widget.native.parent() for widget in widgets} - {container.native}
-        align = partial(
-            _align, [n for each in rows for n in each.findChildren(QLabel, options=direct)]
-        )
-        _OnLayout(container.native, align)
+        names = [name for each in rows for name in each.findChildren(QLabel, options=direct)]
+        on_event(container.native, _RESTYLING, partial(_align, names))
         for widget in widgets:
-            widget.label_changed.connect(lambda: align())
+            widget.label_changed.connect(lambda: _align(names))
+    return container
+
+
+def column(*widgets: Any, growing: Any = None) -> Any:
+    """Widgets without labels, of which the ``growing`` one takes the spare height."""
+    container = group(*widgets, labels=False)
+    if growing is not None:
+        container.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        container.native.layout().setStretchFactor(growing.native, 1)
+        # This takes the spare height while the growing widget is hidden.
+        container.native.layout().addStretch()
+    return container
+
+
+def row(*widgets: Any, label: str = "", growing: Any = None) -> Any:
+    container = group(*widgets, labels=False, layout="horizontal", label=label)
+    if growing is not None:
+        container.native.layout().setStretchFactor(growing.native, 1)
     return container
 
 
@@ -47,93 +64,25 @@ def _align(labels: list[Any]) -> None:
         label.setFixedWidth(max(widths) + 12)
 
 
-def _fit_height(label: Any) -> None:
-    """A dock does not ask a wrapped label how tall it must be at its present width."""
-    label.setMinimumHeight(0)
-    least = 170 if label.property("narrow") else MIN_WIDTH - 42
-    label.setFixedHeight(max(label.heightForWidth(max(label.width(), least)), 0))
+SHOWN, HIDDEN = QEvent.Type.Show, QEvent.Type.Hide
+_RESTYLING = (SHOWN, QEvent.Type.Resize, QEvent.Type.StyleChange)
 
 
-def on_shown_or_hidden(widget: Any, action: Callable[[], None]) -> None:
-    _OnLayout(widget, action, (QEvent.Type.Show, QEvent.Type.Hide))
-
-
-class _OnLayout(QObject):
-    """Acts when a widget is shown, resized or restyled, or on other ``kinds`` of event."""
-
-    def __init__(
-        self, widget: Any, action: Callable[[], None], kinds: tuple[Any, ...] = ()
-    ) -> None:
-        super().__init__(widget)
-        self._action = action
-        self._kinds = kinds or (QEvent.Type.Show, QEvent.Type.Resize, QEvent.Type.StyleChange)
-        widget.installEventFilter(self)
+class _EventWatcher(QObject):
+    kinds: tuple[Any, ...] = ()
+    action: Callable[[], Any]
 
     def eventFilter(self, _: Any, event: Any) -> bool:
-        # They are gone if Python collected this object before Qt did.
-        if event.type() in getattr(self, "_kinds", ()):
-            self._action()
+        if event.type() in self.kinds:
+            self.action()
         return False
 
 
-def row(*widgets: Any, label: str = "") -> Any:
-    return group(*widgets, labels=False, layout="horizontal", label=label)
-
-
-def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
-    widget = PushButton(text=text, tooltip=tooltip)
-    widget.changed.connect(lambda: action())
-    return widget
-
-
-def text_field(label: str, tooltip: str, placeholder: str = "") -> LineEdit:
-    field = LineEdit(label=label, tooltip=tooltip)
-    field.native.setPlaceholderText(placeholder)
-    return field
-
-
-def menu(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
-    """A long name among the choices does not widen the dock."""
-    widget = ComboBox(label=label, tooltip=tooltip, choices=choices)
-    policy = widget.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-    widget.native.setSizeAdjustPolicy(policy)
-    widget.native.setMinimumContentsLength(4)
-    return widget
-
-
-def layer_menu(
-    viewer: Any, label: str, tooltip: str, kinds: tuple[type, ...], nothing: str | None = None
-) -> ComboBox:
-    """A menu that follows the viewer's layers. ``nothing`` names a first choice of None."""
-
-    def choices(_: Any) -> list[tuple[str, Any]]:
-        layers: list[Any] = [each for each in viewer.layers if isinstance(each, kinds)]
-        found = [(each.name, each) for each in layers if not is_companion(each)]
-        return [(nothing, None), *found] if nothing else found
-
-    widget = menu(label, tooltip, choices)
-    events = viewer.layers.events
-    changes = [events.inserted, events.removed, events.reordered]
-    listen(widget, [*changes, getattr(events, "renamed", events.changed)], widget.reset_choices)
-    return widget
-
-
-def tracks_menu(session: Any) -> ComboBox:
-    """The layer that every step works on. All such menus show the same one."""
-    widget = layer_menu(
-        session.viewer, "Tracks", "The Tracks layer that each step works on.", (Tracks,)
-    )
-
-    def show_chosen() -> None:
-        with widget.changed.blocked():
-            widget.reset_choices()
-            if session.layer in widget.choices:
-                widget.value = session.layer
-
-    widget.changed.connect(lambda layer: layer is not None and session.choose(layer))
-    listen(widget, [session.layer_chosen], show_chosen)
-    show_chosen()
-    return widget
+def on_event(native: Any, kinds: tuple[Any, ...], action: Callable[[], Any]) -> None:
+    """Act whenever a Qt widget gets one of these kinds of event."""
+    watcher = _EventWatcher(native)
+    watcher.action, watcher.kinds = action, kinds
+    native.installEventFilter(watcher)
 
 
 def on_enter(widget: Any, action: Callable[[], Any]) -> None:
@@ -157,102 +106,167 @@ def listen(widget: Any, emitters: list[Any], callback: Callable[[], Any]) -> Non
     widget.native.destroyed.connect(disconnect)
 
 
-def notice() -> Label:
-    """A wrapped line that is hidden while empty. It never reads users' text as markup."""
+def delayed(widget: Any, action: Callable[[], Any], milliseconds: int = 0) -> Callable[[], None]:
+    """A function that has the action done later, and only once however often it is called."""
+    timer = QTimer(widget.native, singleShot=True, interval=milliseconds)
+    timer.timeout.connect(lambda: action())
+    return lambda: timer.start()
+
+
+def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
+    widget = PushButton(text=text, tooltip=tooltip)
+    widget.changed.connect(lambda: action())
+    return widget
+
+
+def main_button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
+    """The one button of a page that does its job."""
+    widget = button(text, tooltip, action)
+    widget.native.setStyleSheet(_MAIN_BUTTON_STYLE)
+    return widget
+
+
+def menu_button(text: str, tooltip: str, fill: Callable[[QMenu], None]) -> PushButton:
+    """A button that opens a menu, which ``fill`` fills each time."""
+
+    def open_menu() -> None:
+        choices.clear()
+        fill(choices)
+        choices.popup(widget.native.mapToGlobal(widget.native.rect().bottomLeft()))
+
+    widget = button(text, tooltip, open_menu)
+    choices = QMenu(widget.native)
+    return widget
+
+
+def literal(text: str) -> str:
+    """For a button or a menu entry, in which a lone & would mark a shortcut key."""
+    return text.replace("&", "&&")
+
+
+class Fold:
+    """A ``button`` that shows or hides a ``body``. The caller places both."""
+
+    def __init__(self, title: str, tooltip: str, body: Any) -> None:
+        self.body, self.is_open = body, False
+        self.button = button("", tooltip, lambda: self.set_open(not self.is_open))
+        self.button.native.setStyleSheet(f"QPushButton {{ {_LINK_STYLE} }}")
+        self._scroll_soon = delayed(body, partial(scroll_to, body), 30)
+        body.visible = False
+        self.set_title(title)
+
+    def set_title(self, title: str) -> None:
+        self.title = title
+        self.button.text = f"{'▾' if self.is_open else '▸'} {literal(title)}"
+
+    def set_open(self, is_open: bool) -> None:
+        self.is_open = self.body.visible = is_open
+        self.set_title(self.title)
+        if is_open:
+            self._scroll_soon()
+
+    def holds(self, field: Any) -> bool:
+        return self.body.native.isAncestorOf(field.native)
+
+
+def scroll_to(widget: Any) -> None:
+    """Bring it into view, or its top if it is too tall."""
+    area = widget.native.parentWidget()
+    while area is not None and not isinstance(area, QScrollArea):
+        area = area.parentWidget()
+    if area is not None:
+        top = widget.native.mapTo(area.widget(), widget.native.rect().topLeft()).y()
+        area.ensureVisible(0, top + widget.native.height(), 0, 0)
+        area.ensureVisible(0, top, 0, 30)
+
+
+def put_cursor_in(field: Any, folds: Iterable[Fold] = ()) -> None:
+    """Focus a field, once any of the folds that hides it is open."""
+    for fold in folds:
+        if fold.holds(field):
+            fold.set_open(True)
+    scroll_to(field)
+    field.native.setFocus()
+    if isinstance(field.native, QLineEdit):
+        field.native.selectAll()
+
+
+def text_field(label: str, tooltip: str, placeholder: str = "") -> LineEdit:
+    field = LineEdit(label=label, tooltip=tooltip)
+    field.native.setPlaceholderText(placeholder)
+    return field
+
+
+def menu(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
+    """A long name among the choices does not widen the dock."""
+    widget = ComboBox(label=label, tooltip=tooltip, choices=choices)
+    policy = widget.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    widget.native.setSizeAdjustPolicy(policy)
+    widget.native.setMinimumContentsLength(4)
+    return widget
+
+
+def layer_menu(
+    viewer: Any,
+    label: str,
+    tooltip: str,
+    kinds: tuple[type, ...],
+    first: Iterable[tuple[str, Any]] = (),
+) -> ComboBox:
+    """A menu that follows the viewer's layers, which come after the ``first`` choices."""
+
+    def choices(_: Any) -> list[tuple[str, Any]]:
+        layers: list[Any] = [each for each in viewer.layers if isinstance(each, kinds)]
+        return [*first, *((each.name, each) for each in layers if not is_companion(each))]
+
+    widget = menu(label, tooltip, choices)
+    events = viewer.layers.events
+    changes = [events.inserted, events.removed, events.reordered]
+    listen(widget, [*changes, getattr(events, "renamed", events.changed)], widget.reset_choices)
+    return widget
+
+
+def choose_quietly(field: ComboBox, value: Any) -> None:
+    """Bring a menu's choices up to date and choose one if it is there, with no signal."""
+    with field.changed.blocked():
+        field.reset_choices()
+        if value in field.choices:
+            field.value = value
+
+
+def plain_label(style: str = "") -> Label:
+    """It never reads users' text as markup."""
     widget = Label()
     widget.native.setTextFormat(Qt.TextFormat.PlainText)
+    set_style(widget, style)
+    return widget
+
+
+def set_style(label: Label, style: str) -> None:
+    # Without the selector, the style would also apply to the label's tooltip.
+    label.native.setStyleSheet(f".QLabel {{ {style} }}")
+
+
+def paragraph(style: str = "", *, least_width: int = DOCK_WIDTH - _BORDERS) -> Label:
+    """Wrapped text that is hidden while empty. Fill it with `set_text`."""
+    widget = plain_label(style)
     widget.native.setWordWrap(True)
+    widget.native.setProperty("least_width", least_width)
     widget.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
-    _OnLayout(widget.native, partial(_fit_height, widget.native))
+    # A height that is set in the middle of Qt's layout would not reach the widgets around it.
+    on_event(widget.native, _RESTYLING, delayed(widget, partial(_fit_height, widget.native)))
     widget.visible = False
     return widget
 
 
-def set_notice(widget: Label, text: str) -> None:
+def set_text(widget: Label, text: str) -> None:
     widget.value, widget.visible = text, bool(text)
     _fit_height(widget.native)
 
 
-def text_box(tooltip: str) -> TextEdit:
-    widget = TextEdit(tooltip=tooltip)
-    widget.read_only = True
-    widget.native.setMinimumHeight(48)
-    widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-    return widget
-
-
-def report_lines(report: Report, of_tracks: Sequence[Notice]) -> list[Notice]:
-    """The warnings about the tracks, and all that the report says."""
-    warnings = [each for each in of_tracks if each.level is Level.WARNING]
-    return [*warnings, *map(note, [report.headline, *report.context]), *report.notices]
-
-
-def set_lines(widget: TextEdit, lines: Sequence[Notice], later: Sequence[Notice] = ()) -> None:
-    """Warnings stand out on either theme. Those among the ``lines`` come first, and always show."""
-    first = {each.text: each for each in lines if each.level is Level.WARNING}
-    others = [each for each in lines if each.level is not Level.WARNING]
-
-    def paragraphs(notices: Iterable[Notice]) -> str:
-        return "".join(
-            f'<p style="{_WARNING_STYLE}"><b>Warning:</b> {html.escape(each.text)}</p>'
-            if each.level is Level.WARNING
-            else f'<p style="{_LINE_STYLE}">{html.escape(each.text)}</p>'
-            for each in notices
-        )
-
-    box = widget.native
-    box.setHtml(paragraphs(first.values()))
-    measured = box.document().clone()
-    measured.setTextWidth(max(box.width(), MIN_WIDTH) - 45)
-    box.setMinimumHeight(48 + (min(round(measured.size().height()), _TALLEST) if first else 0))
-    box.setHtml(paragraphs([*first.values(), *others, *later]))
-
-
-class Dock(Container):
-    """A top-level widget. Ours share one tabbed place, since stacked they would not fit."""
-
-    def __init__(self, *widgets: Any, stretch: Sequence[tuple[Any, int]] = ()) -> None:
-        super().__init__(widgets=list(widgets), labels=False)
-        self.margins = (6, 2, 6, 4)
-        layout = self.native.layout()
-        layout.setSpacing(4)
-        self.native.setMinimumWidth(MIN_WIDTH - 30)
-        self.native.setProperty(_OURS, True)
-        for widget, share in stretch:
-            layout.setStretchFactor(widget.native, share)
-        if not stretch:
-            layout.addStretch()
-        self._window_sizes = [
-            (w, w.size()) for w in QApplication.topLevelWidgets() if w.isVisible()
-        ]
-        self._docking = QTimer(self.native, singleShot=True)
-        self._docking.timeout.connect(self._join_tabs)
-        self._docking.start(0)
-
-    def bring_forward(self) -> None:
-        if isinstance(dock := self.native.parent(), QDockWidget):
-            dock.show()
-            dock.raise_()
-
-    def _join_tabs(self) -> None:
-        sizes, self._window_sizes = self._window_sizes, []
-        dock = self.native.parent()
-        window = dock.parent() if isinstance(dock, QDockWidget) else None
-        if not isinstance(window, QMainWindow):
-            return
-        self.native.setMinimumWidth(MIN_WIDTH)
-        # Recent napari caps a dock's height at what it asks for, which would squash the figure.
-        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        for other in window.findChildren(QDockWidget):
-            ours = other is not dock and other.widget() and other.widget().property(_OURS)
-            if ours and not other.isHidden() and not other.isFloating():
-                window.tabifyDockWidget(other, dock)
-                dock.show()
-                dock.raise_()
-                # While the docks were stacked, the window grew to hold both.
-                window.layout().activate()
-                for each, size in sizes:
-                    if each is window and not window.isMaximized():
-                        window.resize(size)
-                return
+def _fit_height(label: Any) -> None:
+    """A dock does not ask a wrapped label how tall it must be at its present width."""
+    label.setMinimumHeight(0)
+    width = max(label.width() if label.isVisible() else 0, label.property("least_width"))
+    label.setFixedHeight(max(label.heightForWidth(width), 0))

@@ -16,6 +16,8 @@ from .parts import listen
 from .saving import FIGURE_FILES, ask_save_path, files_of
 
 FONT_SIZE = 7.5
+# In pixels. Below it the axes would vanish between their labels, so the page scrolls instead.
+LEAST_HEIGHT = 130
 
 
 class Plot(Container):
@@ -26,7 +28,7 @@ class Plot(Container):
         self._viewer, self._fixed_margins = viewer, fixed_margins
         self.figure = Figure(dpi=100, layout=None if fixed_margins else "constrained")
         self.canvas = FigureCanvasQTAgg(self.figure)
-        self.canvas.setMinimumHeight(105)
+        self.canvas.setMinimumHeight(LEAST_HEIGHT)
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.native.layout().addWidget(self.canvas)
         self.draw: Draw | None = None
@@ -53,14 +55,14 @@ class Plot(Container):
         self.draw = draw
         self._soon.start(0)
 
-    def save(self, path: Path | None = None, suggestion: Path = Path("figure.png")) -> str:
+    def save(self, path: Path | None, suggestion: Path, columns: int) -> str:
         """Save, asking where if need be, and return what to tell the user."""
         if self.draw is None:
             raise InputError("There is no figure yet.")
         path = path or ask_save_path(self, suggestion, FIGURE_FILES)
         if path is None:
             return ""
-        save_figure(self.draw, path, inputs=files_of(self._viewer))
+        save_figure(self.draw, path, columns=columns, inputs=files_of(self._viewer))
         return f"Saved {path.name}."
 
     def _fit_margins(self) -> None:

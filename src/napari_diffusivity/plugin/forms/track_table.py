@@ -8,9 +8,10 @@ from qtpy.QtCore import QAbstractTableModel, Qt
 
 from ...base.arrays import Bools, Ints
 from ...base.units import pretty
+from ...base.wording import spoken
 
 COLUMNS = ("track_id", "n_points", "D", "D_low", "D_high", "status")
-_TITLES = ("track", "points", "D", "low", "high", "status")
+_TITLES = ("track", "points", "D", "CI from", "CI to", "status")
 
 
 class TrackTable(QAbstractTableModel):
@@ -62,7 +63,7 @@ class TrackTable(QAbstractTableModel):
         value = self._columns[index.column()][self.tracks[index.row()]]
         if index.column() > 0 and isinstance(value, float):
             return "" if np.isnan(value) else f"{value:.3g}"
-        return str(value)
+        return spoken(value) if COLUMNS[index.column()] == "status" else str(value)
 
     def headerData(
         self, section: int, orientation: Any, role: int = Qt.ItemDataRole.DisplayRole

@@ -1,139 +1,224 @@
-"""Run a folder of files with one set of settings."""
+"""The tab that runs a folder of files with the current settings."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import napari
 from magicgui.widgets import CheckBox, FileEdit, SpinBox
+from qtpy.QtCore import QUrl
+from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QMenu
 
 from ...base.errors import InputError
-from ...base.notices import note
+from ...base.notices import warning
+from ...base.wording import spoken
 from ...base.workers import thread_count
-from ...plots import conditions
 from ...questions import all_questions
 from ...questions.options import declared
 from ...workflow.batch.experiment import run_batch
-from ...workflow.batch.outcome import Experiment, describe_experiment, failures
+from ...workflow.batch.outcome import Experiment, describe_experiment, failures, headline_of
+from ...workflow.batch.reporting import draw_results
+from ...workflow.corrections import UNFIXED, fixes_in_use
 from ...workflow.settings import Settings
-from ..forms import parts
-from ..forms.calibration import CalibrationForm
+from ..forms.card import Card
 from ..forms.job import Job
-from ..forms.parts import Dock, button, group, row, set_lines, text_field
-from ..forms.plot import Plot
-from ..forms.saving import ask_open_path
+from ..forms.outputs import offer_widths
+from ..forms.pages import Page
+from ..forms.parts import (
+    MUTED,
+    SHOWN,
+    Fold,
+    button,
+    group,
+    listen,
+    literal,
+    main_button,
+    menu_button,
+    on_event,
+    paragraph,
+    row,
+    set_text,
+    text_field,
+)
 from ..session import session_of
+from .analyse import further_questions, menu_entry
 
 
-class BatchWidget(Dock):
+class BatchTab(Page):
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         self.session, self.job = session_of(viewer), Job()
-        self.folder = FileEdit(mode="d", label="Folder", tooltip="Each subfolder is a condition.")
-        self.output = FileEdit(mode="d", label="Results", tooltip="Use it again to resume a run.")
-        self.samples = FileEdit(
-            label="Sample sheet",
-            tooltip="Optional: a CSV file with the columns file and condition. It may also give "
-            "a replicate, a calibration and labels for each file.",
+        self.folder = _path_field(
+            "Folder", "Of track files or movies. Each subfolder is a condition.", "", mode="d"
         )
-        self.settings_file = FileEdit(
-            label="Settings",
-            filter="*.json",
-            tooltip="Optional: an export's JSON file. The fields below override it.",
+        self.questions: list[str] = []
+        self.questions_button = menu_button(
+            "", "What to ask of every file, besides D.", self._offer_questions
         )
-        self.ask = text_field(
-            "Ask", "Questions or their exports' JSON files, with ; between them.", "only D"
+        self.uses = paragraph(MUTED)
+        self.output = _path_field(
+            "Results", "Use the same one again to resume a run.", "beside the folder", mode="d"
         )
-        add = button("Add…", "Add a question to ask of every file.", self._offer_questions)
-        self.questions = QMenu(add.native)
-        for question in list(all_questions().values())[1:]:
-            self.questions.addAction(question.title, partial(self._add_question, question.name))
-        self.questions.addAction("As in an export's settings file…", lambda: self._add_question())
-        self.reference = text_field("Reference", "The condition to compare with.", "every pair")
-        self.pattern = text_field("Names", 'Only files such as "*_tracks.csv".', "all files")
-        self.labels_of_files = text_field(
-            "Label images", "For regions: the image beside each file.", "{stem}_mask.tif"
+        self.samples = _path_field(
+            "Sample sheet",
+            "A CSV file with the columns file and condition. It may also give a replicate, a "
+            "calibration, a region and frames for each file.",
+            "none",
         )
-        self.calibration = CalibrationForm()
-        self.sigma = text_field(
-            "Error (µm)",
-            "A constant standard deviation, or the name of its column.",
-            "found in each file",
+        self.settings_file = _path_field(
+            "Settings", "An export's JSON file.", "those of the Estimate tab", filter="*.json"
         )
-        self.mends = {
-            name: CheckBox(text=text, tooltip=declared(Settings)[name].help)
-            for name, text in (("cut_wrong_links", "cut links"), ("remove_drift", "remove drift"))
+        self.texts = {
+            "reference": text_field("Reference", "The condition to compare with.", "every pair"),
+            "pattern": text_field("Names", 'Only files such as "*_tracks.csv".', "all files"),
+            "region": text_field(
+                "Only in",
+                'The region file beside each file, such as "{stem}.roi".',
+                "everywhere",
+            ),
+            "labels": text_field(
+                "Label images", 'For "D by region": such as "{stem}_mask.tif".', "none"
+            ),
+            "scheduler": text_field("Cluster", "A dask scheduler's address.", "this machine"),
         }
+        self.fix = CheckBox(text="fix what the checks find", tooltip=declared(Settings)["fix"].help)
         self.jobs = SpinBox(
             value=1,
             min=1,
             max=max(thread_count(None), 2),
-            label="Jobs (files)",
-            tooltip="How many files run at once.",
+            label="Files at once",
+            tooltip="How many files run at the same time.",
         )
-        self.scheduler = text_field(
-            "Scheduler", "Optional: a dask scheduler's address.", "this machine"
+        fields = (self.output, self.samples, self.settings_file, *self.texts.values())
+        self.advanced = Fold(
+            "Advanced", "Options that are seldom needed.", group(*fields, self.jobs, self.fix)
         )
-        self.run_button = button("Run", "Analyse every file, and compare the conditions.", self.run)
-        self.summary, self.plot = parts.text_box("What was found."), Plot(self.session.viewer)
-        paths = (self.folder, self.output, self.samples, self.settings_file)
-        for path in paths:
-            path.choose_btn.text = "…"
-        save = button("Save figure…", "Save as PNG, SVG or PDF.", self.save_figure)
-        super().__init__(
-            group(
-                *paths,
-                row(self.ask, add, label="Ask"),
-                self.reference,
-                row(self.pattern, self.labels_of_files, label="Names, labels"),
-                *self.calibration.fields,
-                self.calibration.length_scale,
-                self.sigma,
-                row(*self.mends.values(), label="First"),
-                row(self.jobs, self.scheduler, label="Jobs, cluster"),
+        self.run_button = main_button("Run", "Analyse every file, and compare them.", self.run)
+        self.card = Card(self.session.viewer)
+        self.card.clear(
+            "Put each condition's files in a subfolder, and choose the folder above them."
+        )
+        self._report = Path()
+        self._outputs = row(
+            button("Open report", "Open report.pdf, which has the methods too.", self._open_report),
+            menu_button(
+                "Save figure…",
+                "As PNG, SVG or PDF, at the width of a journal.",
+                lambda menu: offer_widths(menu, "This plot", self.save_plot),
             ),
-            *(row(self.run_button, save), self.job.widget, self.summary, self.plot),
-            stretch=[(self.summary, 2), (self.plot, 3)],
         )
+        self._outputs.enabled = False
+        super().__init__(
+            *(group(self.folder, row(self.questions_button, label="Questions")), self.uses),
+            row(self.run_button, self.advanced.button, growing=self.run_button),
+            *(self.advanced.body, self.job.widget, self.card.widget),
+            growing=self.card.widget,
+            footer=self._outputs,
+        )
+        for field in (self.settings_file, self.fix):
+            field.changed.connect(self._show_choices)
+        listen(self, [self.session.fields_changed], self._show_choices)
+        on_event(self.native, (SHOWN,), self._show_choices)
+        self._show_choices()
 
     def run(self) -> None:
         with self.job.reporting():
-            folder, output = _chosen(self.folder), _chosen(self.output)
-            if folder is None or output is None:
-                raise InputError("Choose the folder of track files, and a folder for the results.")
-            typed = {k: v for k, v in self.calibration.options.items() if v is not None}
-            for name in ("sigma", "pattern", "labels_of_files", "reference", "scheduler"):
-                if text := getattr(self, name).value.strip():
-                    typed[name.removesuffix("_of_files")] = text
-            typed |= {name: True for name, box in self.mends.items() if box.value}
+            if (folder := _chosen(self.folder)) is None:
+                raise InputError("Choose the folder of track files or movies.")
+            folder, main = folder.resolve(), self.session.main
+            output = _chosen(self.output) or folder.parent / f"{folder.name}_results"
+            typed = {name: field.value.strip() for name, field in self.texts.items()}
+            options: dict[str, Any] = {name: text for name, text in typed.items() if text}
+            if self.fix.value:
+                options["fix"] = True
             work = partial(
                 run_batch,
                 folder,
                 output,
-                ask=[entry.strip() for entry in self.ask.value.split(";") if entry.strip()],
+                ask={name: main.options_in_view(name) if main else {} for name in self.questions},
                 samples=_chosen(self.samples),
-                settings=_chosen(self.settings_file),
+                settings=_chosen(self.settings_file) or self._current_settings(),
                 jobs=self.jobs.value,
-                **typed,
+                **options,
             )
-            self.job.start(work, self._show)
+            self.advanced.set_open(False)
+            self.job.start(work, partial(self._show, output))
 
-    def _add_question(self, name: str | None = None) -> None:
-        if entry := name or ask_open_path(self, "Settings (*.json)"):
-            self.ask.value = "; ".join(filter(None, [self.ask.value.strip(), str(entry)]))
-
-    def _offer_questions(self) -> None:
-        owner = self.questions.parentWidget()
-        self.questions.popup(owner.mapToGlobal(owner.rect().bottomLeft()))
-
-    def save_figure(self, path: Path | None = None) -> None:
+    def save_plot(self, path: Path | None = None, columns: int = 2) -> None:
         with self.job.reporting():
-            self.job.say(self.plot.save(path))
+            self.job.say(self.card.plot.save(path, self._report.with_name("results.png"), columns))
 
-    def _show(self, experiment: Experiment) -> None:
-        done = note("Done. Start with report.pdf, among the results.")
-        found = describe_experiment(experiment, by_file=False)
-        set_lines(self.summary, [done, *found, *map(note, failures(experiment))])
-        self.plot.display(partial(conditions.pooled_D, summary=experiment.summary))
+    def _current_settings(self) -> Settings:
+        """One cell's fixes need not suit another, so each file gets its own diagnosis."""
+        if self.session.main is None:
+            return Settings()
+        settings = self.session.main.estimate.form.for_other_files()
+        return replace(settings, **UNFIXED, fix=bool(fixes_in_use(settings)))
+
+    def _offer_questions(self, menu: QMenu) -> None:
+        for question in further_questions():
+            action = menu.addAction(menu_entry(question), partial(self._toggle, question.name))
+            action.setCheckable(True)
+            action.setChecked(question.name in self.questions)
+
+    def _toggle(self, name: str) -> None:
+        if name in self.questions:
+            self.questions.remove(name)
+        else:
+            self.questions.append(name)
+        self._show_choices()
+
+    def _show_choices(self) -> None:
+        titles = ["D", *(all_questions()[name].title for name in self.questions)]
+        listed = ", ".join(titles) if len(titles) < 4 else f"D and {len(titles) - 1} more"
+        self.questions_button.text = literal(f"{listed}  ▾")
+        if _chosen(self.settings_file):
+            set_text(self.uses, "With the settings of the file under Advanced.")
+            return
+        try:
+            settings = self._current_settings()
+        except InputError as error:
+            set_text(self.uses, f"Correct the Estimate tab first. {error}")
+            return
+        set_text(self.uses, _describe(replace(settings, fix=settings.fix or self.fix.value)))
+
+    def _show(self, output: Path, experiment: Experiment) -> None:
+        notices = [
+            *map(warning, failures(experiment)),
+            *describe_experiment(experiment, by_file=False),
+        ]
+        self._report = output / "report.pdf"
+        self.card.display(headline_of(experiment), [f"The results are in {output}."], notices)
+        self.card.plot.visible = self._outputs.enabled = True
+        self.card.plot.display(partial(draw_results, experiment=experiment))
+
+    def _open_report(self) -> None:
+        if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._report))):
+            self.job.say(f"No program could open {self._report}.")
+
+
+def _describe(settings: Settings) -> str:
+    """Every setting that is not the default, so that none reaches the batch unseen."""
+    options, changed = declared(Settings), []
+    for name, option in options.items():
+        value = getattr(settings, name)
+        if value is True:
+            changed.append(option.label.lower())
+        elif value != option.default:
+            changed.append(f"{spoken(name) if name == 'columns' else option.label.lower()} {value}")
+    if settings.filter:
+        changed.append("the filter of the Explore tab")
+    if not changed:
+        return "With each file's own calibration. To give one, fill in the Estimate tab."
+    return f"With the settings of the Estimate tab: {', '.join(changed)}."
+
+
+def _path_field(label: str, tooltip: str, placeholder: str, **options: Any) -> FileEdit:
+    field = FileEdit(label=label, tooltip=tooltip, **options)
+    field.choose_btn.text = "…"
+    field.line_edit.native.setPlaceholderText(placeholder)
+    return field
 
 
 def _chosen(field: FileEdit) -> Path | None:

@@ -1,4 +1,4 @@
-"""The main dock: every step of the work, around the one button that colours tracks by D."""
+"""The tab whose one button colours the tracks by D, and shows whether D can be trusted."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import napari
+from qtpy.QtWidgets import QApplication
 
 from ...base.errors import InputError
-from ...base.notices import Level, Notice, note, texts
+from ...base.notices import Fix, texts
 from ...base.wording import counted
 from ...io.columns.names import distinct
 from ...io.columns.source import Source
@@ -17,193 +17,133 @@ from ...io.layers.reading import glance_at, source_of_record
 from ...io.layers.record import record_of_layer
 from ...questions import all_questions
 from ...tracks.placement import Placement
-from ...tracks.trajectories import notices_of
-from ...workflow.checks import notices_of_checks
+from ...workflow.corrections import UNFIXED, fixes_in_use
+from ...workflow.diagnosis import Review, review_of
 from ...workflow.main_job import analyse, prepare
 from ...workflow.precompile import warm_up
-from ...workflow.settings import Settings
 from ...workflow.settings_file import Replay, read_settings
 from ..canvas.alignment import lay_on_movie
 from ..canvas.colouring import scale_of, state_of
-from ..canvas.companions import OVERLAY, overlay_layer, true_positions_layer
-from ..canvas.raster import raster_layer
-from ..files import open_layer
+from ..files import open_replayed
 from ..findings import Findings, recovered
-from ..forms import parts
-from ..forms.check_lines import CheckLines
-from ..forms.colours import ColourForm
+from ..forms.card import Card
+from ..forms.display import DisplayForm
 from ..forms.job import Job
 from ..forms.outputs import Outputs
-from ..forms.parts import Dock, button, group, notice, row, set_lines, set_notice
+from ..forms.pages import Page
+from ..forms.parts import button, delayed, listen, main_button, on_enter, paragraph, row, set_text
 from ..forms.saving import ask_open_path
 from ..forms.settings import SettingsForm
-from ..session import session_of
-from . import steps
-from .analyse import analyse_tab
-from .batch import BatchWidget
-from .explore import ExploreWidget
-from .get_tracks import get_tracks_tab
-from .steps import Steps
+from ..session import STALE, Session
 
-# All frames of a larger layer are shown as an image, which follows after the colours.
-MOST_OVERLAID_ROWS = 200_000
+# The name of the feature that holds a brightness measured on the movie.
 MEASURED = "brightness"
+_ABOUT_STYLE = "border: 1px solid #3b8fd4; border-radius: 3px; padding: 2px;"
 
 
-class EstimateWidget(Dock):
-    def __init__(self, viewer: "napari.viewer.Viewer") -> None:
-        self.session = session = session_of(viewer)
-        self.job = Job()
-        self.form, self.colours = SettingsForm(session), ColourForm(session, self.job)
-        self.checks, self.outputs = CheckLines(session, self.rerun, self.ask), Outputs(self)
-        # The line of the errors has one button, which mends or undoes.
-        self.fix_button = self.reset_button = self.checks.buttons["noise"]
-        self.export, self.save_figure = self.outputs.export, self.outputs.save_figure
-        self.run_button = button(
+class EstimateTab(Page):
+    def __init__(self, session: Session, apply_fix: Callable[[Fix], None]) -> None:
+        self.session, self.job = session, Job()
+        self._diagnosing = self.job.background()
+        self.about = paragraph(_ABOUT_STYLE)
+        self.form = SettingsForm(session, self.load_settings)
+        self.run_button = main_button(
             "Estimate", "Estimate D and colour the tracks by it. Enter does too.", self.run
         )
-        self.summary, self.stale = (
-            parts.text_box("What was found, and every assumption made."),
-            notice(),
+        self.fixes = paragraph(least_width=250)
+        self.undo_button = button(
+            "Undo", "Estimate again without these fixes.", partial(apply_fix, Fix("", UNFIXED))
         )
-        self.stale.native.setStyleSheet(parts.AMBER)
-        load = button(
-            "Load settings…", "Fill the fields from an export's JSON file.", self.load_settings
+        self._fixes_row = row(self.fixes, self.undo_button, growing=self.fixes)
+        self.card = Card(session.viewer, apply_fix)
+        self.display = DisplayForm(session, self.job, self.card.plot)
+        self.card.add_fold(self.display.fold)
+        self.outputs = Outputs(session, self.job, "estimate", lambda: self.card.plot)
+        super().__init__(
+            *(self.about, self.form.widget),
+            row(self.run_button, self.form.more.button, growing=self.run_button),
+            *(self.form.more.body, self.job.widget, self._fixes_row, self.card.widget),
+            growing=self.card.widget,
+            footer=self.outputs.widget,
         )
-        page = Dock(
-            *(
-                self.form.widget,
-                self.form.calibration.notice,
-                row(self.run_button, self.form.more_button, load),
-            ),
-            *(self.job.widget, self.stale, self.summary, self.checks.widget),
-            *(self.colours.plot, self.colours.widget, self.outputs.widget),
-            stretch=[(self.summary, 2), (self.colours.plot, 3)],
-        )
-        super().__init__(group(self.form.layer), page, stretch=[(page, 0)])
-        page.margins, self.margins = (0, 4, 0, 0), (6, 0, 6, 2)
-        self.steps = Steps(
-            {
-                steps.GET: partial(get_tracks_tab, session.viewer),
-                steps.ESTIMATE: lambda: page,
-                steps.EXPLORE: partial(ExploreWidget, session.viewer, embedded=True),
-                steps.ASK: partial(analyse_tab, session.viewer),
-                steps.BATCH: partial(BatchWidget, session.viewer),
-            }
-        )
-        self.native.layout().addWidget(self.steps.tabs, 1)
-        self.steps.page(steps.ESTIMATE)
-        self.steps.go_to(steps.GET if session.layer is None else steps.ESTIMATE)
-
-        session.main = self
-        self.native.destroyed.connect(lambda: session.forget(self))
-        self.job.followers.append(self.checks.job)
-        self.job.on_message = lambda text: setattr(
-            self.summary, "visible", not text.startswith("Error")
-        )
-        self.checks.on_verdict = self._show_summary
-        self.colours.all_frames.changed.connect(self._on_overlay_toggled)
-        self.form.on_edit = self._show_staleness
+        self._focus_soon = delayed(self, self.form.put_cursor_in_first_gap)
         self.form.movie.changed.connect(self._on_movie_chosen)
-        parts.on_enter(self.form.widget, self.run)
-        parts.listen(self, [session.layer_chosen], self._on_layer_chosen)
-        parts.listen(self, [session.result_changed], self._on_result)
-        parts.listen(self, [session.view_changed], self._show_summary)
+        for fields in (self.form.widget, self.form.more.body):
+            on_enter(fields, self.run)
+        listen(self, [session.layer_chosen], self._on_layer_chosen)
+        listen(self, [session.result_changed], self._on_result)
+        listen(self, [session.view_changed], self._show_status)
+        listen(self, [session.fields_changed], self._show_staleness)
         self._on_layer_chosen()
         self._on_result()
         self.job.announce_compiling_until(warm_up())
 
-    def run(self) -> None:
-        with self.job.reporting():
-            if (layer := self.session.layer) is None:
-                raise InputError("There is no Tracks layer. Drop a track file on napari first.")
-            self.form.uncertainty.require_complete()
-            settings, notes, points = (
-                self.form.settings,
-                self.form.calibration.scale_notes,
-                self.form.errors_on.value,
-            )
-            self._align(settings)
-            record, movie = record_of_layer(layer), self.form.movie_to_measure()
+    @property
+    def is_stale(self) -> bool:
+        """Whether the fields differ from those that gave the result."""
+        result = self.session.result
+        return result is not None and not self.form.gave(result.settings)
+
+    def run(self, job: Job | None = None, then: Callable[[], None] | None = None) -> None:
+        """Another tab may pass its own ``job``, and what to do once there is a result."""
+        job, session, form = job or self.job, self.session, self.form
+        with job.reporting():
+            if (layer := session.layer) is None:
+                raise InputError("There are no tracks yet. Drop a track file or a movie on napari.")
+            form.finish_editing()
+            self._align(job)
+            settings, notes = form.settings, form.calibration.notes
+            record, data, movie = record_of_layer(layer), layer.data, form.movie_to_measure()
             placement = Placement.of(layer, record.data[:, 1:])
-            errors = None if points is None else record_of_layer(points)
-            with_overlay = self._lacks_overlay(layer) and len(record.data) <= MOST_OVERLAID_ROWS
+            points = form.precision.errors_on.value
+            points_record = None if points is None else record_of_layer(points)
             measured = distinct([*record.features, MEASURED])[-1]
             if movie is not None:
-                settings = replace(
-                    settings, brightness=measured, errors=settings.errors or "brightness"
-                )
-            self.checks.job.stop()
+                model = settings.errors or "brightness"
+                settings = replace(settings, brightness=measured, errors=model)
+            self._diagnosing.stop()
 
-            def work() -> tuple[Findings, dict[str, Any], Source, Any]:
+            def work() -> tuple[Findings, dict[str, Any], Source]:
                 if movie is not None:
                     record.features[measured] = movie.brightness(placement)
-                source = source_of_record(record)
+                source = source_of_record(record, settings.columns)
                 source.notes += notes
-                donor = None if errors is None else source_of_record(errors)
-                findings = Findings.of(analyse(prepare(source, settings, donor)), record)
-                return (
-                    findings,
-                    findings.columns(),
-                    source,
-                    overlay_layer(record.data) if with_overlay else None,
-                )
+                errors_from = None if points_record is None else source_of_record(points_record)
+                findings = Findings.of(analyse(prepare(source, settings, errors_from)), record)
+                return findings, findings.columns(), source
 
-            def finish(outcome: tuple[Findings, dict[str, Any], Source, Any]) -> None:
-                findings, columns, source, overlay = outcome
-                self.session.require_unchanged(layer, data)
-                self.form.remember(layer, settings, source)
+            def finish(outcome: tuple[Findings, dict[str, Any], Source]) -> None:
+                findings, columns, source = outcome
+                session.require_unchanged(layer, data)
+                form.remember(layer, settings, source)
                 if movie is not None:
                     layer.features[measured] = record.features[measured]
-                    self.form.show(settings)
-                self.session.show(
-                    layer, findings, columns, self.colours.scale_for(layer, findings.result)
+                    form.show(settings)
+                session.show(
+                    layer, findings, columns, self.display.scale_for(layer, findings.result)
                 )
-                if overlay is not None:
-                    self.session.attach(layer, OVERLAY, overlay)
-                self._on_overlay_toggled()
+                if then is not None and layer is session.layer:
+                    then()
 
-            data = layer.data
-            self.job.start(work, finish)
+            job.start(work, finish)
 
-    def rerun(self, changes: dict[str, Any]) -> None:
-        """With these changes to the settings of the result in view."""
-        self.bring_forward()
-        self.steps.go_to(steps.ESTIMATE)
-        self.form.show(
-            replace(self.session.require_result().settings, filter=self.session.filter, **changes)
-        )
-        self.run()
-
-    def ask(self, name: str) -> Any:
-        return self.steps.go_to(steps.ASK).choose(all_questions()[name].title)
+    def apply_fix(self, fix: Fix) -> None:
+        if fix.settings:
+            with self.job.reporting():
+                self.form.change(fix.settings)
+                self.run()
+        if fix.ask_for:
+            self.form.put_cursor_in(fix.ask_for)
 
     def load_settings(self, path: Path | None = None) -> None:
         with self.job.reporting():
             if path := path or ask_open_path(self, "Settings (*.json)"):
                 replay = read_settings(path)
                 if self.session.layer is None and replay.source:
-                    read = partial(
-                        open_layer, replay.source, replay.settings.columns, replay.settings.table
-                    )
+                    read = partial(open_replayed, replay.source, replay.settings)
                     self.job.start(read, partial(self._open, replay))
                 else:
                     self._show_settings(replay)
-
-    def add_positions(self) -> None:
-        with self.job.reporting():
-            result = self.session.require_result()
-            self._attach_later("true positions", partial(true_positions_layer, result=result))
-
-    @property
-    def is_stale(self) -> bool:
-        """Whether the fields differ from those that gave the result."""
-        if (result := self.session.result) is None:
-            return False
-        try:
-            return not self.form.gave(result.settings)
-        except InputError:
-            return True
 
     def _open(self, replay: Replay, layer: Any) -> None:
         self.session.viewer.add_layer(layer)
@@ -218,50 +158,31 @@ class EstimateWidget(Dock):
         loaded = f"The settings are loaded. Press Estimate{then}."
         self.job.say(" ".join([*texts(replay.notices), loaded]))
 
-    def _align(self, settings: Settings) -> None:
-        if (movie := self.form.movie.value) is not None and (
-            layer := self.session.layer
-        ) is not None:
-            self.job.say(
-                lay_on_movie(self.session.viewer, layer, movie, glance_at(layer), settings)
-            )
+    def _align(self, job: Job) -> None:
+        layer, movie = self.session.layer, self.form.movie.value
+        if layer is not None and movie is not None:
+            calibration = self.form.calibration.settings
+            job.say(lay_on_movie(self.session.viewer, layer, movie, glance_at(layer), calibration))
 
     def _on_movie_chosen(self) -> None:
         with self.job.reporting():
-            self._align(self.form.settings)
-
-    def _attach_later(self, role: str, build: Callable[[Any], Any]) -> None:
-        """Build a layer from the analysed layer's data, off the GUI thread."""
-        owner, findings = self.session.layer, self.session.require_findings()
-
-        def finish(layer: Any) -> None:
-            self.session.require_current(owner, findings)
-            self.session.attach(owner, role, layer)
-            self.colours.show_overlay()
-
-        self.job.start(partial(build, findings.data), finish)
-
-    def _lacks_overlay(self, layer: Any) -> bool:
-        return self.colours.all_frames.value and self.session.companion(OVERLAY, layer) is None
-
-    def _on_overlay_toggled(self) -> None:
-        self.colours.show_overlay()
-        if self.session.result is not None and self._lacks_overlay(self.session.layer):
-            is_large = len(self.session.layer.data) > MOST_OVERLAID_ROWS
-            self._attach_later(OVERLAY, raster_layer if is_large else overlay_layer)
+            self._align(self.job)
 
     def _on_layer_chosen(self) -> None:
         layer, session = self.session.layer, self.session
-        if layer is not None and self.steps.tabs.currentIndex() == 0:
-            self.steps.go_to(steps.ESTIMATE)
-        if layer is None or session.findings or "D" not in state_of(layer).get("results", []):
+        self.job.say("")
+        set_text(self.about, "" if layer is None else state_of(layer).get("about", ""))
+        if layer is None or session.findings:
+            return
+        if "D" not in state_of(layer).get("results", []):
+            self._focus_soon()
             return
         record, data = record_of_layer(layer), layer.data
 
         def finish(findings: Findings | None) -> None:
             if findings is None:
                 self.job.say(
-                    "These colours were saved with the layer. Press Estimate for their table."
+                    "These colours were saved with the layer. Press Estimate for its table."
                 )
             elif layer in session.viewer.layers and layer.data is data:
                 session.show(layer, findings, None, scale_of(state_of(layer)))
@@ -269,28 +190,49 @@ class EstimateWidget(Dock):
         self.job.start(partial(recovered, record), finish)
 
     def _on_result(self) -> None:
-        self.checks.start()
-        self._show_summary()
+        self._diagnosing.stop()
+        findings = self.session.findings
+        if findings is not None and findings.review is None:
+            finish = partial(self._on_diagnosed, findings)
+            self._diagnosing.start(partial(review_of, findings.result), finish)
+        self._show_card()
 
-    def _show_summary(self) -> None:
+    def _on_diagnosed(self, findings: Findings, review: Review) -> None:
+        findings.review = review
+        self._show_card()
+        self.session.diagnosed.emit()
+        fix = self.card.warning.notice.fix if self.card.warning else None
+        # The cursor moves only if the user has not gone on to something else.
+        focused = QApplication.focusWidget()
+        is_waiting = focused is None or self.native.isAncestorOf(focused)
+        if fix and fix.ask_for and is_waiting and self.native.isVisible() and not self.is_stale:
+            self.form.put_cursor_in(fix.ask_for)
+
+    def _show_card(self) -> None:
         findings = self.session.findings
         self.outputs.widget.enabled = findings is not None
-        lines: list[Notice] = []
-        later: list[Notice] = []
+        fixes = fixes_in_use(findings.result.settings) if findings else []
+        self._fixes_row.visible = bool(fixes)
+        set_text(self.fixes, f"Fixes in use: {'; '.join(fixes)}.")
         if findings is not None:
-            self.form.rest = replace(self.form.rest, filter=findings.filter)
-            shared = notices_of(findings.result.tracks)
-            lines = parts.report_lines(findings.result.report, shared)
-            if findings.filter:
-                n_kept = counted(int(findings.kept.sum()), "track")
-                lines.append(note(f"The filter in Explore keeps {n_kept}."))
-            if not self.session.legend.available:
-                lines.append(note("This napari cannot show a colour bar on its canvas."))
-            later = notices_of_checks(findings.verdicts.values())
-            later += [each for each in shared if each.level is not Level.WARNING]
-        set_lines(self.summary, lines, later)
-        self._show_staleness()
+            self.card.display_report(findings.result.report, findings)
+            self._show_status()
+            self._show_staleness()
+        elif self.session.layer is None:
+            self.card.clear("Drop a track file or a movie on napari.")
+        else:
+            self.card.clear("Check the calibration, then press Estimate.")
+
+    def _show_status(self) -> None:
+        if (findings := self.session.findings) is None:
+            return
+        if findings.filter:
+            status = f"Explore's filter keeps {counted(int(findings.kept.sum()), 'track')}."
+        elif findings.review is None:
+            status = "Checking the tracks…"
+        else:
+            status = "" if self.card.warning else "The checks found no fault."
+        self.card.status.value = status
 
     def _show_staleness(self) -> None:
-        text = "The fields have changed, so this result is stale."
-        set_notice(self.stale, text if self.is_stale else "")
+        self.card.mark_stale(STALE if self.is_stale else "")

@@ -1,37 +1,35 @@
 """A table of tracks linked with the canvas, plots for the selected one, and a filter."""
 
-from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
+from magicgui.widgets import Container
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView, QTabWidget
 
 from ...base.wording import counted
 from ...plots import one_track
 from ...tracks.trajectories import select
-from ..canvas.picking import track_under
+from ..canvas.picking import on_track_clicked
 from ..canvas.selection import clear_highlight, go_to, highlight
 from ..forms.filter import FilterForm
 from ..forms.job import Job
-from ..forms.parts import Dock, button, group, listen, notice, row, set_notice, tracks_menu
+from ..forms.outputs import Outputs
+from ..forms.pages import Page
+from ..forms.parts import AMBER, listen, paragraph, set_text
 from ..forms.plot import Plot
-from ..forms.saving import export_tracks, keep_button, suggested_path
-from ..forms.track_table import TrackTable
-from ..session import session_of
+from ..forms.track_table import COLUMNS, TrackTable
+from ..session import STALE, session_of
 
 _TRACK_PLOTS = {"Likelihood": one_track.likelihood, "Path": one_track.path, "MSD": one_track.msd}
-# The mouse may slip this many pixels in a click.
-_CLICK_SLIP = 4
 
 
-class ExploreWidget(Dock):
-    def __init__(self, viewer: "napari.viewer.Viewer", *, embedded: bool = False) -> None:
+class ExploreTab(Page):
+    def __init__(self, viewer: Any) -> None:
         self.session = session = session_of(viewer)
-        self.job, self.count, self.model = Job(), notice(), TrackTable()
+        self.job, self.count, self.model = Job(), paragraph(), TrackTable()
         self.selected: int | None = None
         self.view = _table_view(self.model)
         self.filter = FilterForm(session, self.job)
@@ -39,29 +37,26 @@ class ExploreWidget(Dock):
         self.tabs = QTabWidget()
         for name, plot in (self.plots | {"Filter by D": self.filter.plot}).items():
             self.tabs.addTab(plot.native, name)
-        outputs = row(
-            button("Export…", "Save the tracks that the filter keeps.", self.export),
-            keep_button(session),
-            button("Save figure…", "Save the plot in view as PNG, SVG or PDF.", self.save_figure),
-        )
+        self.stale = paragraph(AMBER)
+        self.outputs = Outputs(session, self.job, "estimate", self._plot_in_view)
+        both = Container(labels=False)
+        both.margins = (0, 0, 0, 0)
+        for widget in (self.view, self.tabs):
+            both.native.layout().addWidget(widget, 1)
         super().__init__(
-            self.count, self.filter.widget, self.job.widget, outputs, stretch=[(outputs, 0)]
+            *(self.stale, self.count, both, self.filter.widget, self.job.widget),
+            growing=both,
+            footer=self.outputs.widget,
         )
-        self.native.layout().insertWidget(1, self.view, 1)
-        self.native.layout().insertWidget(2, self.tabs, 1)
-        if not embedded:
-            self.insert(0, group(tracks_menu(session)))
-
         self.view.selectionModel().selectionChanged.connect(self._on_row_selected)
         self.model.modelReset.connect(self._select_row)
         self.tabs.currentChanged.connect(self._plot_selected)
         self._syncing, self._shown_kept = False, session.kept
-        callbacks, on_mouse = session.viewer.mouse_drag_callbacks, self._on_mouse
-        callbacks.append(on_mouse)
-        self.native.destroyed.connect(lambda: on_mouse in callbacks and callbacks.remove(on_mouse))
+        listen(self, [session.fields_changed, session.result_changed], self._show_staleness)
         listen(self, [session.result_changed], self._on_result)
         listen(self, [session.view_changed], self._on_filtered)
         self._on_result()
+        self._show_staleness()
 
     def select(self, track: int | None, *, move_view: bool = False) -> None:
         """Select the track at this index of the result's table."""
@@ -75,26 +70,11 @@ class ExploreWidget(Dock):
                 go_to(self.session, track)
         self._plot_selected()
 
-    def export(self, path: Path | None = None) -> None:
-        with self.job.reporting():
-            self.job.say(export_tracks(self, self.session, path))
+    def _plot_in_view(self) -> Plot:
+        return [*self.plots.values(), self.filter.plot][self.tabs.currentIndex()]
 
-    def save_figure(self, path: Path | None = None) -> None:
-        with self.job.reporting():
-            plot = [*self.plots.values(), self.filter.plot][self.tabs.currentIndex()]
-            self.job.say(plot.save(path, suggested_path(self.session, "track.png")))
-
-    def _on_mouse(self, _: Any, event: Any) -> Iterator[None]:
-        pressed_at, position, sight = np.array(event.pos), event.position, event.view_direction
-        is_click = event.button == 1
-        yield
-        while event.type == "mouse_move":
-            is_click &= bool(np.abs(event.pos - pressed_at).max() <= _CLICK_SLIP)
-            yield
-        active = self.session.viewer.layers.selection.active
-        drawing = active is not None and active.mode != "pan_zoom"
-        if is_click and self.session.result and not drawing and self.native.parent() is not None:
-            self.select(track_under(self.session, position, sight))
+    def _show_staleness(self) -> None:
+        set_text(self.stale, STALE if self.session.is_stale else "")
 
     def _on_row_selected(self) -> None:
         rows = self.view.selectionModel().selectedRows()
@@ -151,7 +131,16 @@ class ExploreWidget(Dock):
             total = counted(len(self.session.kept), "track")
             shown = f"{len(self.model.tracks):,} of {total}" if self.session.filter else total
             text = f"{shown}. Click one here or on the canvas."
-        set_notice(self.count, text)
+        set_text(self.count, text)
+
+
+class ExploreDock(ExploreTab):
+    """The tab as a dock of its own."""
+
+    def __init__(self, viewer: "napari.viewer.Viewer") -> None:
+        super().__init__(viewer)
+        self.add_tracks_menu(self.session)
+        on_track_clicked(self, self.session, self.select)
 
 
 def _table_view(model: TrackTable) -> QTableView:
@@ -162,8 +151,9 @@ def _table_view(model: TrackTable) -> QTableView:
     view.verticalHeader().hide()
     view.verticalHeader().setDefaultSectionSize(20)
     view.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-    view.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Interactive)
-    view.setColumnWidth(2, 95)
+    for column, width in ((COLUMNS.index("D"), 84), (COLUMNS.index("status"), 70)):
+        view.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Interactive)
+        view.setColumnWidth(column, width)
     view.sortByColumn(0, Qt.SortOrder.AscendingOrder)
     view.setSortingEnabled(True)
     view.setMinimumHeight(110)

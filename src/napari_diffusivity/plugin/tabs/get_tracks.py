@@ -1,35 +1,31 @@
-"""The tab that makes a Tracks layer from a file, a movie or localizations."""
+"""The tab that makes a Tracks layer from a movie, localizations or a file."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from napari.layers import Image, Points
 
 from ..canvas.companions import is_companion
-from ..forms.linking import LinkWidget
-from ..forms.opening import OpenWidget
-from ..forms.spots import SpotsWidget
-from .steps import OneOf
+from ..forms.finding import FindTracksPage
+from ..forms.linking import LinkPage
+from ..forms.opening import OpenPage
+from ..forms.pages import OneOf
+
+MOVIE, LOCALIZATIONS, FILE = "a movie", "localizations", "a track file"
 
 
-def get_tracks_tab(viewer: Any) -> OneOf:
-    """It starts on the step that the layers call for."""
-    starts: dict[str, Callable[[], Any]] = {
-        "a track file": partial(OpenWidget, viewer),
-        "a movie: find spots": partial(SpotsWidget, viewer),
-        "localizations: link them": partial(LinkWidget, viewer),
-    }
-    kinds = {type(each) for each in viewer.layers if not is_companion(each)}
-    first = list(starts)[2 if Points in kinds else 1 if Image in kinds else 0]
-    page = OneOf("Start from", "What you have so far.", starts, first)
+class GetTracksTab(OneOf):
+    def __init__(self, viewer: Any) -> None:
+        pages = {MOVIE: FindTracksPage, LOCALIZATIONS: LinkPage, FILE: OpenPage}
+        shown = [each for each in viewer.layers if not is_companion(each)]
+        first = MOVIE if any(isinstance(each, Image) for each in shown) else FILE
+        if any(isinstance(each, Points) and each.visible for each in shown):
+            first = LOCALIZATIONS
+        builders: dict[str, Any] = {name: partial(page, viewer) for name, page in pages.items()}
+        super().__init__("Start from", "What you have so far.", builders, first)
 
-    def follow(event: Any) -> None:
-        if isinstance(event.value, Points | Image) and not is_companion(event.value):
-            linker = page.choose(list(starts)[2 if isinstance(event.value, Points) else 1])
-            linker.layer.reset_choices()
-            linker.layer.value = event.value
-
-    viewer.layers.events.inserted.connect(follow)
-    page.native.destroyed.connect(lambda: viewer.layers.events.inserted.disconnect(follow))
-    return page
+    def start_from(self, layer: Any) -> None:
+        """An Image or a Points layer."""
+        page = self.choose(MOVIE if isinstance(layer, Image) else LOCALIZATIONS)
+        page.layer.reset_choices()
+        page.layer.value = layer
