@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import tifffile
 
+from napari_diffusivity.io.regions.selecting import MASK_MARGIN
 from support import FLAGS, command, simulator
 
 RELEASED = ["frame", "y", "x", "mass", "signal", "size", "ecc", "raw_mass"]
@@ -46,8 +47,12 @@ def test_from_centroids_to_a_figure(tmp_path, monkeypatch):
 @pytest.mark.usefixtures("two_channels")
 def test_fitted_spots_keep_the_released_columns():
     assert "--channel" in command("spots", "cell.tif", "-o", "spots.csv").output
-    succeeds("spots cell.tif -o spots.csv --channel 2")
+    tifffile.imwrite("left.tif", (np.mgrid[:96, :96][1] < 40).astype(np.uint8))
+    succeeds("spots cell.tif -o spots.csv --channel 2 --frames 5:34 --region left.tif")
     spots = pd.read_csv("spots.csv")
+    assert (spots["frame"].min(), spots["frame"].max()) == (5, 34)
+    assert 40 < spots["x"].max() < 40 + MASK_MARGIN
+    assert "only a movie" in command("link", "spots.csv", "-o", "a.csv", "--frames", "7:").output
     assert list(spots)[:10] == [*RELEASED, "y_err", "x_err"]
     # The camera gives 2.2 counts a photon, and 15 % of the light is in a halo that is not fitted.
     assert (spots["mass"] / spots["photons"]).median() == pytest.approx(2.2 / 0.85, rel=0.1)

@@ -5,18 +5,21 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from .console import plain_errors, progress, tell_notices
+from ..base.errors import InputError
+from ..base.wording import named
+from ..workflow.settings import MOVIE_OPTIONS
+from .console import progress, tell_notices
 from .options import with_settings
 
 if TYPE_CHECKING:
     from ..workflow.settings_file import Replay
 
-_Channel = Annotated[int | None, Option(help="Which of a movie's channels, counted from 1.")]
-_Position = Annotated[int | None, Option(help="Which of a movie's positions, counted from 1.")]
-_Invert = Annotated[bool, Option("--invert", help="Look for dark spots on a bright background.")]
+_OF_MOVIES = (*MOVIE_OPTIONS, "region", "frames")
 
 
-@with_settings(("pixel_size", "frame_interval", "exposure", "columns", "table"), replays=False)
+@with_settings(
+    ("pixel_size", "frame_interval", "exposure", "columns", "table", *_OF_MOVIES), replays=False
+)
 def link(
     replay: "Replay",
     file: Annotated[Path, Argument(help="A file of localizations, or a movie.")],
@@ -36,28 +39,30 @@ def link(
         ),
     ] = None,
     figure: Annotated[Path | None, Option(help="Also save a histogram of the steps.")] = None,
-    channel: _Channel = None,
-    position: _Position = None,
-    invert: _Invert = False,
 ) -> None:
     """Link localizations, or the spots of a movie, into tracks."""
     from ..io.formats import saved
-    from ..io.formats.files import input_files
     from ..io.layers.record import record_of_source
-    from ..io.movies.opening import holds_images, movie_files
+    from ..io.movies.opening import open_movie
     from ..io.writing import check_table_path
-    from ..workflow.loading import open_source
-    from ..workflow.tracking import link_source, spots_source
+    from ..workflow.loading import inputs_of, names_movie, open_source
+    from ..workflow.tracking import link_source, search_options, spots_source
 
-    settings, file = replay.settings, file.expanduser()
+    settings = replay.settings
     check_table_path(output)
-    if holds_images(file):
-        inputs = movie_files(file)
+    if names_movie(file):
+        movie = open_movie(file, channel=settings.channel, position=settings.position)
         with progress("Finding spots"):
-            source = spots_source(file, channel=channel, position=position, invert=invert)
+            source = spots_source(movie, **search_options(movie, settings))
+        source.path = file
+    elif given := [named(name) for name in _OF_MOVIES if getattr(settings, name)]:
+        raise InputError(
+            f"When linking, only a movie takes {' and '.join(given)}. For localizations, choose "
+            "the region and the frames when you analyse the tracks."
+        )
     else:
-        inputs = input_files(file)
         source = open_source(file, settings.columns, settings.table)
+    inputs = inputs_of(source, settings)
     with progress("Linking"):
         linked, draw = link_source(source, search_range, memory, settings.pixel_size)
     timing = {"frame_interval": settings.frame_interval, "exposure": settings.exposure}
@@ -70,7 +75,9 @@ def link(
     tell_notices(linked.notes, [f"Wrote {output}"])
 
 
+@with_settings(("pixel_size", *_OF_MOVIES), replays=False)
 def spots(
+    replay: "Replay",
     movie: Annotated[
         Path, Argument(help="A TIFF, ND2, .npy or .npz movie, or a folder of frames.")
     ],
@@ -86,9 +93,6 @@ def spots(
         float | None,
         Option(help="Use trackpy's centroid, and keep spots of at least this mass."),
     ] = None,
-    channel: _Channel = None,
-    position: _Position = None,
-    invert: _Invert = False,
 ) -> None:
     """Find the spots in a movie, with their brightness and localization precision."""
     from ..imaging.moments import with_moments
@@ -97,16 +101,21 @@ def spots(
     from ..io.transaction import transaction
     from ..io.writing import check_table_path, write_table
     from ..workflow.spots import find_spots
+    from ..workflow.tracking import search_options
 
-    with plain_errors():
-        check_table_path(output)
-        opened = open_movie(movie, channel=channel, position=position)
-        with progress("Finding spots"):
-            table = find_spots(opened, diameter=diameter, threshold=threshold, invert=invert)
-        notices = stored_notices(table.attrs[KEY])
-        if diameter is None and threshold is None:
-            with progress("Measuring spots"):
-                table = with_moments(table, opened, opened.frame_numbers, invert=invert)
-        with transaction(opened.files) as outputs, outputs.writing(output) as draft:
-            write_table(table, draft)
-        tell_notices(notices, [f"Wrote {output}"])
+    settings = replay.settings
+    check_table_path(output)
+    opened = open_movie(movie, channel=settings.channel, position=settings.position)
+    with progress("Finding spots"):
+        where = search_options(opened, settings)
+        table = find_spots(opened, diameter=diameter, threshold=threshold, **where)
+    notices = stored_notices(table.attrs[KEY])
+    if diameter is None and threshold is None:
+        with progress("Measuring spots"):
+            table = with_moments(table, opened, opened.frame_numbers, invert=settings.invert)
+    inputs = list(opened.files)
+    if isinstance(settings.region, str):
+        inputs.append(Path(settings.region).expanduser())
+    with transaction(inputs) as outputs, outputs.writing(output) as draft:
+        write_table(table, draft)
+    tell_notices(notices, [f"Wrote {output}"])

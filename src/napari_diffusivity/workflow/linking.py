@@ -10,8 +10,8 @@ from ..io.columns.choosing import Columns
 from ..io.columns.source import Source
 from ..io.layers.record import NapariLayer
 from ..io.table import KEY, notices_to_store
-from .loading import open_source
-from .tracking import link_source
+from .loading import names_movie, open_source
+from .tracking import link_source, spots_source
 
 
 def link(
@@ -29,7 +29,7 @@ def link(
     ----------
     source : path, DataFrame or Points layer
         Localizations, with a frame and 1 to 3 coordinates each. Their precisions and brightness
-        are used if there are columns for them.
+        are used if there are columns for them. A movie works too; its spots are fitted first.
     search_range : float or str, optional
         By default the spots are linked by the likelihood, which needs no range. A maximum jump
         distance selects trackpy's linker instead. It is in µm if the positions are calibrated and
@@ -74,7 +74,8 @@ def link(
     >>> link(spots)["track_id"].tolist()
     [0, 1, 1, 0]
     """
-    linked, _ = link_source(open_source(source, columns, table), search_range, memory, pixel_size)
+    spots = spots_source(source) if names_movie(source) else open_source(source, columns, table)
+    linked, _ = link_source(spots, search_range, memory, pixel_size)
     return _as_table(linked)
 
 

@@ -13,23 +13,38 @@ from ..analysis.precision.brightness import brightness_columns
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.notices import Level, note
-from ..base.units import length_in, pretty
+from ..base.units import MICROMETRE, length_in, physical, pretty
 from ..base.wording import counted, named
 from ..imaging.linking import quality
 from ..imaging.linking.by_likelihood import link_by_likelihood
 from ..imaging.linking.by_range import link_by_range
-from ..io.calibration.lengths import Lengths, settle_lengths
+from ..io.calibration.lengths import Lengths, per_axis_parts, settle_lengths
 from ..io.calibration.timing import Timing, settle_times
 from ..io.calibration.uncertainty import settle_uncertainty
 from ..io.columns.assigning import source_of_table
 from ..io.columns.groups import group_labels
 from ..io.columns.source import Source
+from ..io.movies.movie import Movie
+from ..io.regions.selecting import pixel_mask
 from ..io.table import table_of_dataframe
 from ..tracks.frames import whole_frames
+from .settings import Settings, frame_range
 from .spots import find_spots
 
 # Linking by the likelihood closes gaps of this many frames, as in its trials on simulated movies.
 DEFAULT_MEMORY = 2
+
+
+def search_options(movie: Movie, settings: Settings) -> dict[str, Any]:
+    """Where in a movie to look for spots, as options of `find_spots`."""
+    mask = None
+    if settings.region is not None:
+        size = movie.pixel_size
+        if settings.pixel_size is not None:
+            size = physical(per_axis_parts(settings.pixel_size)[-1], MICROMETRE, "pixel_size")
+        mask = pixel_mask(settings.region, (movie.shape[1], movie.shape[2]), size)
+    frames = None if settings.frames is None else frame_range(settings.frames)
+    return {"invert": settings.invert, "mask": mask, "frames": frames}
 
 
 def spots_source(movie: Any, **options: Any) -> Source:

@@ -234,4 +234,5 @@ def _calibrate(movie: Movie, stack: Stack, planes: Ints) -> None:
         if value
     ]
     if recorded:
-        movie.notices.append(note(f"The movie records {' and '.join(recorded)}."))
+        listed = ", ".join([*recorded[:-2], " and ".join(recorded[-2:])])
+        movie.notices.append(note(f"The movie records {listed}."))
