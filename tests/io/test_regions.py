@@ -158,6 +158,8 @@ def test_labels_that_change_with_time_are_looked_up_in_each_frame():
     saved = regions_to_dict(Labels(np.stack([LABELS, 2 * LABELS, 3 * LABELS])), tracks_layer())
     found = locate(load(POINTS, **CALIBRATION), saved).of_point
     np.testing.assert_array_equal(found, EXPECTED * (POINTS["frame"] + 1))
+    every_2nd = locate(load(POINTS, stride=2, **CALIBRATION), saved).of_point
+    np.testing.assert_array_equal(every_2nd, found[POINTS["frame"] != 1])
 
 
 def test_an_empty_layer_and_an_edited_saved_region_are_refused():

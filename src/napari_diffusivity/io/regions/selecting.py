@@ -144,15 +144,20 @@ def _source_coordinates(tracks: Trajectories) -> dict[str, Floats]:
         time, *position = origin.placement.data[origin.row].T
         return {"t": time, **dict(zip(AXES[-len(position) :], position, strict=True))}
     position = list((tracks.position / calibration.source_scale).T)
-    time = tracks.time / (calibration.frame_interval or 1)
+    time = tracks.time / _frame_interval(calibration)
     return {"t": time, **dict(zip(calibration.axes, position, strict=True))}
+
+
+def _frame_interval(calibration: Calibration) -> float:
+    """That of the movie, even if only every nth frame is in use; 1 for irregular times."""
+    return calibration.frame_interval / calibration.stride if calibration.frame_interval else 1.0
 
 
 def _placement(tracks: Trajectories, source: dict[str, Floats]) -> Placement:
     """Tracks that came from no layer lie where their calibration puts them."""
     calibration = calibration_of(tracks)
     return origin_of(tracks).placement or Placement(
-        np.diag([calibration.frame_interval or 1, *calibration.source_scale, 1]),
+        np.diag([_frame_interval(calibration), *calibration.source_scale, 1]),
         (calibration.time_unit, *[calibration.length_unit] * len(calibration.axes)),
         np.array([[values.max() for values in source.values()]]),
     )
@@ -229,7 +234,7 @@ def _times(tracks: Trajectories, regions: Regions, source_time: Floats) -> Float
             "time scale in seconds, or use one image for all times."
         )
     layer_counts_frames = placement is not None and placement.matrix[0, 0] != 1
-    return source_time if layer_counts_frames else tracks.time / calibration.frame_interval
+    return source_time if layer_counts_frames else tracks.time / _frame_interval(calibration)
 
 
 def _needs_pixel_size(mismatch: str) -> InputError:
