@@ -50,12 +50,12 @@ PUBLIC: dict[str, tuple[dict[str, Any], float | None]] = {
 
 def simulated(steps: int = 10_000, n_seeds: int = 10) -> None:
     faults, rows, right, false_alarms = simulator("faults"), [], [], []
-    for name, (causes, _) in faults.CASES.items():
-        named, ratios = [], []
+    for name, (listed, _) in faults.CASES.items():
+        causes, named, ratios = " ".join(sorted(listed.split())), [], []
         for seed in range(n_seeds):
             table, options, D = faults.case(name, seed, steps=steps)
             diagnosis = nd.diagnose(nd.load(table, **options))
-            named.append(" ".join(diagnosis.causes))
+            named.append(" ".join(sorted(diagnosis.causes)))
             if name not in OWN_MOTION:
                 ratios.append(nd.estimate_pooled(diagnosis.tracks)["D"].item() / D)
         right += [each == causes for each in named]
