@@ -9,7 +9,7 @@ from ..analysis.diffusion.pooled import estimate_pooled
 from ..analysis.precision.brightness import brightness_features
 from ..analysis.precision.refit import with_model
 from ..base.errors import ColumnError, InputError
-from ..base.notices import note
+from ..base.notices import Fix, note, warning
 from ..base.units import PIXEL, pretty, quantity
 from ..base.wording import named
 from ..io.calibration.uncertainty import how_to_supply
@@ -51,19 +51,20 @@ def with_chosen_errors(
         return _scaled(changed(tracks, *map(note, notes)), settings.error_scale)
     if fit.model != "scaled" and has_errors:
         tracks, _ = build(False)
-    description = ""
+    tracks, fit = changed(tracks, *map(note, notes)), replace(fit, mark=fingerprint)
     if fit.model == "constant" and not recorded:
-        fit, description = _one_sigma(tracks, source, chosen=choice == "constant" or has_errors)
-    tracks = with_model(
-        changed(tracks, *map(note, notes)), replace(fit, mark=fingerprint), description
-    )
+        chosen = choice == "constant" or has_errors
+        why = "A constant precision was chosen" if chosen else _no_column(source)
+        tracks = _with_one_sigma(tracks, fit, why)
+    else:
+        tracks = with_model(tracks, fit)
     return _scaled(tracks, settings.error_scale)
 
 
 def _choose(
     tracks: Trajectories, choice: str | None, brightness: str | None
 ) -> tuple[ErrorModel | None, list[str]]:
-    """The model, or None for the reported precisions, and notes. `_one_sigma` sizes a constant."""
+    """The model, or None for the reported precisions, and notes. A constant has no size yet."""
     # These are slow to import, and most tracks have precisions.
     from ..analysis.precision.error_models import compare
     from ..analysis.precision.noise import fit_noise
@@ -94,35 +95,38 @@ def _choose(
     return ErrorModel("scaled", float(f"{fit.scale:.3g}")), notes
 
 
-def _one_sigma(tracks: Trajectories, source: Source, *, chosen: bool) -> tuple[ErrorModel, str]:
+def _with_one_sigma(tracks: Trajectories, constant: ErrorModel, why: str) -> Trajectories:
     from ..analysis.precision.noise import fit_noise
 
-    why = "A constant precision was chosen" if chosen else _no_column(source)
-    refusal = ColumnError(
-        f"{why}, and the tracks are too few or short to fit the precision. {how_to_supply()}"
-    )
-    if len(usable_tracks(tracks, min_points=3)) == 0:
-        raise refusal
-    fit = fit_noise(tracks)
-    if not fit.determined:
-        # A precision that is unknown but far below the steps does not matter to D.
-        if np.isinf(fit.sigma_high):
-            raise refusal
-        most, least = (
-            estimate_pooled(changed(tracks, variance=np.full(tracks.variance.shape, sigma**2)))[
-                "D"
-            ].iloc[0]
-            for sigma in (fit.sigma_low, fit.sigma_high)
+    fit = fit_noise(tracks) if len(usable_tracks(tracks, min_points=3)) else None
+    if fit is None or np.isinf(fit.sigma_high):
+        raise ColumnError(
+            f"{why}, and the tracks are too few or short to fit the precision. {how_to_supply()}"
         )
-        if least < most / 2:
-            raise refusal
+    # Rounded, so that the last digits of a machine's linear algebra cannot change a table.
+    constant = replace(constant, size=float(f"{fit.sigma:.3g}"))
+    limits = f"{fit.sigma_low:.3g} to {fit.sigma_high:.3g}"
     text = (
         f"{why}, so one σ was fitted to all tracks: {fit.sigma:.3g} {pretty(fit.unit)} "
-        f"(95 % CI {fit.sigma_low:.3g} to {fit.sigma_high:.3g}). Give "
-        f"{named('sigma')} if you know it."
+        f"(95 % CI {limits}). Give {named('sigma')} if you know it."
     )
-    # Rounded, so that the last digits of a machine's linear algebra cannot change a table.
-    return ErrorModel("constant", float(f"{fit.sigma:.3g}")), text
+    if fit.determined:
+        return with_model(tracks, constant, text)
+    most, least = (
+        estimate_pooled(with_model(tracks, replace(constant, size=sigma)))["D"].item()
+        for sigma in (fit.sigma_low, fit.sigma_high)
+    )
+    # A precision that is unknown but far below the steps does not matter to D.
+    if least >= most / 2:
+        return with_model(tracks, constant, text)
+    doubt = warning(
+        f"The tracks are too few or short to fit the localization precision well. Any σ from "
+        f"{limits} {pretty(fit.unit)} fits, which puts the pooled D anywhere from {least:.2g} to "
+        f"{most:.2g} {pretty(tracks.unit)}. Give {named('sigma')}.",
+        Fix("Enter the precision", ask_for="sigma"),
+    )
+    # With no fingerprint a replay fits it again, and so repeats the warning.
+    return changed(with_model(tracks, replace(constant, mark=""), text), doubt)
 
 
 def _no_column(source: Source) -> str:

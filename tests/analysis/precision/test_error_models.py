@@ -1,5 +1,6 @@
 import io
 import json
+import re
 from functools import partial
 
 import numpy as np
@@ -156,3 +157,12 @@ def test_on_a_rendered_movie_brightness_beats_one_sigma():
     assert (from_signal < 0.9 * one_sigma, from_movie < 1.1 * from_signal) == (True, True)
     with pytest.raises(nd.InputError, match="lie in the movie"):
         measure_brightness(movie, 10 * spots[["frame", "y", "x"]].to_numpy())
+
+
+def test_a_precision_that_leaves_D_open_is_warned_of_also_on_replay(tmp_path):
+    table = dimming(0, 3, 8, 0, D=(0.02, 0.02))[["track_id", "frame", "y", "x"]]
+    table.to_csv(tmp_path / "few.csv", index=False)
+    first = command("estimate", tmp_path / "few.csv", *FLAGS, "-o", tmp_path / "D.csv")
+    again = command("estimate", "--settings", tmp_path / "D.json")
+    for result in (first, again):
+        assert re.search("Warning: .* pooled D anywhere from", result.stderr)

@@ -22,8 +22,6 @@ from .sample import MixtureLikelihood, Pieces
 MAX_PIECES = 12_000
 # An interval wider than this ratio says too little to act on.
 WIDEST_USEFUL = 2.0
-# Reported errors that are off by more than this factor move the D of slow tracks noticeably.
-TOLERATED_FACTOR = 1.2
 
 
 @dataclass(frozen=True)
