@@ -23,9 +23,8 @@ def test_no_description_is_cut_short():
 @pytest.mark.parametrize("name", ["estimate", "spectrum", "batch"])
 def test_every_option_is_listed_under_a_heading(name):
     page = command(name, "--help").stdout
-    assert [
-        each.name for each in COMMANDS[name].params if words(each.help) not in words(page)
-    ] == []
+    options = [each for each in COMMANDS[name].params if each.param_type_name == "option"]
+    assert [each.name for each in options if each.opts[0] not in page] == []
     assert "--exposure" in page.split("Calibration:")[1].split("Selection:")[0]
     assert set(SHARED) <= {name for names in SHARED_HEADINGS.values() for name in names}
 

@@ -58,7 +58,9 @@ def test_flags_override_saved_options_and_other_questions_ignore_them(tmp_path, 
     assert command("map", *saved).exit_code == 2
 
 
-@pytest.mark.parametrize("name", ["populations_v1", "regions_v1", "map_v1", "populations_v2"])
+@pytest.mark.parametrize(
+    "name", ["populations_v1", "regions_v1", "map_v1", "populations_v2", "pooled_v3"]
+)
 def test_saved_files_of_each_version_give_their_table(name):
     saved = ROOT / "tests/data/saved" / name
     result = command(name[:-3], "--settings", saved.with_suffix(".json"))

@@ -39,7 +39,9 @@ def flag(name: str, option: Option) -> inspect.Parameter:
     kind: Any = list[str] if option.repeated else option.typed_as
     if option.repeated and "Repeat" not in text:
         text += " May be repeated."
-    return parameter(name, Annotated[kind | None, typer.Option(*option.flags, help=text)])
+    metavar = "FILE" if option.file else None
+    declaration = typer.Option(*option.flags, help=text, metavar=metavar)
+    return parameter(name, Annotated[kind | None, declaration])
 
 
 def given_among(values: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A PDF document of text, tables and rows of figures, which flow from page to page."""
 
 import gc
+import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,7 +26,7 @@ TEXT_WIDTH = WIDTH - 2 * MARGIN
 FIGURE_FONT_SIZE = 8
 # The mean width of a letter of DejaVu Sans, with some to spare, and the distance between lines,
 # as fractions of the font size.
-LETTER_WIDTH, BOLD_LETTER_WIDTH, LINE_SPACING = 0.55, 0.63, 1.35
+LETTER_WIDTH, BOLD_LETTER_WIDTH, LINE_SPACING = 0.54, 0.62, 1.35
 
 Draw = Callable[[FigureBase], object]
 
@@ -44,10 +45,9 @@ class Style:
 
     def wrap(self, text: str, width: float) -> list[str]:
         letter = (BOLD_LETTER_WIDTH if self.bold else LETTER_WIDTH) * self.size / 72
-        # A number stays on the same line as its per cent sign.
-        return textwrap.wrap(
-            drawable(text).replace(" %", "\N{NO-BREAK SPACE}%"), int(width / letter)
-        )
+        # A number stays on one line with its per cent sign, and a symbol with its value.
+        joined = re.sub(r" (?=[%=<])|(?<=[=<]) ", "\N{NO-BREAK SPACE}", drawable(text))
+        return textwrap.wrap(joined, int(width / letter))
 
 
 TITLE, HEADING, STRONG = Style(17, bold=True), Style(11, bold=True), Style(bold=True)
@@ -131,7 +131,7 @@ class Document:
         finish(page, "black", "white", FIGURE_FONT_SIZE)
         for artist in page.findobj(lambda each: each.get_rasterized()):
             # matplotlib would hold every image until the file is closed.
-            artist.set_rasterized(False)
+            artist.set(rasterized=False, edgecolor="face")
         number = (WIDTH - MARGIN, HEIGHT - 0.45, str(self._pdf.get_pagecount() + 1), SMALL)
         for x, y, line, style in (*self._texts, number):
             font = {"size": style.size, "color": style.colour, "parse_math": False}

@@ -12,10 +12,8 @@ import pandas as pd
 from ..analysis.checks.first_steps import long_first_steps
 from ..base.errors import InputError
 from ..base.notices import note
-from ..base.units import MICROMETRE, physical
 from ..base.wording import named
 from ..io.calibration.calibrate import calibrate
-from ..io.calibration.lengths import per_axis_parts
 from ..io.columns.assigning import source_of_table
 from ..io.columns.choosing import Columns
 from ..io.columns.source import Source
@@ -263,19 +261,10 @@ def reading_settings(settings: Settings) -> Settings:
 
 
 def _tracks_in_movie(source: Readable | np.ndarray, settings: Settings) -> Source:
-    from .tracking import track_movie
+    from .tracking import search_options, track_movie
 
     movie = open_movie(source, channel=settings.channel, position=settings.position)
-    mask = None
-    if settings.region is not None:
-        from ..io.regions.selecting import pixel_mask
-
-        size = movie.pixel_size
-        if settings.pixel_size is not None:
-            size = physical(per_axis_parts(settings.pixel_size)[-1], MICROMETRE, "pixel_size")
-        mask = pixel_mask(settings.region, (movie.shape[1], movie.shape[2]), size)
-    frames = None if settings.frames is None else frame_range(settings.frames)
-    tracked = track_movie(movie, invert=settings.invert, mask=mask, frames=frames)
+    tracked = track_movie(movie, **search_options(movie, settings))
     if isinstance(source, str | os.PathLike):
         tracked.path = Path(source).expanduser().resolve()
     return tracked

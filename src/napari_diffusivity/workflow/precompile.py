@@ -83,7 +83,17 @@ def _small_sample() -> Prepared:
     from ..tracks.simulation.simulate import simulate
 
     D = np.resize([0.02, 1.0], 60)
-    tracks = simulate(len(D), 20, D, frame_interval=0.02, sigma=0.03, origin=5, seed=0)
+    # Some kernels run only if tracks differ in when they start and in how long they are.
+    first_frame = np.arange(len(D))
+    tracks = simulate(
+        len(D),
+        15 + first_frame % 10,
+        D,
+        frame_interval=0.02,
+        sigma=0.03,
+        first_frame=first_frame,
+        seed=0,
+    )
     return Prepared(tracks, Settings(), None)
 
 

@@ -49,7 +49,7 @@ def test_every_format_of_the_same_tracks_counts_once():
 
 
 def test_trackmates_tables_of_tracks_are_passed_over():
-    found = nd.run_batch(ROOT / "tests/data/experiments/trackmate_batcher", "out")
+    found = nd.run_batch(ROOT / "tests/data/experiments/trackmate_batcher", "out", pixel_size=1)
     assert (len(found.summary), found.summary["error"].count()) == (4, 0)
     assert found.skipped["file"].str.endswith("-tracks.csv").tolist() == [True] * 4
 
@@ -70,7 +70,8 @@ def test_a_data_folder_that_once_held_results_is_still_read(marker):
     assert len(run(output="in/b").summary) == 2
     if marker is not None:
         Path("in/b/.diffusivity-batch").write_text(marker)
-        Path("in/b/skipped.csv").unlink()
+        for later_output in ("skipped.csv", "methods.txt"):
+            Path("in/b", later_output).unlink()
     command("estimate", "in/a/1.csv", "-o", "in/a/D.csv")
     found = run()
     assert found.summary["file"].tolist() == ["a/1.csv", "b/2.csv"]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ...analysis.experiments.means import Comparison
 from ...base.wording import counted
+from ..methods import in_words
 from .inputs import InputFile
 from .running import Answer
 
@@ -46,9 +47,9 @@ def _said_of(text: str, files: list[InputFile], every: list[InputFile]) -> str:
         return text
     conditions = {file.condition for file in files}
     if None not in conditions and sum(f.condition in conditions for f in every) == len(files):
-        who = _joined(sorted(map(str, conditions)))
+        who = in_words(sorted(map(str, conditions)))
     elif len(files) <= MOST_NAMED:
-        who = _joined([file.name for file in files])
+        who = in_words([file.name for file in files])
     else:
         who = f"{len(files):,} of the {len(every):,} cells"
     return f"For {who}, {_within_sentence(text)}"
@@ -58,7 +59,7 @@ def _statistics(comparisons: Sequence[Comparison]) -> list[str]:
     if not comparisons:
         return []
     means = comparisons[0].means
-    sizes = _joined([f"{row.n_files:,} of {row.condition}" for row in means.itertuples()])
+    sizes = "; ".join(f"{row.condition}, n = {row.n_files:,}" for row in means.itertuples())
     total = counted(int(means["n_files"].sum()), "cell")
     sentences = [f"Each cell was analysed separately ({sizes if len(means) > 1 else total})."]
     if means["n_replicates"].any():
@@ -70,7 +71,7 @@ def _statistics(comparisons: Sequence[Comparison]) -> list[str]:
     unit = "replicates" if means["n_replicates"].any() else "cells"
     sentences.append(f"Conditions were compared by a two-sided {' or '.join(tests)} over {unit}.")
     if labels := dict.fromkeys(each.quantity.label for each in tested if each.geometric):
-        names = _joined([_within_sentence(label) for label in labels])
+        names = in_words([_within_sentence(label) for label in labels])
         sentences.append(f"For {names}, the test was on logarithms, and the means are geometric.")
     if any(each.tests["p_value"].count() > 1 for each in tested):
         sentences.append("The p-values have Holm's correction for the pairs of conditions.")
@@ -81,7 +82,3 @@ def _within_sentence(text: str) -> str:
     """Without the first capital, unless it is a symbol or part of a name, as in D or ImageJ."""
     first_word = text.split()[0]
     return text[0].lower() + text[1:] if first_word == "A" or first_word[1:].islower() else text
-
-
-def _joined(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -128,6 +128,9 @@ class _FileAnalysis:
         description = describe(report, prepared, folder, self._checksum) | {
             "numbers": list(report.numbers),
             "diagnosis": list(texts(diagnosis, Level.WARNING)),
+            "questions_advised": {
+                each.text: each.fix.question for each in (*diagnosis, *report.notices) if each.fix
+            },
             "general_methods": methods_sentences(report, prepared, general=True),
         }
         files = {} if part.folder.startswith(CACHE) else _table_files(report, part)

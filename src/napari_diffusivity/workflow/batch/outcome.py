@@ -166,10 +166,10 @@ def _in_words(comparison: Comparison, confidence: float) -> list[str]:
         if pd.isna(test.p_adjusted):
             sentences.append(f"{text}. {test.note}")
         elif pd.isna(test.n_replicates):
-            sizes = f"{test.n_files} and {test.n_files_reference} cells"
+            sizes = f"n = {test.n_files} and {test.n_files_reference} cells"
             sentences.append(f"{text} ({describe_p(test.p_adjusted)}; {sizes}).")
         else:
-            sizes = f"{test.n_replicates} and {test.n_replicates_reference} replicates"
+            sizes = f"n = {test.n_replicates} and {test.n_replicates_reference} replicates"
             sentences.append(f"{text} ({describe_p(test.p_adjusted)}; {sizes}).")
     if sentences:
         return sentences

@@ -1,5 +1,6 @@
 """report.pdf: the result on the first page, then the methods, then the cells."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -46,7 +47,8 @@ def write_figures(experiment: Experiment, out: Path, png: Path, pdf: Path) -> No
         document.end_page()
         document.heading("Methods")
         document.paragraph(record.methods)
-        document.heading("This run")
+        if record.notices:
+            document.heading("This run")
         for notice in record.notices:
             is_warning = notice.level is Level.WARNING
             document.paragraph(notice.text, WARNING if is_warning else SMALL)
@@ -82,16 +84,20 @@ def _results(document: Document, experiment: Experiment, out: Path) -> None:
     for draw in own_figures:
         document.figures([None, draw, None], 0.8 * PANEL_HEIGHT, (0.15, 0.7, 0.15))
     if main:
-        document.paragraph(_caption(main, replicates, confidence), SMALL)
+        document.paragraph(_caption(record, replicates, confidence), SMALL)
     if tests := [row for each in main for row in _test_rows(each)]:
         header = ("Quantity", "Comparison", f"Effect ({confidence})", "p-value", "Test")
-        document.table(header, tests, (0.19, 0.2, 0.3, 0.12, 0.19))
+        document.table(header, tests, (0.16, 0.31, 0.26, 0.1, 0.17))
     document.paragraph(" ".join(["Calibration:", *record.calibration]), SMALL)
     for text in _warnings_in_brief(experiment):
         document.paragraph(text, WARNING)
+    shared = Counter(text for of_file in record.findings.values() for text in of_file)
+    for text, n_files in shared.most_common(1):
+        if n_files > 1:
+            document.paragraph(f"In {n_files:,} of {len(record.findings):,} cells: {text}", SMALL)
     if means := [row for each in main for row in _mean_rows(each)]:
         header = ("Quantity", "Condition", f"Mean ({confidence})", "Cells")
-        document.table(header, means, (0.19, 0.2, 0.3, 0.31))
+        document.table(header, means, (0.16, 0.31, 0.26, 0.27))
 
 
 def _own_figure(figure: FigureBase, asked: Asked, record: Record, out: Path) -> None:
@@ -108,16 +114,12 @@ def _own_figure(figure: FigureBase, asked: Asked, record: Record, out: Path) -> 
     comparison.draw(figure, tables, asked.options)
 
 
-def _caption(main: Sequence[Comparison], replicates: Sequence[str], confidence: str) -> str:
-    over = "replicates" if replicates else "cells"
+def _caption(record: Record, replicates: Sequence[str], confidence: str) -> str:
+    main, over = record.main, "replicates" if replicates else "cells"
     text = (
         f"Each dot is a cell, with its own {confidence} in grey. The orange bar is the mean over "
-        f"{over}, with its {confidence}"
-    )
-    text += (
-        "; it is a geometric mean where the effect is a ratio."
-        if any(each.geometric for each in main)
-        else "."
+        f"{over}, with its {confidence}. Means are geometric where the effect is a ratio. The "
+        "pooled D treats all the tracks of a cell as if they had one D."
     )
     if any(each.files["outlier"].any() for each in main):
         text += " Open dots are outliers, which are still counted."
@@ -152,14 +154,16 @@ def _mean_rows(comparison: Comparison) -> Iterator[tuple[str, ...]]:
 
 
 def _warnings_in_brief(experiment: Experiment) -> list[str]:
-    summary, lines = experiment.summary, []
-    if n_warned := summary["warnings"].count():
-        lines.append(f"Cells with a warning: {n_warned:,} of {len(summary):,}.")
+    record, lines = record_of(experiment), []
+    if warned := {name: own for name, own in record.warnings.items() if own}:
+        name, (first, *_) = next(iter(warned.items()))
+        lines.append(
+            f"Cells with a warning: {len(warned):,} of {len(record.warnings):,}; the following "
+            f"pages have them all. The first is {name}: {first}"
+        )
     if n_failed := len({name for name, _ in errors_by_file(experiment)}):
-        lines.append(f"Files that could not be fully analysed: {n_failed:,}.")
-    if lines:
-        lines = [" ".join([*lines, "The following pages say why."])]
-    return [*lines, *texts(record_of(experiment).notices, Level.WARNING)]
+        lines.append(f"Files with an error: {n_failed:,}. The following pages say why.")
+    return [*lines, *texts(record.notices, Level.WARNING)]
 
 
 def _cells(document: Document, experiment: Experiment, out: Path) -> None:
@@ -204,12 +208,13 @@ def _colour_scales(summary: pd.DataFrame, paths: dict[str, Path]) -> dict[str, C
 
 
 def _about_cell(row: Any, record: Record) -> list[Paragraph]:
+    n_estimated = row.n_ok + row.n_at_zero
     labels = [row.condition] if pd.notna(row.condition) else []
     if pd.notna(row.replicate):
         labels.append(f"replicate {row.replicate}")
     lines = [
         (row.file, pages.STRONG),
-        (", ".join([*labels, counted(row.n_tracks, "track")]), SMALL),
+        (", ".join([*labels, counted(n_estimated, "track")]), SMALL),
     ]
     for comparison in record.main[: 3 * PANELS_PER_ROW]:
         files, quantity = comparison.files, comparison.quantity

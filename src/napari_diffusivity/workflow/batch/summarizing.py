@@ -60,7 +60,7 @@ def summarize(
         pooled,
         confidence,
         warnings,
-        {name: _distinct(own, "findings") for name, own in by_file.items()},
+        {name: _findings(own, questions) for name, own in by_file.items()},
         merged_sentences(estimates).get("calibration", []),
         experiment_methods(list(answers.values()), main),
         [*notices, *_about_files(summary)],
@@ -110,10 +110,12 @@ def _main_comparisons(
 
 
 def _told_apart(new: list[Comparison], earlier: list[Comparison], asked: Asked) -> list[Comparison]:
-    """Where another question has a quantity of the same title, add this question's name."""
+    """Leave out what repeats another question's values, and rename what only shares its title."""
     taken, renamed = {each.quantity.title for each in earlier}, []
     source = asked.name.replace("_", " ")
     for each in new:
+        if any(each.files["value"].equals(other.files["value"]) for other in earlier):
+            continue
         quantity = each.quantity
         if quantity.title in taken:
             group = f"{quantity.group}, {source}" if quantity.group else source
@@ -131,6 +133,18 @@ def _warnings(of_file: Sequence[Answer]) -> list[str]:
         ]
         repeats = [text for text in _distinct(alike, "diagnosis") if text not in stated]
     return [text for text in _distinct(of_file, "warnings") if text not in repeats]
+
+
+def _findings(of_file: Sequence[Answer], questions: list[Asked]) -> list[str]:
+    """Without those that only lead to a question which the batch has asked already."""
+    asked = {each.question_name for each in questions}
+    answered = [
+        text
+        for each in of_file
+        for text, question in each.description.get("questions_advised", {}).items()
+        if question in asked
+    ]
+    return [text for text in _distinct(of_file, "findings") if text not in answered]
 
 
 def _distinct(answers: Sequence[Answer], key: str) -> list[str]:
