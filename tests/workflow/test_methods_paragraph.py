@@ -26,7 +26,7 @@ def job(table=TABLE, name="estimate", options=None, **settings):
 def test_the_usual_paragraph_has_the_calibration_the_version_and_the_citation():
     text = methods_paragraph(*job(exposure="5 ms"))
     assert text.startswith(
-        "Tracks were analysed in two dimensions, with a pixel size of 100 nm, a frame interval of "
+        "Motion was analysed in two dimensions, with a pixel size of 100 nm, a frame interval of "
         "20 ms and an exposure of 5 ms. The precision (σ) of each localization was that reported"
     )
     for words in ("900 localizations in 60 tracks", nd.__version__, "Relich et al.", "95 %"):

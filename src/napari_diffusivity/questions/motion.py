@@ -187,11 +187,11 @@ def _method(options: Options, *, pooled: bool, refitted: bool) -> str:
     if pooled:
         subject = f"The tracks{'' if options.by is None else ' of each group'} were fitted together"
     if options.model == "auto":
-        models = "free diffusion, {}, {} and {}".format(*MODEL_NAMES.values())
+        models = "four models (free diffusion, {}, {} and {})".format(*MODEL_NAMES.values())
         choice = " Motion was called free unless another model fitted clearly better."
     else:
         models, choice = MODEL_NAMES[options.model], ""
-    text = f"{subject} by the likelihood of {models}, allowing for motion blur and gaps.{choice}"
+    text = f"{subject} with {models}, allowing for motion blur and gaps.{choice}"
     if pooled:
         return (
             f"{text} D was allowed to vary between tracks as a mixture of lognormal distributions, "

@@ -21,8 +21,8 @@ from ..tracks.trajectories import (
 from .main_job import Prepared
 from .settings import Filter, Settings, frame_range
 
-LIKELIHOOD_PAPER = "Relich et al., Phys. Rev. E 93, 042401, 2016"
-DST_PAPER = "Michalet and Berglund, Phys. Rev. E 85, 061916, 2012"
+LIKELIHOOD_PAPER = "Relich et al. (Phys. Rev. E 93, 042401, 2016)"
+DST_PAPER = "Michalet and Berglund (Phys. Rev. E 85, 061916, 2012)"
 DIMENSIONS = {1: "one dimension", 2: "two dimensions", 3: "three dimensions"}
 
 
@@ -41,9 +41,9 @@ def methods_sentences(
     """
     tracks, settings = prepared.tracks, prepared.settings
     sentences = {
+        "calibration": _calibration(tracks, settings),
         # Finding spots, linking them and each fix leave their own sentence in a note.
         "processing": " ".join(dict.fromkeys(n.method for n in notices_of(tracks) if n.method)),
-        "calibration": _calibration(tracks, settings),
         "selection": _selection(settings),
         "precision": _precision(tracks, general=general),
         "filter": _filter(settings.filter, tracks.unit),
@@ -68,21 +68,21 @@ def _calibration(tracks: Trajectories, settings: Settings) -> str:
     if time_unit == "frame":
         remarks.append("Times were not calibrated, and are in frames.")
     elif calibration.frame_interval is None:
-        values.append("the recorded time of each localization")
+        values.append("the recorded times")
     else:
         interval = calibration.frame_interval / calibration.stride
         values.append(f"a frame interval of {_duration(interval, time_unit)}")
     if calibration.exposure_assumed:
         remarks.append("The exposure was assumed to last the whole frame.")
     elif np.ndim(tracks.exposure):
-        values.append("the recorded exposure of each localization")
+        values.append("each localization's own exposure")
     elif not exposures_of(tracks).any():
         remarks.append("Motion blur was taken to be negligible.")
     elif smoothed_frames == 1:
         values.append(f"an exposure of {_duration(float(tracks.exposure), time_unit)}")
     given = f", with {in_words(values)}" if values else ""
     return " ".join(
-        [f"Tracks were analysed in {DIMENSIONS[len(calibration.axes)]}{given}.", *remarks]
+        [f"Motion was analysed in {DIMENSIONS[len(calibration.axes)]}{given}.", *remarks]
     )
 
 
@@ -113,7 +113,9 @@ def _precision(tracks: Trajectories, *, general: bool) -> str:
     if fit is None and np.ptp(sigma, axis=0).max() == 0:
         return f"The localization precision (σ) was taken to be {_by_axis(sigma[0], tracks)}."
     if fit is None:
-        text = "The precision (σ) of each localization was that reported by the spot fit"
+        text = (
+            "The precision (σ) of each localization was that reported by the localization software"
+        )
     elif fit.model == "scaled":
         factor = "a factor" if general else f"a factor of {fit.size:g}"
         text = f"The reported precisions (σ) were scaled by {factor} fitted to the tracks"
