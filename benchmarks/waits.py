@@ -10,7 +10,7 @@ the same question on a tenth of the points.
 import argparse
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,12 @@ def nuclei(n_points: int) -> tuple[pd.DataFrame, dict[str, float]]:
     return pd.concat(cells, ignore_index=True)[:n_points], {"pixel_size": 1.0, **times}
 
 
+def simultaneous(table: pd.DataFrame) -> pd.DataFrame:
+    """The same tracks, starting within 200 frames, since drift needs tracks that overlap."""
+    first = table.groupby("track_id")["frame"].transform("min")
+    return table.assign(frame=table["frame"] - first + first % 200)
+
+
 def cpu_seconds(work: Callable[[], Any]) -> float:
     times: list[float] = []
     while sum(times) < LEAST_SECONDS:
@@ -53,11 +59,14 @@ def cpu_seconds(work: Callable[[], Any]) -> float:
 
 def main(n_points: int, names: list[str]) -> None:
     table, calibration = nuclei(n_points)
-    # The smallest set only compiles the kernels.
-    warm_up, tenth, whole = (
-        nd.load(table[:size], **calibration) for size in (3000, n_points // 10, n_points)
-    )
-    nd.estimate(warm_up)
+
+    @cache
+    def data_sets(overlapping: bool) -> list[nd.Trajectories]:
+        """A few points, which only compile the kernels; then a tenth of the points, and all."""
+        rows = simultaneous(table) if overlapping else table
+        return [nd.load(rows[:size], **calibration) for size in (8000, n_points // 10, n_points)]
+
+    nd.estimate(data_sets(False)[0])
     baseline = cpu_seconds(lambda: nd.estimate(nd.load(table, **calibration)))
     print(f"Loading and estimating {n_points:,} points takes {baseline:.2f} CPU seconds.\n")
 
@@ -65,11 +74,9 @@ def main(n_points: int, names: list[str]) -> None:
         question = all_questions()[name]
         ask = partial(question.ask, options=question.options(**NEEDED.get(name, {}), **options))
         label = " ".join([name, *(f"{key}={value}" for key, value in options.items())])
-        try:
-            ask(warm_up)
-            small, large = (cpu_seconds(partial(ask, tracks)) for tracks in (tenth, whole))
-        except nd.InputError as error:
-            return f"{label} (refused: {error})", np.nan, np.nan, np.nan
+        warm_up, tenth, whole = data_sets(name == "drift")
+        ask(warm_up)
+        small, large = (cpu_seconds(partial(ask, tracks)) for tracks in (tenth, whole))
         return label, large, large / baseline, large / small
 
     jobs = [*((name, {}) for name in all_questions()), *VARIANTS]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..base.errors import InputError
@@ -45,7 +44,7 @@ class Options(Fitting):
     ).field()
     movie: str | None = Option(
         "Movie",
-        "A TIFF or .npy movie to draw the tracks over.",
+        "A movie to draw the tracks over.",
         empty="none",
         file=True,
         saved=False,
@@ -54,6 +53,8 @@ class Options(Fitting):
         "Threads", "How many cores to use.", empty="all", saved=False, advanced=True
     ).field()
     pixel_size: float | str | None = None
+    channel: int | None = None
+    position: int | None = None
 
 
 def answer(tracks: Trajectories, options: Options) -> Report:
@@ -122,17 +123,16 @@ def _figure(
         raise InputError(f"{named('show')} must be histogram or tracks, not {options.show!r}.")
 
     def draw(figure: Figure, scale: ColourScale | None = None) -> object:
-        from ..io.formats.movies import open_movie
         from ..io.layers.backdrop import backdrop_of_file
+        from ..io.movies.opening import open_movie
         from ..plots import distributions, picture
 
         if options.show == "histogram" or not (options.show or options.movie):
             return distributions.histogram(figure, D, tracks.unit, scale, peaks)
-        backdrop = (
-            backdrop_of_file(open_movie(Path(options.movie)), tracks, options.pixel_size)
-            if options.movie
-            else None
-        )
+        backdrop = None
+        if options.movie:
+            movie = open_movie(options.movie, channel=options.channel, position=options.position)
+            backdrop = backdrop_of_file(movie, tracks, options.pixel_size or movie.pixel_size)
         picture.coloured_by_D(figure, tracks, D, backdrop)
         return None
 

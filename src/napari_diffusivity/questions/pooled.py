@@ -12,7 +12,7 @@ from ..base.wording import counted
 from ._sentences import BOUND_FRACTION, ONE_D, describe_peaks, how_D_was_fitted, use_spectrum
 from .declaration import Question
 from .options import Fitting, Option
-from .report import D_quantities, Report, list_D
+from .report import MOST_LISTED, D_quantities, Report
 
 if TYPE_CHECKING:
     from ..tracks.trajectories import Trajectories
@@ -39,7 +39,10 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     else:
         span = f"{fitted.min():.3g} to {format_value(fitted.max(), Kind.D, tracks.unit)}"
         headline = f"Pooled D from {span} in {counted(len(fitted), 'group')}"
-        context += list_D(table, "group", "track", options.confidence)
+        context += [
+            f"{each.group}, {counted(n_tracks, 'track')}: {each.describe(options.confidence)}."
+            for each, n_tracks in zip(quantities[:MOST_LISTED], table["n_tracks"], strict=False)
+        ]
     whose = "all tracks" if options.by is None else "each group of tracks"
     return Report(
         table,

@@ -116,4 +116,4 @@ def _corrected_precision(tracks: Trajectories, table: pd.DataFrame) -> list[Noti
         "If you know the one in use to be right, then the model or the exposure is wrong, and "
         "these numbers may be too."
     )
-    return [warning(f"{text} {doubt}")]
+    return [warning(f"{text} {doubt}", Fix("Look for the cause", question="diagnose"))]
