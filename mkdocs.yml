@@ -19,7 +19,8 @@ plugins:
           options:
             docstring_style: numpy
             heading_level: 3
-            show_root_toc_entry: false
+            show_root_heading: true
+            show_root_full_path: false
             show_source: false
 nav:
   - index.md

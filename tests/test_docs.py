@@ -1,6 +1,7 @@
 import doctest
 import re
 import shlex
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_python_examples_run_and_cover_the_public_names():
-    page = ROOT / "docs/python.md"
+    page = ROOT / "docs/reference/python.md"
     outcome = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert (outcome.failed, outcome.attempted > 20) == (0, True)
     assert [name for name in nd.__all__ if name not in page.read_text(encoding="utf-8")] == []
@@ -40,3 +41,20 @@ def test_the_command_line_examples_run(tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_reference_lists_every_public_name():
+    page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^::: napari_diffusivity\.(\w+)$", page, re.MULTILINE)) == set(
+        nd.__all__
+    )
+
+
+def test_the_help_button_shows_the_current_tutorial():
+    shipped = files("napari_diffusivity") / "tutorial.md"
+    assert shipped.read_bytes() == (ROOT / "docs/tutorial.md").read_bytes()
+
+
+def test_the_pages_that_users_read_through_stay_short():
+    pages = [ROOT / "README.md", ROOT / "docs/tutorial.md", ROOT / "docs/guide.md"]
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) < 7000

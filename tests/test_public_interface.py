@@ -58,7 +58,9 @@ FIT = "D D_low D_high D_se log_likelihood status unit"
 LOADING = "--pixel-size --frame-interval --exposure --sigma --variance --column"
 LOADING += " --errors-from --error-scale --settings --output -o --length-scale --table"
 LOADING += " --errors --brightness --skip-first"
+LOADING += " --channel --position --invert --region --frames"
 USUAL = f"{LOADING} --remove-drift --figure --confidence --stride --cut-wrong-links --no-checks"
+USUAL += " --fix --figure-width"
 FLAGS = {
     "estimate": f"{USUAL} --min-points --method --threads --keep --movie --show",
     "msd": f"{LOADING} --remove-drift --figure --max-lag",
@@ -71,6 +73,9 @@ FLAGS = {
     "posterior": f"{USUAL} --prior",
     "populations": f"{USUAL} --n-states --model --search-range --memory --shortest-track "
     "--focal-depth --error-factor",
+    "spectrum": f"{USUAL} --bound-below --by --search-range --memory --shortest-track "
+    "--focal-depth --error-factor",
+    "diagnose": f"{LOADING} --fix --figure",
     "links": f"{LOADING} --figure",
     "motion": f"{USUAL} --model --pooled --by",
     "spots": "--output -o --diameter --threshold",
@@ -122,6 +127,7 @@ def test_columns_and_attributes():
             "track_id n_points n_dropped duration model D D_low D_high speed speed_low speed_high "
             "size size_low size_high alpha alpha_low alpha_high",
         ),
+        (nd.diagnose(tracks).table, "cause status"),
         (nd.msd(tracks), "track_id lag msd n_pairs"),
         (nd.check_fit(tracks), "track_id n_points p_value hint"),
         (nd.find_changes(tracks), f"track_id segment start n_points start_time end_time {FIT}"),
@@ -155,7 +161,12 @@ def test_columns_and_attributes():
             "scale scale_low scale_high sigma sigma_low sigma_high unit determined notes",
         ),
         (tracks, "warnings"),
-        (populations, "n_states notes"),
+        (nd.diagnose(tracks), "causes table findings warnings tracks"),
+        (
+            nd.fit_spectrum(tracks),
+            "bound_fraction bound_fraction_low bound_fraction_high free_D spectrum table",
+        ),
+        (populations, "n_states notes warnings"),
         (found, "D D_low D_high D_se n_steps origin bin_size unit"),
     ):
         assert set(names.split()) <= set(dir(result))

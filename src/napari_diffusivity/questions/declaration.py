@@ -39,7 +39,7 @@ class Question(Generic[Options]):
     Attributes
     ----------
     name, title : of its command, and of its panel.
-    action, remedy : the text of the panel's button, and of one that applies the report's remedy.
+    action : the text of the panel's button.
     without : the settings that it ignores, since they would remove what it measures.
     draws : whether its report has a figure.
     checked : whether its answer rests on free diffusion and correct precisions.
@@ -54,7 +54,6 @@ class Question(Generic[Options]):
     options: type[Options]
     answer: Callable[[Trajectories, Options], Report]
     action: str = ""
-    remedy: str = ""
     without: tuple[str, ...] = ()
     draws: bool = True
     checked: bool = True

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.notices import Notice, texts, warning
 from ..base.quantities import Kind, Quantity
-from ..base.units import pretty
-from ..base.wording import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +16,7 @@ if TYPE_CHECKING:
     from ..analysis.diffusion.maps import DiffusionMap
     from ..tracks.trajectories import Trajectories
 
+# A report describes at most this many groups in sentences. Its table holds them all.
 MOST_LISTED = 20
 
 
@@ -78,7 +77,6 @@ class Report:
     quantities : the numbers by which files are compared.
     draw : takes a matplotlib figure, and if ``scaled`` also the layer's colour ``scale``.
     details : further values that an export records, but that are not compared.
-    remedy : changes to the settings that put what was found to use.
     method : one or two sentences in the past tense, for the methods paragraph.
     name, options : the question and its own options, which `Question.ask` fills in.
     """
@@ -93,7 +91,6 @@ class Report:
     more_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     on_layer: Features | DiffusionMap | None = None
     details: dict[str, Any] = field(default_factory=dict)
-    remedy: dict[str, Any] | None = None
     method: str = ""
     adjustable: Adjustable | None = None
     name: str = ""
@@ -132,24 +129,6 @@ def D_quantities(table: pd.DataFrame, column: str, *, main: bool = True) -> list
         )
         for row in table.to_dict("records")
     ]
-
-
-def describe_D(row: pd.Series, confidence: float) -> str:
-    return (
-        f"{row['D']:.3g} {pretty(row['unit'])} ({100 * confidence:g} % interval "
-        f"{row['D_low']:.3g} to {row['D_high']:.3g})"
-    )
-
-
-def list_D(table: pd.DataFrame, label: str, noun: str, confidence: float) -> list[str]:
-    """A line for each of the first rows, with its D and its count of tracks or steps."""
-    lines = [
-        f"{label.capitalize()} {row[label]}: {describe_D(row, confidence)}, "
-        f"{counted(row[f'n_{noun}s'], noun)}"
-        for _, row in table.head(MOST_LISTED).iterrows()
-    ]
-    more = len(table) - MOST_LISTED
-    return [*lines, f"The table has {more:,} more."] if more > 0 else lines
 
 
 def overlaid_groups(tracks: Trajectories) -> list[Notice]:
