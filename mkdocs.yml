@@ -55,5 +55,6 @@ nav:
       - measurements/spectrum.md
       - measurements/populations.md
       - measurements/motion.md
+      - measurements/regions.md
       - measurements/batches.md
       - measurements/waits.md
