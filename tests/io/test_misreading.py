@@ -254,7 +254,7 @@ def test_ids_that_start_again_with_no_column_to_show_it():
 
 def test_imaris_unit_must_be_known():
     rows = pd.read_csv(CASES / "imaris_birth.csv", skiprows=2)
-    with pytest.raises(nd.InputError, match="no known length"):
+    with pytest.raises(nd.InputError, match="not a known length"):
         nd.load(rows.assign(Unit="a.u."))
 
 

@@ -24,8 +24,12 @@ if TYPE_CHECKING:
     from ..io.layers.record import NapariLayer
     from ..tracks.trajectories import Trajectories
 
-# A note names at most this many regions.
+# A report names at most this many regions. Its table has them all.
 MAX_NAMED = 30
+ONE_D_A_REGION = note(
+    "The steps in a region are assumed to share one D. If molecules differ, as bound and free ones "
+    "do, it is their average, and its confidence interval is too narrow."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,12 +159,17 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         for region, quantity in zip(table["region"], D_quantities(table, "region"), strict=True)
     ]
     shown = table.assign(region=[str(number or "outside") for number in table["region"]])
+    context = [f"From {counted(table['n_steps'].sum(), 'step')}, each counted where it starts."]
+    if len(quantities) > 1:
+        context += [
+            f"{each.group}: {each.describe(options.confidence)}." for each in quantities[:MAX_NAMED]
+        ]
     return Report(
         table,
         _headline(quantities, options.confidence),
-        [f"From {counted(table['n_steps'].sum(), 'step')}, each counted where it starts."],
+        context,
         quantities,
-        [*overlaid_groups(tracks), *notices],
+        [*overlaid_groups(tracks), *notices, ONE_D_A_REGION],
         partial(distributions.intervals, table=shown, label="region"),
         method="One D was estimated for each region by maximum likelihood, from the steps that "
         "started in it.",

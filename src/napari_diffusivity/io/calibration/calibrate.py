@@ -135,7 +135,8 @@ def _axes_note(source: Source) -> Notice:
         axis if split_name(column.name)[0] == axis else f"{axis} ({column.name!r})"
         for axis, column in source.position.items()
     ]
-    return note(f"D is from motion in {len(axes)}D, along {' and '.join(axes)}.")
+    along = f"{', '.join(axes[:-1])} and {axes[-1]}" if len(axes) > 1 else axes[0]
+    return note(f"D is from motion in {len(axes)}D, along {along}.")
 
 
 def _unlinked_error(source: Source) -> InputError:
