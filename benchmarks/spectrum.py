@@ -1,6 +1,6 @@
 """How right is the bound fraction, and how long does it take?
 
-    python benchmarks/spectrum.py [errors] [coverage] [gaps] [cells] [halves] [switching] [time]
+    python benchmarks/spectrum.py [errors] [coverage] [gaps] [cells] [halves] [switching]
     python benchmarks/spectrum.py saspt
 
 The simulators share no code with the package. The real cells are read from ../shared/data/cells.
@@ -8,7 +8,6 @@ The last command needs saspt, with matplotlib before 3.11.
 """
 
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -131,32 +130,6 @@ def switching() -> None:
     print_table(header, map(row, range(6)))
 
 
-def timing() -> None:
-    def seconds(n_movies: int, folder: str) -> tuple[int, list[float]]:
-        # Each movie has 100,000 points. They follow each other in time.
-        parts = [SIMULATOR.case("lognormal", seed, n=28_000)[0] for seed in range(n_movies)]
-        table = pd.concat(
-            part[COLUMNS] + [k * 10**6, k * 21_000, 0, 0] for k, part in enumerate(parts)
-        )
-        table.to_csv(path := Path(folder) / "tracks.csv", index=False)
-        tracks, loading = timed(
-            partial(nd.load, path, pixel_size=1, frame_interval=0.0075, exposure=0.001)
-        )
-        jobs = nd.estimate, nd.fit_spectrum, partial(nd.fit_populations, model="molecules")
-        estimating, *fitting = (timed(partial(job, tracks))[1] for job in jobs)
-        return len(table), [loading + estimating, *fitting]
-
-    tracks = simulated_cell("control", 0)[0]
-    nd.estimate(tracks), nd.fit_populations(tracks, model="molecules", n_states=2)
-    with tempfile.TemporaryDirectory() as folder:
-        (_, small), (n_points, large) = seconds(1, folder), seconds(10, folder)
-    names = ("loading and estimating", "spectrum", "molecules model")
-    print_table(
-        [f"{n_points:,} points", "CPU seconds", "over the first row", "over a tenth of the points"],
-        ((name, b, b / large[0], b / a) for name, a, b in zip(names, small, large, strict=True)),
-    )
-
-
 def saspt() -> None:
     """saspt has its default grid, and a focal depth of 0.7 µm."""
     from saspt import RBME, StateArray
@@ -189,7 +162,6 @@ def saspt() -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (errors, coverage, gaps, cells, halves, switching)}
-    parts["time"] = timing
     nd.fit_spectrum(nd.simulate(50, np.arange(50) % 7 + 2, 1, frame_interval=0.01, sigma=0.03))
     for name in sys.argv[1:] or parts:
         (parts | {"saspt": saspt})[name]()
