@@ -79,7 +79,9 @@ def test_scores_are_the_derivatives_of_the_likelihood():
     tracks = camera(300, lengths, np.resize([0.02, 2], 300), n_dims=3, **faults)
     tracks = select(tracks, np.flatnonzero(tracks.n_points >= 3))
     observed = observe(tracks, np.arange(len(tracks)))
-    model = SpectrumModel(observed, nodes_for(observed), crowding_of(tracks, observed), None, None)
+    model = SpectrumModel(
+        observed, nodes_for(observed.recording), crowding_of(tracks, observed), None, None
+    )
     passes, x = Passes(model, observed), model.guess()
     here = passes.scores(x)
     for index in (5, 25, *range(len(model.nodes), len(x))):

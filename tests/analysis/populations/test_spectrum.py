@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import napari_diffusivity as nd
+from napari_diffusivity.analysis.populations.molecules.observed import observe
 from napari_diffusivity.base.notices import Level
 from napari_diffusivity.base.workers import Cancelled, watching
 from napari_diffusivity.plots.spectrum import mean_spectra
@@ -120,7 +121,16 @@ def test_groups_get_a_row_each():
 def test_a_few_long_tracks_that_are_all_alike_leave_the_fraction_uncertain():
     found = nd.fit_spectrum(camera(3, 1500, 0.001))
     assert found.bound_fraction > 0.99
-    assert found.bound_fraction_low < 0.5
+    assert (found.bound_fraction_low < 0.5, found.bound_fraction_high, found.warnings) == (
+        True,
+        1,
+        (),
+    )
+
+
+def test_exact_positions_that_never_move_are_bound():
+    found = nd.fit_spectrum(camera(40, 6, np.resize([0, 0, 0, 2], 40), sigma=0, blinking=0))
+    assert found.bound_fraction == pytest.approx(0.75, abs=0.01)
 
 
 def test_a_sample_gives_a_note_and_its_own_confidence_interval(monkeypatch):
@@ -163,3 +173,26 @@ def test_a_public_cell_agrees_with_saspt():
     tracks = nd.load(public_file("cells/ctcf_3.mat"), exposure=0.001)
     found = nd.fit_spectrum(tracks)
     assert (found.bound_fraction, found.warnings) == (pytest.approx(0.57, abs=0.05), ())
+
+
+def test_each_region_gets_its_own_bound_fraction():
+    left, right = cell("control", n=1500), cell("control", n=1500, share=(0.2, 0.8))
+    table = pd.concat([left[0] + [0, 0, 6, 6], right[0] + [10**6, 0, 6, 18]])
+    labels = np.tile(np.repeat([1, 2], 12), (12, 1))
+    report = QUESTION.ask(nd.load(table, region=labels, **CAMERA), Options(by="region"))
+    by_region = [report.numbers[f"bound_fraction_{region}"] for region in (1, 2)]
+    assert by_region == pytest.approx([left[1], right[1]], abs=0.02)
+    assert report.context[1].startswith("Region 1: bound fraction")
+
+
+def test_ends_that_a_range_of_frames_cut_are_not_bleaching():
+    table, _ = simulator("cells").case("control", 0, n=6000)
+    table["frame"] -= table.groupby("track_id")["frame"].transform("min") // 30 * 30
+    tracks = nd.load(table[["track_id", "frame", "y", "x"]], frames=(20, 27), **CAMERA)
+    observed = observe(tracks, np.flatnonzero(tracks.n_points > 1))
+    goes_on = table.groupby("track_id")["frame"].max()[tracks.track_id[observed.track]] > 27
+    assert goes_on.mean() > 0.3
+    assert not observed.runs.ended[goes_on].any()
+    inside = table["true_state"][table["frame"].between(20, 27)]
+    found = nd.fit_spectrum(tracks)
+    assert found.bound_fraction == pytest.approx((inside == 0).mean(), abs=0.02)

@@ -69,8 +69,8 @@ class Model:
         found = Coordinates(D=Coordinate(n, unit, least, fastest))
         found["share"] = Coordinate(n - 1, None, 1e-7, 1e7)
         if self.wrong_links:
-            limits = (0.01, 0, 20) if recording.models_ends else (0.002, 0, 0.5)
-            found["wrong_linking"] = Coordinate(1, *limits, odds=True)
+            usual, most = (0.01, 20) if recording.models_ends else (0.002, 0.5)
+            found["wrong_linking"] = Coordinate(1, usual, 0, most, odds=True)
         if self.dynamics == "switching":
             time = recording.step_time
             found["rates"] = Coordinate(n * (n - 1), 0.003 / time, 0, 2 / time)

@@ -37,11 +37,12 @@ def step_lengths(fit: Fit) -> list[StepLengths]:
         elapsed = points.dark_time[rows] + points.exposure[rows]
         frames = np.rint(elapsed / observed.recording.length[0]).astype(np.int64)
     seen = _by_lag(track, np.cumsum(frames) - frames, points.position[rows])
-    *drawn, state = _draw_tracks(fit)
+    track, frame, position, state = _draw_tracks(fit)
+    drawn = _by_lag(track, frame, position)
     unit = "frame" if by_frame else "step"
     return [
         StepLengths(lag, unit, real, expected, state[start])
-        for lag, (real, _), (expected, start) in zip(count(1), seen, _by_lag(*drawn))
+        for lag, (real, _), (expected, start) in zip(count(1), seen, drawn)
         if len(real) and len(expected)
     ]
 

@@ -46,7 +46,8 @@ def problem_of(model: Model) -> Problem:
     def log_posterior(x: Floats) -> float:
         return float(model.log_likelihood(x[:, None])[0] - model.prior_precision @ x**2 / 2)
 
-    return Problem(log_posterior, *model.coordinates.limits, scoring=partial(_derivatives, model))
+    low, high = model.coordinates.limits
+    return Problem(log_posterior, low, high, scoring=partial(_derivatives, model))
 
 
 def fit_from(

@@ -138,7 +138,7 @@ def fit_spectra(
             f"{'' if by is None else ' in a group'}, and there are {max(n_steps, default=0)}."
         )
 
-    nodes, crowding = nodes_for(observed), crowding_of(tracks, observed)
+    nodes, crowding = nodes_for(observed.recording), crowding_of(tracks, observed)
     fits, placed, steps = {}, [], []
     with in_stages() as next_stage:
         for row in large:

@@ -3,24 +3,21 @@
 import numpy as np
 
 from ....base.arrays import Floats
-from ..molecules.observed import Observed
+from ....likelihood.molecules.sighting import Recording
 
 # Bound fractions moved by under 0.6 point between 5 and 12 nodes a decade.
 NODES_PER_DECADE = 8
 # The lowest D, over the variance of a point divided by the step time. Slower ones all look alike.
 LOWEST_RESOLVED = 0.02
-# This bounds the cost where positions are very precise, and still spans eight decades.
+# This bounds the cost where positions are very precise or exact, and still spans eight decades.
 MOST_NODES = 64
 # Even where the steps are all but noise, the grid spans a decade.
 FEWEST_NODES = 8
 
 
-def nodes_for(observed: Observed) -> Floats:
+def nodes_for(recording: Recording) -> Floats:
     """From the lowest D that the precision can resolve, to the highest that the tracker keeps."""
-    recording = observed.recording
-    lowest = LOWEST_RESOLVED * recording.variance / recording.step_time
-    if lowest == 0:
-        lowest = LOWEST_RESOLVED * np.quantile(observed.apparent_D, 0.01)
+    lowest = max(LOWEST_RESOLVED * recording.variance / recording.step_time, 1e-300)
     first, last = np.rint(NODES_PER_DECADE * np.log10([lowest, recording.fastest_D]))
     n_nodes = np.clip(last - first + 1, FEWEST_NODES, MOST_NODES)
     return 10 ** (np.arange(last + 1 - n_nodes, last + 1) / NODES_PER_DECADE)

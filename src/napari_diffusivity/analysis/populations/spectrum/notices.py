@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from ....base.notices import Fix, Notice, warning
 from ....base.quantities import Kind, format_value
 from ....base.wording import named
@@ -13,6 +15,8 @@ from .summary import MoleculeCounts
 # Within this factor of the highest D, a step stands for several molecules, and is hard to tell from
 # a wrong link. Of seven public cells, one had 19 % of its molecules there and the others under 6 %.
 FASTEST_PART, MOST_IN_FASTEST_PART = 3.0, 0.1
+# A correction for under this fraction of the molecules is smaller than the spread between cells.
+LEAST_UNSEEN = 0.05
 
 
 def about_limit(groups: Mapping[str, MoleculeCounts], limit: float, unit: str) -> list[Notice]:
@@ -68,7 +72,10 @@ def _about_fit(fit: GroupFit, unit: str, length_unit: str) -> list[Notice]:
         *assumptions(observed, length_unit, depth, values["error_factor"]),
         *about_sample(fit.n_fitted, observed.n_steps),
     ]
-    if fit.model.focal_depth is None:
+    # The depth cannot be fitted, and does not matter, unless some molecules leave the focus.
+    per_step = fit.model.chances(fit.best.parameters[:, None]).molecules[:-1, 0]
+    unseen = np.average(1 - 1 / per_step, weights=fit.counts.molecules)
+    if fit.model.focal_depth is None and unseen > LEAST_UNSEEN:
         notices += about_focal_depth(values["inverse_depth"], length_unit)
     fastest = observed.recording.fastest_D / FASTEST_PART
     beyond = 1 - fit.counts.fraction_below(fastest)

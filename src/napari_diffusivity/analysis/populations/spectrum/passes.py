@@ -172,7 +172,7 @@ class Passes:
 
             def response(**shift: float) -> Floats:
                 """The derivative of ln L through the densities, by track and level of precision."""
-                change = lanes.densities(chunk, **shift)
+                change = lanes.densities(chunk, 0, **shift)
                 change -= density
                 both = lanes.by_level(change), lanes.by_level(found.sensitivity)
                 by_step = np.einsum("sln,sln->sl", *both)

@@ -77,7 +77,8 @@ class MoleculeCounts:
         for node in range(1, len(counts) - 1):
             D = float(f"{self.nodes[node]:.2g}")
             is_minimum = counts[node] <= min(counts[node - 1], counts[node + 1])
-            divides = SMALLEST_PART < self.fraction_below(D) < 1 - SMALLEST_PART
+            _, low, high = self.bound_fraction(D, z=2.0)
+            divides = low > SMALLEST_PART and high < 1 - SMALLEST_PART
             if is_minimum and divides and self.change_with_limit(D) <= LARGEST_CHANGE:
                 troughs.append(D)
         return min(troughs, key=lambda D: abs(np.log(D / limit)), default=None)
@@ -88,13 +89,15 @@ class MoleculeCounts:
         As in Agresti and Coull's interval, z²/2 tracks are added on each side. Without them, a few
         tracks that are all alike would give a fraction with no uncertainty.
         """
-        inside, total = part @ self.molecules, whole @ self.molecules
+        inside, total = float(part @ self.molecules), float(whole @ self.molecules)
         added = z * z / 2 * self.per_track
         centre = (inside + added) / (total + 2 * added)
         gradient = part - centre * whole
-        variance = max(gradient @ self.covariance @ gradient, 0)
+        variance = max(float(gradient @ self.covariance @ gradient), 0)
         variance += added * self.per_track * (centre**2 + (1 - centre) ** 2)
         error = np.sqrt(variance) / (total + 2 * added) / (centre * (1 - centre))
-        low, high = fraction_interval(centre, error, z)
+        low, high = map(float, fraction_interval(np.asarray(centre), error, z))
         fraction = float(np.clip(inside / total, 0, 1))
-        return fraction, min(float(low), fraction), max(float(high), fraction)
+        # The added tracks may widen the interval, but must not pull it away from the estimate.
+        pull = centre - fraction
+        return fraction, max(low - max(pull, 0), 0.0), min(high - min(pull, 0), 1.0)
