@@ -86,7 +86,7 @@ def fit_populations(
     -----
     Each state is taken to diffuse freely, so confinement or a continuous spread of D shows up as
     extra states, or as switching. The molecule models assume that the focus has sharp edges, and
-    that all states bleach alike. They fit at most 100,000 steps, drawn at random.
+    that all states bleach alike. They fit at most 50,000 steps, drawn at random.
 
     Only switching that is quick next to a track's duration can be measured. A dwell time is not
     the residence time of a molecule that stays bound for longer than it can be followed.

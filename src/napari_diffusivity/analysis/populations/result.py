@@ -33,7 +33,7 @@ class Populations:
         The smooth ``density`` of tracks per decade of ``D``, which does not depend on the states.
     selection : pandas.DataFrame
         The ``log_likelihood`` and ``bic`` for each ``n_states`` that was tried. The molecule
-        models compare them on at most 30,000 steps.
+        models compare them on at most 20,000 steps.
     notes : tuple of str
         Every assumption and warning.
     warnings : tuple of str

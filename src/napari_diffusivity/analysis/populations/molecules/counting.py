@@ -16,7 +16,7 @@ from ..result import Populations, distribution_table, too_many_states
 from . import notices
 from .intervals import Estimates, estimates
 from .model import FEWEST_STEPS_FOR_LINKS, Model
-from .observed import MOST_FITTED_STEPS, Observed, observe
+from .observed import Observed, observe
 from .options import RecordingOptions
 from .prediction import step_lengths
 from .search import Fit, fit_from
@@ -24,7 +24,9 @@ from .selection import fit_in_turn, in_stages, with_D_ascending
 
 # The number of states is chosen on at most this many steps. More would only split states further,
 # over differences too small to matter.
-STEPS_TO_CHOOSE = 30_000
+STEPS_TO_CHOOSE = 20_000
+# That number is then fitted to at most this many, which give a fraction to about 1.5 points.
+MOST_FITTED_STEPS = 50_000
 
 
 def count_molecules(

@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ....base.arrays import Floats
+from ....base.arrays import Bools, Floats
 from ....likelihood.molecules.filtering import Runs
 from ...fitting.intervals import (
     covariance_of,
@@ -46,9 +46,10 @@ def estimates(fit: Fit, z: float, bound_below: float) -> Estimates:
     """With confidence intervals of ``z`` standard errors."""
     model, x = fit.model, fit.x
     n, n_states = len(x), model.n_states
-    information, counts, count_gradients, products = _derivatives(fit)
     # A coordinate that rests on a limit is held there.
-    free = (x > model.coordinates.limits[0] + 1e-9) & (x < model.coordinates.limits[1] - 1e-9)
+    at_lowest, at_highest = np.abs(x - model.coordinates.limits) <= 1e-9
+    free = ~(at_lowest | at_highest)
+    information, counts, count_gradients, products = _derivatives(fit, free)
     covariance = covariance_of(information, free, LARGEST_ERROR)
 
     def standard_errors(gradients: Floats, by_counts: Floats | None = None) -> Floats:
@@ -66,14 +67,14 @@ def estimates(fit: Fit, z: float, bound_below: float) -> Estimates:
             return np.empty((3, 0))
         coordinate, found = model.coordinates[name], []
         for own in np.flatnonzero(model.names == name).reshape(-1, n_terms):
-            at_zero = x[own] <= model.coordinates.limits[0][own] + 1e-9
+            at_zero = at_lowest[own]
             terms = np.where(at_zero, 0, coordinate.value(x[own]))
             error = standard_errors((terms + coordinate.unit)[None] @ np.eye(n)[own])[0]
             low, high = positive_interval(terms.sum(), error, z)
             for index in own[at_zero]:
                 limit = upper_limit_at_zero(problem_of(model), x, index, z * z)
                 high += coordinate.value(np.asarray(limit))
-            if np.any(x[own] >= model.coordinates.limits[1][own] - 1e-9):
+            if at_highest[own].any():
                 low, high = np.array([0.0, np.inf])
             found.append((terms.sum(), low, high))
         return np.transpose(found)
@@ -104,19 +105,19 @@ def estimates(fit: Fit, z: float, bound_below: float) -> Estimates:
     return Estimates(D, sums("rates"), leaving, track_share, molecule_share, bound_share)
 
 
-def _derivatives(fit: Fit) -> tuple[Floats, Floats, Floats, Floats]:
+def _derivatives(fit: Fit, free: Bools) -> tuple[Floats, Floats, Floats, Floats]:
     """Minus the Hessian, each state's count of molecules, its derivatives, and a scatter matrix.
 
     The scatter is that of the tracks' scores and counts. A count is itself a derivative of ln L,
-    by that state's tilt.
+    by that state's tilt. The derivatives by coordinates that are not ``free`` are left at zero.
     """
     model, n, n_states = fit.model, len(fit.x), fit.model.n_states
     size = n + n_states
     sizes = np.r_[np.full(n, DIFFERENCE_STEP), np.full(n_states, TILT)]
-    first, second = np.array(
-        [pair for pair in combinations_with_replacement(range(size), 2) if pair[0] < n]
-    ).T
-    unit = np.diag(sizes)
+    varied = np.r_[free, np.ones(n_states, bool)]
+    pairs = combinations_with_replacement(np.flatnonzero(varied), 2)
+    first, second = np.array([pair for pair in pairs if pair[0] < n], int).reshape(-1, 2).T
+    unit = np.diag(np.where(varied, sizes, 0))
     moves = np.hstack([np.zeros((size, 1)), unit, unit[:, first] + unit[:, second]])
 
     def moments(by_piece: Floats, runs: Runs) -> Floats:

@@ -27,9 +27,6 @@ TOLERATED_SHARE = 0.01
 OUTLYING_SHARE = 0.002
 # An outlying step is longer than the next by more than the range of this many steps below it.
 STEPS_BELOW_EDGE = 20
-# At most this many steps are fitted. They give a fraction to about 1 point, which is far less than
-# the spread between cells.
-MOST_FITTED_STEPS = 100_000
 # The apparent D is averaged over this many steps, so that it tells slow molecules from fast ones.
 STEPS_PER_STRETCH = 6
 

@@ -7,11 +7,13 @@ from ....base.arrays import Floats
 from ...fitting.intervals import covariance_of
 from ...fitting.optimizer import Derivatives, Optimum, Problem, maximize
 from ..molecules.intervals import LARGEST_ERROR
-from ..molecules.observed import MOST_FITTED_STEPS
 from .model import SpectrumModel
 from .passes import Passes
 from .summary import MoleculeCounts
 
+# At most this many steps are fitted. They give a fraction to about 1 point, which is far less than
+# the spread between cells.
+MOST_FITTED_STEPS = 100_000
 # The search starts on this many steps, and is then refined on all.
 TRIAL_STEPS = 2500
 # How the counts depend on the parameters is costly to find, and only the confidence intervals need
