@@ -30,6 +30,6 @@ def segments(
     colours = scale.colours(shown["D"].to_numpy())
     axes.add_collection(LineCollection(list(np.stack(ends, axis=1)), colors=colours, linewidths=3))
     axes.autoscale()
-    axes.set(ylim=(len(lengths), -1), yticks=[], ylabel="longest changing tracks")
+    axes.set(ylim=(len(lengths), -1), yticks=[], ylabel="longest tracks")
     axes.set_xlabel(f"time along the track ({calibration_of(tracks).time_unit})")
     colour_strip(strip, scale, scale.low, scale.high, D_label(tracks.unit))

@@ -127,7 +127,7 @@ def group_of_tracks(tracks: Trajectories, by: Grouping) -> pd.Series:
         if not mapping.index.is_unique or not mapping.index.isin(tracks.track_id).any():
             raise InputError("The keys of by must be track ids, each given once.")
         return mapping.reindex(tracks.track_id)
-    if np.shape(by) != (len(tracks),):
+    if np.asarray(by, dtype=object).shape != (len(tracks),):
         raise InputError(f"by needs one label for each of the {len(tracks):,} tracks.")
     return pd.Series(by)
 

@@ -59,7 +59,7 @@ class Grid:
         z = (self.nodes[0] + self.step * index - levels[:, None]) / spread
         density = fractions @ np.exp(np.maximum(-(z**2) / 2, FLOOR))
         density *= self.step / (spread * np.sqrt(2 * np.pi))
-        return np.bincount(np.clip(index, 0, len(self.nodes) - 1), density)
+        return np.bincount(np.clip(index, 0, len(self.nodes) - 1), density).astype(float)
 
 
 class Table:
