@@ -4,17 +4,15 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from napari_diffusivity.plots import conditions, distributions
+from napari_diffusivity.plots import distributions
 from napari_diffusivity.plots.colours import GREY, ColourScale
 from napari_diffusivity.plots.style import save_figure
 
 
 @pytest.mark.parametrize(("suffix", "mark"), [("png", b"PNG"), ("svg", b"<svg"), ("pdf", b"%PDF")])
 def test_figures_save_with_users_text_as_it_is(tmp_path, suffix, mark):
-    summary = pd.DataFrame(
-        {"condition": [r"$\notmath$", None], "D": 1.0, "D_low": 0.5, "D_high": 2.0}
-    )
-    draw = partial(conditions.pooled_D, summary=summary.assign(unit="um^2/s", replicate=None))
+    table = pd.DataFrame({"group": [r"$\notmath$", None], "D": 1.0, "D_low": 0.5, "D_high": 2.0})
+    draw = partial(distributions.intervals, table=table.assign(unit="um^2/s"), label="group")
     save_figure(draw, path := tmp_path / f"figure.{suffix}")
     assert mark in path.read_bytes()[:300]
 
