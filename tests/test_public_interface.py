@@ -34,7 +34,8 @@ SIGNATURES = {
     "fit_motion": "tracks * model='auto' pooled=False by=None confidence=0.95",
     "run_batch": "inputs output * ask=() samples=None pattern=None labels=None reference=None "
     "settings=None jobs=1 scheduler=None threads=None",
-    "find_spots": "movie * diameter=None threshold=None channel=None position=None invert=False",
+    "find_spots": "movie * diameter=None threshold=None channel=None position=None invert=False "
+    "mask=None frames=None threads=None",
     "diagnose": "tracks *",
     "fit_spectrum": "tracks * bound_below=0.15 by=None confidence=0.95",
     "estimate": f"tracks * {FITTING} keep=()",
@@ -51,14 +52,16 @@ SIGNATURES = {
     "find_changes": "tracks * false_alarm=0.05 confidence=0.95",
     "remove_drift": "tracks * min_tracks=5",
     "map_diffusion": "tracks * bin_size min_steps=20 confidence=0.95",
-    "estimate_regions": "tracks regions * pixel_size=None min_steps=1 confidence=0.95 outside=False",
+    "estimate_regions": "tracks regions * pixel_size=None min_steps=1 confidence=0.95 "
+    "outside=False",
     "from_arrays": "track_id time position variance * exposure length_unit='px' time_unit='frame'",
 }
 FIT = "D D_low D_high D_se log_likelihood status unit"
 LOADING = "--pixel-size --frame-interval --exposure --sigma --variance --column"
 LOADING += " --errors-from --error-scale --settings --output -o --length-scale --table"
 LOADING += " --errors --brightness --skip-first"
-LOADING += " --channel --position --invert --region --frames"
+MOVIE = "--channel --position --invert --region --frames"
+LOADING += f" {MOVIE}"
 USUAL = f"{LOADING} --remove-drift --figure --confidence --stride --cut-wrong-links --no-checks"
 USUAL += " --fix --figure-width"
 FLAGS = {
@@ -78,14 +81,14 @@ FLAGS = {
     "diagnose": f"{LOADING} --fix --figure",
     "links": f"{LOADING} --figure",
     "motion": f"{USUAL} --model --pooled --by",
-    "spots": "--output -o --diameter --threshold",
+    "spots": f"--output -o --diameter --threshold --pixel-size {MOVIE}",
     "changes": f"{USUAL} --false-alarm",
     "map": f"{USUAL} --bin-size --min-steps",
     "regions": f"{USUAL} --labels --label-pixel-size --outside",
     "batch": f"{LOADING} --remove-drift --confidence --min-points --method "
     "--samples --pattern --jobs --scheduler --threads --ask --labels --reference",
     "link": "--output -o --search-range --memory --pixel-size --frame-interval --exposure --column "
-    "--figure",
+    f"--figure {MOVIE}",
     "demo": "",
 }
 
