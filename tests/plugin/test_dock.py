@@ -134,7 +134,7 @@ def test_a_saved_layer_reopens_with_its_tracks_legend_and_table(
     viewer.open(tmp_path / "saved.csv", plugin="napari-diffusivity")
     finish(tab)
     pd.testing.assert_frame_equal(tab.session.result.table, table)
-    assert (tab.session.legend.keys, tab.is_stale) == (keys, False)
+    assert (tab.session.legend.keys, tab.session.is_stale) == (keys, False)
     overlay = tab.session.companion("all frames")
     assert overlay.visible
     np.testing.assert_array_equal(overlay.track_colors, layer.track_colors)

@@ -16,6 +16,7 @@ from .forms.pages import Dock, Tabs, tracks_menu
 from .forms.panel import Panel
 from .forms.parts import button, group, listen, row
 from .idle import compile_when_idle
+from .lifetime import on_destroyed
 from .session import session_of
 from .tabs.analyse import AnalyseTab, menu_entry
 from .tabs.batch import BatchTab
@@ -58,8 +59,8 @@ class MainDock(Dock):
         on_track_clicked(self, session, self._show_track)
         inserted, on_inserted = viewer.layers.events.inserted, self._on_inserted
         inserted.connect(on_inserted)
-        self.native.destroyed.connect(lambda: inserted.disconnect(on_inserted))
-        self.native.destroyed.connect(lambda: session.forget(self))
+        on_destroyed(self.native, lambda: inserted.disconnect(on_inserted))
+        on_destroyed(self.native, lambda: session.forget(self))
         compile_when_idle(self)
 
     def go_to(self, tab: str) -> Any:

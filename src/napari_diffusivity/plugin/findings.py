@@ -12,13 +12,14 @@ from ..base.errors import InputError
 from ..base.notices import Notice
 from ..base.wording import worded_for
 from ..io.layers.reading import source_of_record
-from ..io.layers.record import LayerRecord, track_ids_of
+from ..io.layers.record import LayerRecord, own_geometry, track_ids_of
 from ..questions import all_questions
 from ..questions.report import Report
 from ..tracks.trajectories import Trajectories, notices_of, origin_of, track_of_point
 from ..workflow.diagnosis import Review, review_of
 from ..workflow.main_job import Prepared, Result, analyse, estimate_report, prepare
 from ..workflow.settings import Filter, Settings
+from .canvas.alignment import geometry_of
 from .canvas.colouring import per_row
 from .wording import widget_face
 
@@ -32,7 +33,7 @@ class Findings:
 
     Attributes
     ----------
-    data : the layer's data that were analysed.
+    data, geometry : the layer's data that were analysed, and its own scale and units then.
     track_of_row : for each of their rows, the index of its track in the result, or -1.
     review : the diagnosis, once it has finished.
     reports, asked : the answers to further questions, and the fields that gave them, by name.
@@ -40,6 +41,7 @@ class Findings:
 
     result: Result
     data: Floats
+    geometry: tuple[Any, ...]
     track_of_row: Ints
     filter: Filter
     kept: Bools
@@ -54,7 +56,12 @@ class Findings:
             time = record.data[:, 1]
             used = time[origin_of(result.tracks).row]
             track_of_row = np.where((time < used.min()) | (time > used.max()), -1, track_of_row)
-        return cls(result, record.data, track_of_row, chosen, result.kept_by(chosen))
+        geometry = _scale_and_units(record.options)
+        return cls(result, record.data, geometry, track_of_row, chosen, result.kept_by(chosen))
+
+    def suits(self, layer: Any) -> bool:
+        """Whether the layer is still calibrated as it was."""
+        return self.geometry == _scale_and_units(geometry_of(layer))
 
     @property
     def opacity(self) -> Floats | None:
@@ -94,6 +101,11 @@ class Findings:
             return []
         with worded_for(widget_face()):
             return self.review.notices(all_questions()[report.name], report.options)
+
+
+def _scale_and_units(options: dict[str, Any]) -> tuple[Any, ...]:
+    own = own_geometry(options)
+    return *own["scale"], *own["units"]
 
 
 def _track_of_row(tracks: Trajectories, record: LayerRecord) -> Ints:

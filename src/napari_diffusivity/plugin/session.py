@@ -37,7 +37,7 @@ from .canvas.legend import CanvasLegend, keys_in_view
 from .canvas.raster import repaint
 from .findings import Findings
 
-STALE = "The fields of the Estimate tab have changed since this result. Press Estimate again."
+STALE = "The settings have changed since this result. Press Estimate again."
 
 _sessions: WeakKeyDictionary[Any, "Session"] = WeakKeyDictionary()
 
@@ -117,10 +117,16 @@ class Session:
 
     @property
     def is_stale(self) -> bool:
-        return self.main is not None and self.main.estimate.is_stale
+        """Whether the layer's scale or the fields have changed since the result."""
+        if (findings := self.findings) is None:
+            return False
+        fields_differ = self.main is not None and not self.main.estimate.form.gave(
+            findings.result.settings
+        )
+        return fields_differ or not findings.suits(self.layer)
 
     def open_main(self) -> Any:
-        if self.main is None or self.main.native.parent() is None:
+        if self.main is None:
             self.viewer.window.add_plugin_dock_widget("napari-diffusivity", "Estimate diffusion")
         return self.main
 
@@ -267,7 +273,6 @@ class Session:
             if KEY in layer.metadata:
                 layer.metadata[KEY] = deepcopy(layer.metadata[KEY])
             make_grey(layer)
-            layer.events.scale.connect(self._on_recalibrated)
             layer.events.color_by.connect(self._on_recoloured)
             layer.events.colormap.connect(self._on_colormap)
             layer.events.data.connect(self._on_data_replaced)
@@ -279,12 +284,6 @@ class Session:
         if self._adopt(event.value):
             self.choose(event.value)
             self.layer_added.emit()
-
-    def _on_recalibrated(self, event: Any) -> None:
-        """With no main dock, there are no fields by which to tell that the result is stale."""
-        if self.main is None and event.source.unique_id in self._findings:
-            del self._findings[event.source.unique_id]
-            self._announce()
 
     def _on_recoloured(self, event: Any) -> None:
         if event.source.color_by in state_of(event.source).get("results", []):

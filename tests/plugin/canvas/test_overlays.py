@@ -84,7 +84,7 @@ def test_brightness_is_measured_on_the_movie(viewer, main, add_tracks, press, sa
     press(main.estimate)
     assert layer.features["brightness"].corr(table["x_err"] ** -2, "spearman") > 0.5
     assert main.estimate.form.precision.fold.title == "Precision: fitted from the brightness"
-    assert not main.estimate.is_stale
+    assert not main.session.is_stale
 
 
 def test_the_canvas_shows_a_true_colour_bar(viewer, main, add_tracks, press, qtbot):

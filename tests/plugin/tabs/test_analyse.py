@@ -67,7 +67,7 @@ def test_wrong_links_of_the_sample_are_shown_and_cut(viewer, main, press, click,
     place = {name: sample.options[name] for name in ("scale", "units")}
     viewer.add_points(sample.data[:, 1:], features=sample.features, **place)
     linker = main.go_to("Get tracks").choose("localizations")
-    linker.options.show({"search_range": "0.8", "memory": 2})
+    linker.form.show({"search_range": "0.8", "memory": 2})
     assert "tep" in press(linker).card.plot.figure.axes[0].get_xlabel()
     layer = press(main.estimate).session.layer
 

@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 from qtpy.QtWidgets import QMenu
 
 from napari_diffusivity.workflow.settings_file import read_settings
@@ -32,5 +33,5 @@ def test_a_folder_and_its_questions_run_with_the_current_settings(viewer, main, 
         None,
         None,
     )
-    assert pd.read_csv(next(results.rglob("msd/b/2.csv")))["lag"].max() == 4
+    assert pd.read_csv(next(results.rglob("msd/b/2.csv")))["lag"].max() == pytest.approx(4 * 0.03)
     assert (results / "report.pdf").exists()

@@ -72,7 +72,11 @@ def test_one_button_fixes_all_faults_and_one_undoes_it(
     click(tab.card.warning.button)
     assert finish(tab) == ""
     assert tab.session.result.pooled["D"] == pytest.approx(0.03, rel=0.1)
-    assert (tab.card.warning, tab.is_stale, "drift" in tab.fixes.value) == (None, False, True)
+    assert (tab.card.warning, tab.session.is_stale, "drift" in tab.fixes.value) == (
+        None,
+        False,
+        True,
+    )
     click(tab.undo_button)
     finish(tab)
     assert (tab.session.result.pooled["D"], tab.undo_button.visible) == (before, False)
@@ -106,7 +110,7 @@ def test_only_in_a_drawn_region_and_frames_and_its_replay(
         np.testing.assert_allclose(shown.track_colors[:, 3], np.where(is_used, 1, 0.3))
     assert export(tab, folder / "D.csv").startswith("Saved")
     shape.data = [shape.data[0] + 5]
-    assert tab.is_stale
+    assert tab.session.is_stale
 
     viewer.layers.clear()
     moved = shutil.move(folder, tmp_path / "moved")

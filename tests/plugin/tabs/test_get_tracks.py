@@ -78,7 +78,7 @@ def test_from_localizations_to_coloured_tracks(viewer, main, press):
     path = public_file("thunderstorm_unlinked.csv")
     viewer.open(path, plugin="napari-diffusivity")
     page = main.tabs.page("Get tracks").built["localizations"]
-    page.options.show({"search_range": "0.8", "memory": 1})
+    page.form.show({"search_range": "0.8", "memory": 1})
     assert "from 20,218 spots" in press(page).card.headline.value
     main.estimate.form.calibration.frame_interval.value = "0.01"
     press(main.estimate)

@@ -8,6 +8,7 @@ import numpy as np
 from ...base.arrays import Bools, Floats, Ints
 from ...base.compiled import kernel
 from ...tracks.placement import Placement
+from ..lifetime import on_destroyed
 from ..session import Session
 from .companions import OVERLAY
 
@@ -38,12 +39,12 @@ def on_track_clicked(widget: Any, session: Session, show: Callable[[int | None],
             yield
         active = session.viewer.layers.selection.active
         drawing = active is not None and active.mode != "pan_zoom"
-        if is_click and session.result and not drawing and widget.native.parent() is not None:
+        if is_click and session.result and not drawing:
             show(track_under(session, position, sight))
 
     callbacks = session.viewer.mouse_drag_callbacks
     callbacks.append(on_mouse)
-    widget.native.destroyed.connect(lambda: on_mouse in callbacks and callbacks.remove(on_mouse))
+    on_destroyed(widget.native, lambda: on_mouse in callbacks and callbacks.remove(on_mouse))
 
 
 def track_under(session: Session, position: Any, view_direction: Any) -> int | None:

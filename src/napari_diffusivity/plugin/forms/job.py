@@ -14,6 +14,7 @@ from qtpy.QtCore import QCoreApplication, QTimer
 from ...base.errors import InputError
 from ...base.wording import worded_for
 from ...base.workers import COMPILING, Cancelled, watching
+from ..lifetime import on_destroyed
 from ..wording import widget_face
 from .parts import button, group, paragraph, row, set_style, set_text
 
@@ -54,7 +55,7 @@ class Job:
         self._current: tuple[_Run, Future[Any], Callable[[Any], None]] | None = None
         self._timer = QTimer(self.widget.native, interval=15)
         self._timer.timeout.connect(self._poll)
-        self.widget.native.destroyed.connect(lambda: self._abandon())
+        on_destroyed(self.widget.native, self._abandon)
         QCoreApplication.instance().aboutToQuit.connect(self._abandon)
 
     @property

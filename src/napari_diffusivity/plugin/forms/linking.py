@@ -100,11 +100,11 @@ class LinkPage(Page):
         self.session, self.job = session_of(viewer), Job()
         viewer = self.session.viewer
         self.layer = layer_menu(viewer, "Points", "The localizations to link.", (Points,))
-        self.options = OptionFields(viewer, LINKING_OPTIONS)
+        self.form = OptionFields(viewer, LINKING_OPTIONS)
         self.advanced = Fold(
             "Advanced",
             "Options that are found from the data.",
-            group(*self.options.fields.values()),
+            group(*self.form.fields.values()),
         )
         self.run_button = main_button("Link", "Add the tracks as a layer.", self.run)
         self.card = Card(viewer)
@@ -116,15 +116,15 @@ class LinkPage(Page):
             growing=self.card.widget,
         )
         on_enter(self, self.run)
-        self.layer.changed.connect(lambda layer: self.options.show_unit(length_unit_of(layer)))
-        self.options.show_unit(length_unit_of(self.layer.value))
+        self.layer.changed.connect(lambda layer: self.form.show_unit(length_unit_of(layer)))
+        self.form.show_unit(length_unit_of(self.layer.value))
 
     def run(self) -> None:
         with self.job.reporting():
             if (points := self.layer.value) is None:
                 raise InputError("There is no Points layer. Drop a localization file on napari.")
             record, name = record_of_layer(points), f"{points.name.removesuffix(' spots')} tracks"
-            options = self.options.values
+            options = self.form.values
             self.job.start(
                 lambda: Linked.of(record, name, options),
                 lambda linked: linked.add(self.session, points, self.card),

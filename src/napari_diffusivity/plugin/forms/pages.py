@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container
 from napari.layers import Tracks
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import (
     QApplication,
     QDockWidget,
@@ -19,7 +19,17 @@ from qtpy.QtWidgets import (
 )
 
 from ..session import Session
-from .parts import DOCK_WIDTH, choose_quietly, column, delayed, group, layer_menu, listen, menu
+from .parts import (
+    DOCK_WIDTH,
+    choose_quietly,
+    column,
+    delayed,
+    group,
+    layer_menu,
+    listen,
+    menu,
+    on_event,
+)
 
 # The Qt property that marks our docks.
 _OURS = "napari_diffusivity_dock"
@@ -42,12 +52,18 @@ class Dock(Container):
             dock.show()
             dock.raise_()
 
+    def _delete_if_closed(self) -> None:
+        """napari only lets go of a dock that is closed, which would go on following the viewer."""
+        if self.native.parent() is None:
+            self.native.deleteLater()
+
     def _join_tabs(self) -> None:
         sizes, self._window_sizes = self._window_sizes, []
         dock = self.native.parent()
         window = dock.parent() if isinstance(dock, QDockWidget) else None
         if not isinstance(window, QMainWindow):
             return
+        on_event(self.native, (QEvent.Type.ParentChange,), self._delete_if_closed)
         self.native.setMinimumWidth(DOCK_WIDTH)
         # Recent napari caps a dock's height at what it asks for, which would squash the figure.
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)

@@ -92,7 +92,7 @@ class Panel(Page):
                 self.run()
 
     def _ask(self) -> None:
-        findings, layer = self.session.require_findings(), self.session.layer
+        findings, layer = self.session.require_fresh(), self.session.layer
         result, values = findings.result, self.form.values
         for name in self.question.without:
             if getattr(result.settings, name) != getattr(Settings, name):

@@ -9,6 +9,7 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QLabel, QLineEdit, QMenu, QScrollArea, QSizePolicy
 
 from ..canvas.companions import is_companion
+from ..lifetime import on_destroyed
 
 # Of the dock, in pixels. On a 1366-pixel screen it leaves the canvas about as wide as it is high.
 DOCK_WIDTH = 410
@@ -103,7 +104,7 @@ def listen(widget: Any, emitters: list[Any], callback: Callable[[], Any]) -> Non
 
     for emitter in emitters:
         emitter.connect(relay)
-    widget.native.destroyed.connect(disconnect)
+    on_destroyed(widget.native, disconnect)
 
 
 def delayed(widget: Any, action: Callable[[], Any], milliseconds: int = 0) -> Callable[[], None]:

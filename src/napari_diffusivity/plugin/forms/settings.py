@@ -149,7 +149,7 @@ class SettingsForm:
     def put_cursor_in_first_gap(self) -> None:
         """So that the user can type the missing calibration at once."""
         missing = [name for name in CALIBRATION if self.calibration.origin_of(name) == "not set"]
-        if missing and self.widget.native.isVisible():
+        if missing and self._session.findings is None and self.widget.native.isVisible():
             self.put_cursor_in(missing[0])
 
     def _without_region(self) -> Settings:

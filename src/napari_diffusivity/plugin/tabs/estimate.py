@@ -31,7 +31,18 @@ from ..forms.display import DisplayForm
 from ..forms.job import Job
 from ..forms.outputs import Outputs
 from ..forms.pages import Page
-from ..forms.parts import button, delayed, listen, main_button, on_enter, paragraph, row, set_text
+from ..forms.parts import (
+    SHOWN,
+    button,
+    delayed,
+    listen,
+    main_button,
+    on_enter,
+    on_event,
+    paragraph,
+    row,
+    set_text,
+)
 from ..forms.saving import ask_open_path
 from ..forms.settings import SettingsForm
 from ..session import STALE, Session
@@ -67,6 +78,7 @@ class EstimateTab(Page):
             footer=self.outputs.widget,
         )
         self._focus_soon = delayed(self, self.form.put_cursor_in_first_gap)
+        on_event(self.native, (SHOWN,), self._focus_soon)
         self.form.movie.changed.connect(self._on_movie_chosen)
         for fields in (self.form.widget, self.form.more.body):
             on_enter(fields, self.run)
@@ -77,12 +89,6 @@ class EstimateTab(Page):
         self._on_layer_chosen()
         self._on_result()
         self.job.announce_compiling_until(warm_up())
-
-    @property
-    def is_stale(self) -> bool:
-        """Whether the fields differ from those that gave the result."""
-        result = self.session.result
-        return result is not None and not self.form.gave(result.settings)
 
     def run(self, job: Job | None = None, then: Callable[[], None] | None = None) -> None:
         """Another tab may pass its own ``job``, and what to do once there is a result."""
@@ -205,7 +211,13 @@ class EstimateTab(Page):
         # The cursor moves only if the user has not gone on to something else.
         focused = QApplication.focusWidget()
         is_waiting = focused is None or self.native.isAncestorOf(focused)
-        if fix and fix.ask_for and is_waiting and self.native.isVisible() and not self.is_stale:
+        if (
+            fix
+            and fix.ask_for
+            and is_waiting
+            and self.native.isVisible()
+            and not self.session.is_stale
+        ):
             self.form.put_cursor_in(fix.ask_for)
 
     def _show_card(self) -> None:
@@ -235,4 +247,4 @@ class EstimateTab(Page):
         self.card.status.value = status
 
     def _show_staleness(self) -> None:
-        self.card.mark_stale(STALE if self.is_stale else "")
+        self.card.mark_stale(STALE if self.session.is_stale else "")
