@@ -19,7 +19,8 @@ from common import print_table, simulator
 from napari_diffusivity.analysis.checks.time_scale import find_trend
 from napari_diffusivity.base.notices import Level, texts
 from napari_diffusivity.workflow.diagnosis import review_of
-from napari_diffusivity.workflow.main_job import prepare_file
+from napari_diffusivity.workflow.loading import open_source
+from napari_diffusivity.workflow.main_job import prepare
 from napari_diffusivity.workflow.settings import Settings, overridden
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -74,13 +75,14 @@ def public(*names: str) -> None:
         options, exposure = PUBLIC[name]
         for given in dict.fromkeys([None, exposure]):
             settings = Settings(**options, exposure=given)
-            prepared = prepare_file(DATA / name, settings)
+            source = open_source(DATA / name, settings.columns)
+            prepared = prepare(source, settings)
             start = time.process_time()
             review = review_of(prepared)
             seconds = time.process_time() - start
             fixed = review
             if changes := review.changes():
-                fixed = review_of(prepare_file(DATA / name, overridden(settings, changes)))
+                fixed = review_of(prepare(source, overridden(settings, changes)))
             left = [fault.cause for fault in fixed.examination.named]
             told = " ".join(texts(review.notices(), Level.WARNING))
             found = " ".join(texts(review.notices(), Level.FINDING))

@@ -58,7 +58,7 @@ def answer(tracks: Trajectories, options: Diagnosed) -> Report:
     draw = partial(
         steps.against_range,
         lengths=length,
-        search_range=float(length.max()),
+        search_range=None,
         length_unit=units.length_unit,
         doubtful=doubtful,
     )

@@ -38,15 +38,13 @@ def _wrong_model(sample: Sample) -> Evidence | None:
     model = better_model(sample)
     if model is None:
         return None
+    typical = float(np.sqrt(np.median(sample.tracks.variance)))
     rival = f"precisions estimated from {model.feature!r}" if model.feature else "one constant σ"
     return Evidence(
         f"the given precisions fit the steps much worse than {rival}",
         Corrections(precision=model.model, brightness=model.feature),
         replace(sample, tracks=with_model(sample.tracks, model)),
-        _caveat(
-            sample,
-            too_small=not model.feature and model.size**2 > np.median(sample.tracks.variance),
-        ),
+        _caveat(sample, too_small=model.model == "constant" and model.size > typical),
     )
 
 
