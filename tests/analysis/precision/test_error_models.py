@@ -107,8 +107,7 @@ def test_a_replay_uses_the_recorded_fit_but_only_on_the_same_tracks(tmp_path):
 def test_a_version_1_file_keeps_its_one_sigma():
     saved = ROOT / "tests/data/saved/one_sigma_v1"
     assert (
-        "function of 'signal'"
-        in command("estimate", saved.with_name("dimming.csv"), *FLAGS).stderr
+        "function of 'signal'" in command("estimate", saved.with_name("dimming.csv"), *FLAGS).stderr
     )
     found = pd.read_csv(
         io.StringIO(command("estimate", "--settings", saved.with_suffix(".json")).stdout)

@@ -67,7 +67,9 @@ def _warning(examination: Examination, applied: Corrections) -> Notice:
             _how_to_fix("the rest" if ask_for else "it" if len(faults) == 1 else "them")
         )
     if any(fault.cause == "links" and fault not in fixable for fault in faults):
-        sentences.append("Wrong links are cut already, so link again with a shorter search range.")
+        sentences.append(
+            "Wrong links are cut already, so link again with a shorter maximum jump distance."
+        )
 
     fix = None
     if fixable:

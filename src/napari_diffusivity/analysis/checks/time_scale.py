@@ -132,7 +132,7 @@ def _by_block(tracks: Trajectories, blocks: Spans, D: Floats, stride: int) -> tu
     noise = _mean_over_axes(tracks.variance.take(first, 0) + tracks.variance.take(last, 0))
     span = 2 * (time[last] - time[first]) - (exposure[first] + exposure[last]) / 3
     weight = span / (D[block] * span + noise) ** 2
-    information = np.bincount(block, weight * span).astype(float)
+    information: Floats = np.bincount(block, weight * span).astype(np.float64)
     return np.bincount(block, weight * (square - noise)) / information, information
 
 

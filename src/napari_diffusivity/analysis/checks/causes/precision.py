@@ -44,7 +44,7 @@ def _wrong_model(sample: Sample) -> Evidence | None:
         f"the given precisions fit the steps much worse than {rival}",
         Corrections(precision=model.model, brightness=model.feature),
         replace(sample, tracks=with_model(sample.tracks, model)),
-        _caveat(sample, too_small=model.model == "constant" and model.size > typical),
+        _caveat(sample, too_small=model.model == "constant" and bool(model.size > typical)),
     )
 
 
