@@ -207,7 +207,7 @@ def test_given_values_are_used():
     trusting = nd.fit_populations(tracks, model="molecules", n_states=2, error_factor=1)
     assert found.focal_depth == 3
     assert found.states["D"][0] < 0.9 * trusting.states["D"][0]
-    assert "precisions are 1.5 times" in said(found)
+    assert "precisions are 1.50 times" in said(found)
     found = nd.fit_populations(tracks, model="molecules", n_states=2, focal_depth=np.inf)
     assert "no defocus" in said(found)
 

@@ -73,7 +73,7 @@ def assumptions(
         ]
     if recording.variance > 0:
         notes.append(
-            f"The model's localization precisions are {error_factor:.3g} times those given."
+            f"The model's localization precisions are {error_factor:.2f} times those given."
         )
     else:
         notes.append("The positions are taken as exact, so no localization precision is fitted.")
