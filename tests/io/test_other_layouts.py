@@ -129,15 +129,13 @@ def test_trackmates_tables_of_tracks_and_edges_are_recognized(tmp_path, header):
         nd.load(path)
 
 
-def test_the_calibration_records_who_stated_each_value():
-    def stated(source, **options):
-        calibration = calibration_of(nd.load(source, sigma=0.3, **options))
-        return calibration.stated_by, calibration.exposure_assumed
+def test_the_calibration_records_whether_the_exposure_is_assumed():
+    def is_assumed(source, **options):
+        return calibration_of(nd.load(source, sigma=0.3, **options)).exposure_assumed
 
     smite = CASES / "smite_results_v73.mat"
-    assert stated(clean()) == ({}, True)
-    assert stated(smite) == ({"pixel_size": "source", "frame_interval": "source"}, True)
-    by_user = dict.fromkeys(("pixel_size", "frame_interval", "exposure"), "user")
-    assert stated(smite, exposure=0.02, **CALIBRATION) == (by_user, False)
+    assert is_assumed(clean())
+    assert is_assumed(smite)
+    assert not is_assumed(smite, exposure=0.02, **CALIBRATION)
     recorded = clean().assign(**{"exposure_time [ms]": 5})
-    assert stated(recorded, **CALIBRATION) == (by_user | {"exposure": "source"}, False)
+    assert not is_assumed(recorded, **CALIBRATION)

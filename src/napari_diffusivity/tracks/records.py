@@ -58,7 +58,6 @@ class Calibration:
     error_model : None if the precisions are the source's or the user's.
     exposure_assumed : whether nobody stated the exposure, so that it is the frame interval.
     pixel_size : by axis, the size of the movie's pixels in ``length_unit``, where it is known.
-    stated_by : for "pixel_size", "frame_interval" and "exposure", either "user" or "source".
     stride : how many of the movie's frames ``frame_interval`` spans.
     time_range : the times of the first and last frame, if a range of frames was chosen. Tracks
         that begin or end near them may have been cut there, rather than activated or bleached.
@@ -75,7 +74,6 @@ class Calibration:
     error_model: ErrorModel | None = None
     exposure_assumed: bool = False
     pixel_size: dict[str, float] = field(default_factory=dict)
-    stated_by: dict[str, str] = field(default_factory=dict)
     stride: int = 1
     time_range: tuple[float, float] | None = None
 

@@ -1,4 +1,4 @@
-"""From a `Source` to `Trajectories`, with the errors that it reports."""
+"""From a `Source` to `Trajectories`, with the precisions that it reports."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -70,17 +70,14 @@ def calibrate(
 
     def padded(column: Any) -> Any:
         """Add NaN for each row that the layer could not hold, so that it counts as left out."""
-        return np.append(column, [np.nan] * len(source.unplaced)) if source.unplaced else column
+        if not source.unplaced or np.ndim(column) == 0:
+            return column
+        return np.append(column, [np.nan] * len(source.unplaced))
 
     ids = source.track
     if source.unplaced:
         ids = pd.concat([ids.astype(object), pd.Series(source.unplaced, dtype=object)])
     x_unit = list(source.position.values())[-1].unit
-    stated_by = {
-        "pixel_size": lengths.stated_by,
-        "frame_interval": timing.stated_by,
-        "exposure": settled_exposure.stated_by,
-    }
     calibration = Calibration(
         lengths.unit,
         timing.unit,
@@ -89,18 +86,15 @@ def calibrate(
         lengths.factor,
         source_in_pixels=source.is_in_pixels(),
         first_pixel=source.first_pixel,
-        exposure_assumed=not settled_exposure.stated_by and timing.frame_length is not None,
+        exposure_assumed=settled_exposure.is_assumed,
         pixel_size=_movie_pixel_size(source, lengths),
-        stated_by={name: who for name, who in stated_by.items() if who},
     )
     fields = validated_fields(
         ids,
         np.array(padded(timing.time)),
         [padded(column.values * lengths.factor[axis]) for axis, column in source.position.items()],
         [padded(column) for column in errors.variance],
-        exposure=padded(settled_exposure.value)
-        if np.ndim(settled_exposure.value)
-        else settled_exposure.value,
+        exposure=padded(settled_exposure.value),
         exact=errors.exact,
         calibration=calibration,
         features=source.features,

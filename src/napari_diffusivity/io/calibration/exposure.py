@@ -19,17 +19,20 @@ from .uncertainty import is_constant
 
 
 class Exposure(NamedTuple):
-    """In the unit of the times, as one value or one a row. ``stated_by`` is empty for nobody."""
+    """In the unit of the times, as one value or one a row.
+
+    ``is_assumed`` says that nobody stated it, so that it is the frame interval.
+    """
 
     value: float | Floats
-    stated_by: str
     notes: list[Notice]
+    is_assumed: bool = False
 
 
 def settle_exposure(source: Source, timing: Timing, exposure: Any) -> Exposure:
     if exposure is not None:
         value, text = _value_of(source, timing, exposure)
-        return Exposure(_within_frame(value, timing), "user", [note(f"The exposure is {text}.")])
+        return Exposure(_within_frame(value, timing), [note(f"The exposure is {text}.")])
     notes = []
     if source.exposure is not None and timing.unit != "s":
         notes.append(note("The recorded exposure is not used, since there is no frame interval."))
@@ -37,9 +40,7 @@ def settle_exposure(source: Source, timing: Timing, exposure: Any) -> Exposure:
         value, text = _value_of(source, timing, source.exposure)
         with suppress(InputError):
             value = _within_frame(value, timing)
-            return Exposure(
-                value, "source", [note(f"The exposure is {text}, as the source records.")]
-            )
+            return Exposure(value, [note(f"The exposure is {text}, as the source records.")])
         notes.append(
             warning(
                 f"The source records an exposure of {text}, which is longer than the frame "
@@ -56,8 +57,10 @@ def settle_exposure(source: Source, timing: Timing, exposure: Any) -> Exposure:
             f"The exposure is taken as the whole frame interval, {timing.interval:g} "
             f"{timing.unit}. If it was shorter, as with stroboscopic illumination, D is too high."
         )
-    value = 0.0 if timing.frame_length is None else timing.frame_length
-    return Exposure(value, "", [*notes, note(text)])
+    notes.append(note(text))
+    if timing.frame_length is None:
+        return Exposure(0.0, notes)
+    return Exposure(timing.frame_length, notes, is_assumed=True)
 
 
 def _value_of(source: Source, timing: Timing, exposure: Any) -> tuple[float | Floats, str]:
@@ -67,6 +70,7 @@ def _value_of(source: Source, timing: Timing, exposure: Any) -> tuple[float | Fl
         value, unit = quantity(exposure, SECOND, "exposure", zero=True)
     else:
         name = find_column(list(source.features), exposure)
+        # An unknown unit counts as pixels, which are refused below as no time.
         unit = parse_unit(source.unit_text(name) or "s") or PIXEL
         value = as_numbers(source.features[name]) * unit.factor
         if is_flat(value) and np.isfinite(value).any():

@@ -27,7 +27,6 @@ class Lengths:
     factor : by axis, what converts the coordinates to that unit.
     pixel : by axis, the size of a pixel in that unit, where it is known.
     correction : the user's ``length_scale``, which both of those already include.
-    stated_by : "user" or "source", whichever set the unit of x; empty if it is pixels.
     """
 
     unit: str
@@ -35,7 +34,6 @@ class Lengths:
     pixel: dict[str, float]
     notes: list[Notice]
     correction: dict[str, float] = field(default_factory=dict)
-    stated_by: str = ""
 
     def factor_for(self, axis: str, unit: Unit | None, name: str) -> float:
         """The factor for a column on this axis; one with no unit is like the coordinates."""
@@ -101,8 +99,7 @@ def settle_lengths(source: Source, pixel_size: Any = None, length_scale: Any = N
         factors = ", ".join(f"{axis} by {factor:g}" for axis, factor in correction.items())
         notes.append(note(f"The source's lengths are multiplied: {factors}."))
     factor = {axis: (pixel | physical_factor)[axis] for axis in axes}
-    stated_by = "user" if given and x in in_pixels else "source"
-    return Lengths("um", factor, pixel, notes, correction, stated_by)
+    return Lengths("um", factor, pixel, notes, correction)
 
 
 def _uncalibrated(source: Source) -> Lengths:

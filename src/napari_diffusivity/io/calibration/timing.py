@@ -26,7 +26,6 @@ class Timing:
     unit : "s" or "frame".
     interval : the frame interval; None if times are irregular, or if groups differ in it.
     tolerance : the relative precision to which the interval is known.
-    stated_by : "user" or "source", whichever set the times; empty if they count frames.
     intervals : each row's frame interval, if groups differ in it.
     """
 
@@ -34,7 +33,6 @@ class Timing:
     unit: str
     interval: float | None
     notes: list[Notice] = field(default_factory=list)
-    stated_by: str = ""
     tolerance: float = 0.0
     intervals: Floats | None = None
 
@@ -65,15 +63,15 @@ def settle_times(source: Source, frame_interval: Any = None) -> Timing:
         )
     if clock.time is not None and (given is None or frame is None):
         if isinstance(stated, np.ndarray):
-            return Timing(clock.time, "s", None, notes, "source", clock.tolerance, stated)
-        return Timing(clock.time, "s", stated or given, notes, "source", clock.tolerance)
+            return Timing(clock.time, "s", None, notes, clock.tolerance, stated)
+        return Timing(clock.time, "s", stated or given, notes, clock.tolerance)
     assert frame is not None
     if clock.time is not None and stated is None:
         notes.append(
             note("The source's own times are uneven, and the frame interval overrides them.")
         )
     if interval := given or source.frame_interval:
-        return Timing(frame * interval, "s", interval, notes, "user" if given else "source")
+        return Timing(frame * interval, "s", interval, notes)
     notes.append(NO_INTERVAL)
     if "time" in source.unconfirmed_scale:
         notes.append(

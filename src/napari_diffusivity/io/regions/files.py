@@ -16,7 +16,6 @@ from ..movies.opening import open_movie
 from ..table import MAX_UNPACKED, check_size
 from .geometry import Regions, Shape, as_labels
 
-REGION_SUFFIXES = (".roi", ".zip", ".tif", ".tiff", ".png", ".npy")
 # ImageJ counts from the first pixel's corner, and we count from its centre.
 _IMAGEJ_OFFSET = 0.5
 # A note names at most this many ROIs.

@@ -201,7 +201,7 @@ def _pixel_sizes(
     if own and size in (None, 1):
         text = f"The label image's pixel size is its own, {own:g} µm."
         return dict.fromkeys("yx", own), [note(text)]
-    if size == 1 and calibration.stated_by.get("pixel_size") == "user":
+    if size == 1 and calibration.pixel_size and calibration.source_in_pixels:
         text = (
             "The region is in pixels, which are taken to be 1 µm wide. If the positions are in µm "
             "already, it is misplaced: put [um] in their columns' names, and give the true "
