@@ -85,3 +85,13 @@ def test_a_store_that_lacks_a_chunk_is_refused(tmp_path):
     (path / "nodes/ids/0").unlink()
     with pytest.raises(nd.InputError, match="incomplete"):
         nd.load(path)
+
+
+def test_a_z_with_no_scale_beside_calibrated_x_and_y_asks_for_one(tmp_path):
+    rows = ROWS.assign(z=ROWS["x"] - ROWS["y"])
+    scaled = [axis | {"scale": 0.1, "scaled_unit": "micrometer"} for axis in IN_PIXELS[1:]]
+    path = write(tmp_path / "a.geff", rows, [IN_PIXELS[0], {"name": "z", "type": "space"}, *scaled])
+    with pytest.raises(nd.InputError, match="no pixel size for z"):
+        nd.load(path, sigma=0)
+    given = {"pixel_size": (0.3, 0.1, 0.1), "sigma": 0}
+    np.testing.assert_allclose(sorted_D(nd.load(path, **given)), sorted_D(nd.load(rows, **given)))

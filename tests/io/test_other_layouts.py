@@ -139,3 +139,9 @@ def test_the_calibration_records_whether_the_exposure_is_assumed():
     assert not is_assumed(smite, exposure=0.02, **CALIBRATION)
     recorded = clean().assign(**{"exposure_time [ms]": 5})
     assert not is_assumed(recorded, **CALIBRATION)
+
+
+def test_a_column_of_lists_is_no_group_whatever_its_name(tmp_path):
+    rows = clean()
+    rows.assign(roi=rows[["y", "x"]].to_numpy().tolist()).to_parquet(path := tmp_path / "a.parquet")
+    assert_expected(nd.load(path, **CALIBRATION))

@@ -68,8 +68,13 @@ def settle_lengths(source: Source, pixel_size: Any = None, length_scale: Any = N
     if not physical_factor and not pixel:
         return _uncalibrated(source)
     in_pixels = [axis for axis in axes if axis not in physical_factor]
-    if any(axis not in pixel for axis in in_pixels):
-        raise _mixed_units_error(repr(source.position[next(iter(physical_factor))].name))
+    if unsized := [axis for axis in in_pixels if axis not in pixel]:
+        if physical_factor:
+            raise _mixed_units_error(repr(source.position[next(iter(physical_factor))].name))
+        raise InputError(
+            f"The source states no pixel size for {' or '.join(unsized)}. Give one for each of "
+            f"{', '.join(axes)}, as {named('pixel_size')}."
+        )
 
     notes = []
     x = axes[-1]

@@ -1,5 +1,6 @@
 """Several movies, cells or channels in one table, whose track ids may start again in each."""
 
+from collections.abc import Hashable
 from functools import reduce
 
 import numpy as np
@@ -47,7 +48,7 @@ def settle_groups(source: Source, given: Columns) -> None:
     possible = [
         name
         for name in features
-        if (name in declared or may_name_group(name)) and features[name].nunique(dropna=False) > 1
+        if (name in declared or may_name_group(name)) and _has_several_labels(features[name])
     ]
     source.groups = [
         name
@@ -74,6 +75,12 @@ def settle_groups(source: Source, given: Columns) -> None:
                     "they belong to several, fill it in."
                 )
             )
+
+
+def _has_several_labels(column: pd.Series) -> bool:
+    """Lists are no labels. A column named roi may hold each spot's outline."""
+    is_label = all(isinstance(value, Hashable) for value in column.dropna().head(1))
+    return is_label and column.nunique(dropna=False) > 1
 
 
 def _prefix_repeated_ids(source: Source, track: Ints, ids: np.ndarray) -> None:
