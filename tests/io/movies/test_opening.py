@@ -290,3 +290,14 @@ def test_fiji_keeps_the_times_of_a_movie_that_it_imported():
     assert movie.shape == (100, 102, 108)
     found = (movie.pixel_size, movie.frame_interval, movie.exposure)
     assert found == pytest.approx((0.16, 0.011747, 0.01), rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["imagej", "ome"])
+def test_frames_that_tifffile_labelled_as_channels_are_a_movie(tmp_path, kind):
+    tifffile.imwrite(path := tmp_path / "a.tif", MOVIE, **{kind: True})
+    movie = open_movie(path)
+    np.testing.assert_array_equal(frames(movie), MOVIE)
+    assert "calls its images channels" in " ".join(texts(movie.notices))
+    assert is_movie(path)
+    tifffile.imwrite(path, MOVIE[:5], **{kind: True})
+    assert not is_movie(path)

@@ -31,6 +31,8 @@ from .stack import (
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".stk", ".lsm")
 # tifffile's letters. R is Micro-Manager's position, and M a tile of a mosaic.
 _AXES = {"T": TIME, "Z": DEPTH, "C": CHANNEL, "S": COLOUR} | dict.fromkeys("PRM", POSITION)
+# ImageJ shows at most this many channels together. A file with more, and no frames, is mislabelled.
+_MOST_REAL_CHANNELS = 8
 
 
 def read_tiff(path: Path) -> list[Stack]:
@@ -103,6 +105,13 @@ def _stack_of_series(series: Any) -> Stack:
         # tifffile saves an array of three or four frames as the colours of one image.
         axes = UNNAMED
     sizes = tuple(size for _, size in others)
+    notices = []
+    if axes == CHANNEL and sizes[0] > _MOST_REAL_CHANNELS and series.kind in ("imagej", "ome"):
+        # tifffile writes a movie's frames as channels, unless it is told their axes.
+        axes = TIME
+        notices.append(
+            note("The file calls its images channels. They are taken as frames in time.")
+        )
     plane_shape = (first.imagelength, first.imagewidth)
     planes_per_page = first.size // prod(plane_shape)
     n_pages = prod(sizes) // planes_per_page
@@ -133,6 +142,7 @@ def _stack_of_series(series: Any) -> Stack:
         pixel_size=tiff_metadata.micromanager_pixel_size(series.parent),
         is_volume=series.kind in ("mmstack", "lsm"),
         files=files,
+        notices=notices,
     )
 
 
@@ -189,7 +199,7 @@ def _joined(blocks: list[Stack]) -> Stack:
         for block in blocks
         if block.plane_shape == largest.plane_shape and within_frame(block) == (axes, sizes)
     ]
-    notices = []
+    notices = list(largest.notices)
     if len(alike) < len(blocks):
         others = counted(sum(b.n_planes for b in blocks) - sum(b.n_planes for b in alike), "image")
         notices.append(note(f"Left out {others} of another size or kind, such as thumbnails."))
