@@ -226,3 +226,27 @@ def test_trackmates_model_gives_the_pixel_size_for_imagej_rois(tmp_path):
     rectangle(0, 0, 5000, edge).tofile(tmp_path / "left.roi")
     expected = tracks.position[:, -1] / 0.5 + 0.5 < edge
     np.testing.assert_array_equal(locate(tracks, tmp_path / "left.roi").of_point, expected)
+
+
+@pytest.mark.parametrize("shape", [(1, 70, 100), (70, 100, 1), (1, 1, 70, 100)])
+def test_a_label_images_axes_of_length_one_are_ignored(shape):
+    np.testing.assert_array_equal(locate(load(POINTS), LABELS.reshape(shape)).of_point, EXPECTED)
+
+
+def test_pickled_labels_are_refused_as_such_and_not_as_damaged(tmp_path):
+    np.save(path := tmp_path / "cell_seg.npy", {"masks": LABELS})
+    with pytest.raises(nd.InputError, match="pickled objects"):
+        load(POINTS, region=path)
+
+
+def test_one_region_over_several_movies_gets_a_warning():
+    movies = POINTS.assign(movie=POINTS["track_id"] % 2)
+    assert warns(load(movies, region=LABELS), "come from 2 groups")
+    # Cells that lie side by side in one movie are groups too, but a region picks one of them.
+    first_x = POINTS.groupby("track_id")["x"].transform("first")
+    assert not load(POINTS.assign(movie=first_x > 70), region=LABELS == 1).warnings
+
+
+def test_a_files_own_regions_keep_distinct_names():
+    tracks = load(POINTS.assign(**{"region": 1, "region in file": 2}), region=LABELS)
+    assert tracks.features.columns.is_unique

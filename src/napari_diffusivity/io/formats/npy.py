@@ -2,7 +2,7 @@
 
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from .containers.finding import read_table
 from .containers.known import is_minflux
 from .format import Format, Request
 
-_PICKLED = "It holds pickled objects, which are refused as unsafe."
+_PICKLED = "It holds pickled objects, which are refused as unsafe. Save it in another format."
 
 
 def read(path: Path, request: Request) -> Table:
     if not _is_archive(path):
-        return read_table(_open(path), request.table)
+        return read_table(open_array(path), request.table)
     with zipfile.ZipFile(path) as archive:
         check_size(sum(member.file_size for member in archive.infolist()))
         members = {
@@ -47,7 +47,7 @@ def _is_archive(path: Path) -> bool:
         return file.read(2) == b"PK"
 
 
-def _open(path: Path) -> Any:
+def open_array(path: Path) -> Any:
     # A memory map refuses Python objects, and a shape that the file is too short for.
     try:
         return np.load(path, mmap_mode="r", allow_pickle=False)
@@ -57,16 +57,20 @@ def _open(path: Path) -> Any:
         raise
 
 
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """An array's shape, whether it is in Fortran order, and its type."""
+    if np.lib.format.read_magic(file) == (1, 0):
+        return np.lib.format.read_array_header_1_0(file)
+    return np.lib.format.read_array_header_2_0(file)
+
+
 class _Member:
     """An array in an archive, known by its header until it is needed."""
 
     def __init__(self, archive: zipfile.ZipFile, name: str) -> None:
         self._archive, self._name = archive, name
         with archive.open(name) as file:
-            if np.lib.format.read_magic(file) == (1, 0):
-                self.shape, _, self.dtype = np.lib.format.read_array_header_1_0(file)
-            else:
-                self.shape, _, self.dtype = np.lib.format.read_array_header_2_0(file)
+            self.shape, _, self.dtype = read_header(file)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         with self._archive.open(self._name) as file:
@@ -81,7 +85,7 @@ def _is_numpy(path: Path, start: bytes) -> bool:
 def _has_named_columns(path: Path) -> bool:
     if _is_archive(path):
         return looks_like_localizations(list(read(path, Request()).rows))
-    names = _open(path).dtype.names or ()
+    names = open_array(path).dtype.names or ()
     return is_minflux(names) or looks_like_localizations(names)
 
 

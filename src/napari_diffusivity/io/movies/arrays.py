@@ -5,12 +5,13 @@ import zipfile
 from collections.abc import Callable
 from math import prod
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from ...base.errors import InputError
 from ...base.units import physical_unit
+from ..formats.npy import open_array, read_header
 from .stack import COLOUR, UNNAMED, Stack, plane_reader, raw_reader
 
 # An array in a file is taken for images if they are this wide and high. Tracks have fewer columns.
@@ -52,12 +53,12 @@ def stack_of_layer(layer: Any) -> Stack:
 
 def read_npy(path: Path) -> list[Stack]:
     with path.open("rb") as file:
-        shape, is_fortran, dtype = _header(file)
+        shape, is_fortran, dtype = read_header(file)
         offset = file.tell()
     if dtype.kind not in "biuf" or len(shape) < 2:
         raise InputError("It holds no images.")
     if is_fortran:
-        return [stack_of_array(np.load(path, mmap_mode="r", allow_pickle=False))]
+        return [stack_of_array(open_array(path))]
     colour_last = _has_colours(shape)
     size = prod(shape[-3 if colour_last else -2 :])
     stack = _stack(shape, raw_reader(path, offset, dtype, size), colour_last)
@@ -79,7 +80,7 @@ def read_npz(path: Path) -> list[Stack]:
 def _member(archive: zipfile.ZipFile, name: str) -> Stack | None:
     # It stays open, since a compressed array can be reached only by unpacking all before it.
     file = archive.open(name)
-    shape, is_fortran, dtype = _header(file)
+    shape, is_fortran, dtype = read_header(file)
     colour_last, offset = _has_colours(shape), file.tell()
     image_shape = shape[-3 if colour_last else -2 :]
     if dtype.kind not in "biuf" or len(shape) < 3 or min(image_shape[:2]) < SMALLEST_SIDE:
@@ -96,12 +97,6 @@ def _member(archive: zipfile.ZipFile, name: str) -> Stack | None:
 
     weakref.finalize(read_image, file.close)
     return _stack(shape, read_image, colour_last)
-
-
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
-    if np.lib.format.read_magic(file) == (1, 0):
-        return np.lib.format.read_array_header_1_0(file)
-    return np.lib.format.read_array_header_2_0(file)
 
 
 def _has_colours(shape: tuple[int, ...]) -> bool:

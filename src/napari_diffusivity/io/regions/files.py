@@ -12,6 +12,7 @@ from ...base.notices import note
 from ...base.wording import counted
 from ...tracks.records import AXES
 from ..formats.files import naming
+from ..formats.npy import open_array
 from ..movies.opening import open_movie
 from ..table import MAX_UNPACKED, check_size
 from .geometry import Regions, Shape, as_labels
@@ -30,7 +31,7 @@ def regions_of_file(path: Path) -> Regions:
         if start.startswith((b"Iout", b"PK")):
             return _read_rois(path)
         if start == b"\x93NUMPY":
-            return regions_of_image(np.load(path, mmap_mode="r", allow_pickle=False))
+            return regions_of_image(open_array(path))
         if start.startswith((b"II", b"MM")):
             return _read_tiff(path)
         return _read_picture(path)
@@ -38,6 +39,9 @@ def regions_of_file(path: Path) -> Regions:
 
 def regions_of_image(data: Any, pixel_size: float | None = None) -> Regions:
     image = as_labels(data)
+    if image.ndim > 2:
+        # Segmentation programs keep the time or the channel as an axis of length 1.
+        image = np.atleast_2d(image.squeeze())
     if image.ndim > len(AXES):
         raise InputError(f"A label image needs the axes (y, x) or (z, y, x), not {image.shape}.")
     return Regions(image, AXES[-image.ndim :], np.eye(image.ndim + 1), pixel_size=pixel_size)

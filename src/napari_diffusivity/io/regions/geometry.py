@@ -4,7 +4,7 @@ import base64
 import io
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,11 @@ class Regions:
         inside = np.all((index >= 0) & (index < self.content.shape), axis=1)
         region[inside] = self.content[tuple(index[inside].astype(np.int64).T)]
         return region.clip(min=0)
+
+    def without_time(self) -> "Regions":
+        """Labels whose first axis is time, merged into one image that holds for all times."""
+        image = np.asarray(self.content).max(axis=0)
+        return replace(self, content=image, axes=self.axes[1:], matrix=self.matrix[1:, 1:])
 
 
 def as_labels(data: Any) -> np.ndarray:

@@ -142,16 +142,8 @@ def _labels_of(layer: Any, n_axes: int) -> np.ndarray:
 def _for_all_frames(regions: Regions) -> Regions:
     """Labels that were painted on a few frames, without their time axis."""
     image = np.asarray(regions.content)
-    painted = np.flatnonzero([frame.any() for frame in image])
-    if len(painted) > max(MAX_PAINTED_FRACTION * len(image), 1):
+    n_painted = np.count_nonzero([frame.any() for frame in image])
+    if n_painted > max(MAX_PAINTED_FRACTION * len(image), 1):
         return regions
-    text = (
-        f"The labels are painted on {counted(len(painted), 'frame')} only, and hold for all frames."
-    )
-    return replace(
-        regions,
-        content=image[painted].max(axis=0),
-        axes=regions.axes[1:],
-        matrix=regions.matrix[1:, 1:],
-        notes=[*regions.notes, note(text)],
-    )
+    text = f"The labels are painted on {counted(n_painted, 'frame')} only, and hold for all frames."
+    return replace(regions.without_time(), notes=[*regions.notes, note(text)])

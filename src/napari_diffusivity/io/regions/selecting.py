@@ -25,6 +25,7 @@ from ...tracks.trajectories import (
     select,
     track_of_point,
 )
+from ..columns.names import distinct
 from ..layers.record import layer_kind
 from .files import regions_of_file, regions_of_image
 from .geometry import Regions, from_dict
@@ -64,11 +65,9 @@ def locate(tracks: Trajectories, given: Any, pixel_size: float | str | None = No
             f"{' or '.join(missing)}. Give regions with the tracks' axes."
         )
     points = np.column_stack([coordinates[axis] for axis in regions.axes])
-    if (
-        isinstance(regions.content, np.ndarray)
-        and not isinstance(given, Mapping)
-        and not layer_kind(given)
-    ):
+    # A layer, saved or not, was placed by the user, and may cover only a part of the movie.
+    is_layer = isinstance(given, Mapping) or layer_kind(given)
+    if isinstance(regions.content, np.ndarray) and not is_layer:
         beyond = np.any(points > regions.content.shape, axis=1).mean()
         if beyond > _MAX_BEYOND_IMAGE:
             text = f"{100 * beyond:.0f} % of the points lie beyond the label image's edge."
@@ -96,12 +95,23 @@ def in_regions(tracks: Trajectories, given: Any) -> Trajectories:
     of_row = np.zeros(len(features), np.int64)
     of_row[origin.row] = of_track[track_of_point(tracks)]
     features = features.rename(columns={FEATURE: f"{FEATURE} in file"}).assign(**{FEATURE: of_row})
+    features = features.set_axis(distinct(features), axis=1)
     where = "the region" if len(numbers) == 1 else f"the {len(numbers):,} regions"
-    summary = note(
-        f"Only tracks that start in {where} are used: {len(kept):,} of "
-        f"{counted(len(tracks), 'track')}. The other {len(tracks) - len(kept):,} are left out."
+    notes.append(
+        note(
+            f"Only tracks that start in {where} are used: {len(kept):,} of "
+            f"{counted(len(tracks), 'track')}. The other {len(tracks) - len(kept):,} are left out."
+        )
     )
-    return select(changed(tracks, *notes, summary, origin=replace(origin, features=features)), kept)
+    if "group" in origin.labels and (n_groups := len(set(origin.labels["group"][kept]))) > 1:
+        notes.append(
+            warning(
+                f"The tracks in {where} come from {n_groups:,} groups. If those are different "
+                "movies, the result includes cells that you did not outline; analyse each movie "
+                "with its own region."
+            )
+        )
+    return select(changed(tracks, *notes, origin=replace(origin, features=features)), kept)
 
 
 def pixel_mask(given: Any, shape: tuple[int, int], pixel_size: float | None = None) -> Bools:
@@ -114,8 +124,7 @@ def pixel_mask(given: Any, shape: tuple[int, int], pixel_size: float | None = No
     if "z" in regions.axes:
         raise InputError("The regions have 3 axes, but a movie is flat. Give them as one plane.")
     if isinstance(regions.content, np.ndarray) and regions.axes[0] == "t":
-        content, matrix = regions.content.max(axis=0), regions.matrix[1:, 1:]
-        regions = replace(regions, content=content, axes=regions.axes[1:], matrix=matrix)
+        regions = regions.without_time()
     if regions.length_unit == "um" and not pixel_size:
         raise _needs_pixel_size("in physical units, but the movie is in pixels")
     centres = np.indices(shape, float).reshape(2, -1).T
