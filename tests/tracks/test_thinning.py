@@ -23,3 +23,5 @@ def test_a_range_of_frames_is_loading_those_rows_alone(by_column, stride):
 def test_a_range_that_holds_nothing_names_the_frames_that_there_are():
     with pytest.raises(nd.InputError, match="frames 0 to 4, and none from 7 to 9"):
         within_frames(camera(2, 5, 0.3, blinking=0), 7, 9)
+    with pytest.raises(nd.InputError, match="none from 7 on"):
+        within_frames(camera(2, 5, 0.3, blinking=0), 7, np.inf)

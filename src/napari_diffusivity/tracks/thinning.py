@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
 from ..base.notices import note
 from ..base.wording import counted, named
@@ -48,12 +48,22 @@ def thinned(tracks: Trajectories, skip_first: int = 0, stride: int = 1) -> Traje
         raise InputError(f"No point is left. Lower {named('skip_first')} or {named('stride')}.")
     notices = []
     if skip_first:
-        notices.append(
-            note(f"The first {counted(skip_first, 'point')} of each track are left out.")
-        )
+        notices.append(note(f"Left out {counted(skip_first, 'point')} at the start of each track."))
     if stride > 1:
         notices.append(note(f"One {unit} in {stride} is used."))
     return changed(keep_points(tracks, kept), *notices, calibration=calibration)
+
+
+def in_frame_range(frame: Floats | Ints, first: float, last: float) -> Bools:
+    """Which frame numbers lie in a range, whose end may be infinite. At least one must."""
+    within = (frame >= first) & (frame <= last)
+    if not within.any():
+        end = f"to {last:.0f}" if np.isfinite(last) else "on"
+        raise InputError(
+            f"The source has the frames {np.nanmin(frame):.0f} to {np.nanmax(frame):.0f}, and "
+            f"none from {first} {end}. Change {named('frames')}."
+        )
+    return within
 
 
 def within_frames(
@@ -70,13 +80,7 @@ def within_frames(
         frame = frame_grid(tracks).numbers(tracks).astype(float) * calibration.stride
     else:
         raise InputError(f"These times are irregular, so {named('frames')} cannot choose any.")
-    kept = (frame >= first) & (frame <= last)
-    if not kept.any():
-        raise InputError(
-            f"The tracks have the frames {np.nanmin(frame):.0f} to {np.nanmax(frame):.0f}, and "
-            f"none from {first} to {last:.0f}. Change {named('frames')}."
-        )
-    cut = keep_points(tracks, kept)
+    cut = keep_points(tracks, in_frame_range(frame, first, last))
     is_left = cut.n_points > 0
     n_shortened = int(np.sum(is_left & (cut.n_points < tracks.n_points)))
     summary = (

@@ -1,1 +1,1 @@
-"""Lengths, times and errors. Units are settled here."""
+"""Lengths, times and precisions. Units are settled here."""

@@ -30,6 +30,8 @@ MIN_STEPS = 5
 MIN_STEP_IN_MS = 5
 # Above this many groups, one clock is read for all of them, which is quicker.
 MAX_GROUPS = 500
+# The fraction of one-frame steps that must agree on the interval: a margin, not a measured value.
+_LEAST_AGREEING = 0.8
 # The relative precision of a frame interval that shows no jitter.
 _EXACT_TOLERANCE = 1e-3
 
@@ -244,7 +246,7 @@ def _from_frames(clock: _Clock, frame: Floats) -> Reading | None:
         return None
     misses = elapsed / interval - apart
     agrees = np.abs(misses) < MAX_JITTER
-    if agrees[adjacent].mean() < 0.8 or not _is_jitter(misses[agrees]):
+    if agrees[adjacent].mean() < _LEAST_AGREEING or not _is_jitter(misses[agrees]):
         return None
     # A clock that skips or repeats does so by whole frames; an irregular one by any amount.
     if not agrees.all() and not _is_jitter(misses[~agrees] - np.rint(misses[~agrees])):

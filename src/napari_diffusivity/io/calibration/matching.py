@@ -18,6 +18,8 @@ from .uncertainty import Uncertainty, how_to_supply, settle_uncertainty
 TOLERANCE = 0.2
 # Some tools count frames from 0 and others from 1.
 FRAME_OFFSETS = (0, 1, -1)
+# The offset is chosen on about this many rows, which bounds the time that it takes.
+_ROWS_FOR_OFFSET = 5000
 # Where matching rows are under 1 apart, frames are set this far apart, so that no two can match.
 _FRAME_SPACING = 4
 # Irregular times are matched as if they were frames of this many seconds.
@@ -94,7 +96,7 @@ def _nearest(own: Floats, other: Floats) -> tuple[Ints, int]:
     def query(rows: Ints, offset: int) -> Ints:
         return tree.query(own[rows] + offset * shift, distance_upper_bound=1)[1]
 
-    sample = sought[:: max(len(sought) // 5000, 1)]
+    sample = sought[:: max(len(sought) // _ROWS_FOR_OFFSET, 1)]
     offset = max(FRAME_OFFSETS, key=lambda n: int(np.sum(query(sample, n) < len(offered))))
     row = np.full(len(own), -1)
     row[sought] = np.append(offered, -1)[query(sought, offset)]

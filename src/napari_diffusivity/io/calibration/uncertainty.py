@@ -138,5 +138,5 @@ def _column(source: Source, name: str, kind: str, axis: str, lengths: Lengths) -
     if unit and unit.kind == "length":
         factor *= lengths.correction.get(axis, 1)
     with np.errstate(over="ignore"):
-        # The sign survives squaring, so that a negative error is still left out.
+        # The sign survives squaring, so that a negative precision is still left out.
         return (values * np.abs(values) if kind == "sigma" else values) * factor**2

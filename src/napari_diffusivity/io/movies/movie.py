@@ -14,6 +14,7 @@ from ...base.arrays import Ints
 from ...base.errors import InputError
 from ...base.notices import Notice, note, warning
 from ...base.wording import counted, named
+from ...tracks.thinning import in_frame_range
 from ..formats.files import naming
 from .stack import CHANNEL, COLOUR, DEPTH, POSITION, UNNAMED, Stack
 from .time_stamps import frame_times
@@ -77,12 +78,7 @@ class Movie:
     def indices_of(self, frames: tuple[int, int] | None) -> tuple[int, int]:
         """The first and last index within a range of frame numbers, which includes both ends."""
         first, last = frames or (0, np.inf)
-        within = np.flatnonzero((self.frame_numbers >= first) & (self.frame_numbers <= last))
-        if len(within) == 0:
-            raise InputError(
-                f"The movie has the frames {self.frame_numbers[0]} to {self.frame_numbers[-1]}, "
-                f"and none from {first} to {last}. Change {named('frames')}."
-            )
+        within = np.flatnonzero(in_frame_range(self.frame_numbers, first, last))
         return int(within[0]), int(within[-1])
 
 
