@@ -8,6 +8,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from imageio.v3 import imwrite
@@ -88,6 +89,15 @@ def test_a_drawn_shape_replays_from_a_moved_folder(table):
 
 def test_options_of_a_movie_are_refused_for_tracks():
     assert "Only a movie takes --channel" in command("msd", "data/cell.csv", "--channel", 2).stderr
+
+
+def test_a_channel_may_choose_the_backdrop_of_a_track_file():
+    frames = np.random.default_rng(0).poisson(9, (6, 2, 100, 100)).astype(np.uint16)
+    tifffile.imwrite("two.tif", frames, imagej=True, metadata={"axes": "TCYX"})
+    line = ("estimate", "data/cell.csv", "--movie", "two.tif", "--figure", "a.png", "--no-checks")
+    assert "--channel" in command(*line).stderr
+    assert command(*line, "--channel", 2, "-o", "D.csv").exit_code == 0
+    assert command("estimate", "--settings", "D.json").stdout == Path("D.csv").read_text()
 
 
 def test_a_batch_takes_regions_and_frames_from_a_pattern_and_a_sheet(table, no_report):

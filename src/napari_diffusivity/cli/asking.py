@@ -14,7 +14,7 @@ from ..base.wording import named
 from ..questions.declaration import Question
 from ..questions.options import Fitting
 from ..questions.report import Report
-from ..workflow.settings import Settings
+from ..workflow.settings import Settings, overridden
 from .console import progress, tell, tell_notices
 from .options import SHARED, flag, given_among, parameter, with_settings
 
@@ -91,6 +91,7 @@ def _run(
     from ..tracks.trajectories import notices_of
     from ..workflow.export import UNDIAGNOSED, record_diagnosis
     from ..workflow.file_job import FileJob
+    from ..workflow.loading import names_movie
     from ..workflow.main_job import ask, option_files, with_filter
 
     path = file or replay.source
@@ -104,9 +105,13 @@ def _run(
             check_suffix(output)
             check_output(output, [path])
     notices = replay.notices if file else (*replay.notices, *replay.source_notices)
-    variant = FileJob(path, notices, _read).for_question(question, replay.settings, options)
+    # With a track file, these choose within the movie that its figure is drawn over.
+    is_backdrop = options.get("movie") and not names_movie(path)
+    of_backdrop = {n: getattr(replay.settings, n) for n in ("channel", "position") if is_backdrop}
+    settings = overridden(replay.settings, dict.fromkeys(of_backdrop))
+    variant = FileJob(path, notices, _read).for_question(question, settings, options)
     prepared = with_filter(variant.prepared)
-    report = ask(question, prepared, options)
+    report = ask(question, prepared, options | of_backdrop)
     tell([report.headline, *report.context])
     tell_notices([*notices_of(prepared.tracks), *report.notices])
     inputs = [*prepared.inputs, *option_files(question, options), *filter(None, [replay.path])]

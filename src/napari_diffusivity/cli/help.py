@@ -1,7 +1,7 @@
 """Help pages that list commands and options under headings, and cut no description short."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 from typer.core import TyperCommand, TyperGroup
 
@@ -26,7 +26,8 @@ SHARED_HEADINGS = {
 ANALYSES, WORKFLOW, CHECKS = "Analyses", "Experiments, movies and the demo", "Detailed checks"
 
 # typer's releases differ in where click's Context and HelpFormatter are defined.
-Context = Formatter = Any
+Context: TypeAlias = Any
+Formatter: TypeAlias = Any
 
 
 class Command(TyperCommand):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
@@ -100,6 +101,7 @@ def _name_conditions(axes: Axes, means: pd.DataFrame) -> None:
     labels = [
         f"{name}{separator}(n = {n})" for name, n in zip(names, means["n_files"], strict=True)
     ]
-    style = {} if is_level else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(range(len(labels)), labels, parse_math=False, **style)
+    axes.set_xticks(range(len(labels)), labels, parse_math=False)
+    if not is_level:
+        setp(axes.get_xticklabels(), rotation=45, ha="right", rotation_mode="anchor")
     axes.set_xlim(-0.6, len(labels) - 0.4)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -293,7 +293,7 @@ def open_source(
     else:
         opened = source_of_table(content, columns)
     if layer_kind(source) == "tracks":
-        opened.placement = Placement.of(source, source.data[:, 1:])
+        opened.placement = Placement.of(source, cast(NapariLayer, source).data[:, 1:])
     if path is not None:
         opened.path = path.resolve()
     return opened

@@ -83,10 +83,10 @@ def prepare(source: Source, settings: Settings, errors_from: Source | None = Non
 def ask(
     question: Question[Any], prepared: Prepared, options: Mapping[str, Any] | None = None
 ) -> Report:
-    """``options`` are the question's own; the settings give the rest."""
+    """The settings give whatever ``options`` do not."""
     shared = {each.name for each in fields(question.options)} - set(question.own_options)
     values = {name: getattr(prepared.settings, name) for name in shared}
-    return question.ask(prepared.tracks, question.options(**values, **(options or {})))
+    return question.ask(prepared.tracks, question.options(**{**values, **(options or {})}))
 
 
 def option_files(question: Question[Any], options: Mapping[str, Any]) -> list[Path]:

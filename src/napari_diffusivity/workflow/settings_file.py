@@ -110,7 +110,8 @@ def quantities_in(description: Description) -> list[Quantity]:
     quantities = []
     for saved in description["quantities"]:
         values: dict[str, Any] = {k: math.nan if v is None else v for k, v in saved.items()}
-        quantities.append(Quantity(**values | {"kind": Kind(saved["kind"])}))
+        values["kind"] = Kind(saved["kind"])
+        quantities.append(Quantity(**values))
     return quantities
 
 

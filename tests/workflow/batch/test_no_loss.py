@@ -1,7 +1,9 @@
 """No file is lost, replaced, counted twice or kept when it is stale."""
 
 import errno
+import gc
 import shutil
+import weakref
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -136,6 +138,22 @@ def test_workers_get_whole_paths(monkeypatch):
     read = one_file.open_tracks
     monkeypatch.setattr(one_file, "open_tracks", lambda *a: monkeypatch.chdir("far") or read(*a))
     assert run("tracks.csv", errors_from="errors.csv").summary["error"].count() == 0
+
+
+def test_a_files_tracks_are_freed_without_the_garbage_collector(monkeypatch):
+    jobs, job = [], one_file.FileJob
+    monkeypatch.setattr(one_file, "FileJob", lambda *a, **k: track(job(*a, **k)))
+
+    def track(made):
+        jobs.append(weakref.ref(made))
+        return made
+
+    gc.disable()
+    try:
+        run(write_cells(Path("in"), "1.csv"))
+        assert [each() for each in jobs] == [None]
+    finally:
+        gc.enable()
 
 
 def test_changed_code_is_noticed(monkeypatch):

@@ -15,6 +15,9 @@ from ..settings import MOVIE_OPTIONS, Settings, overridden
 from ..settings_file import read_settings
 from .inputs import InputFile
 
+# The name of the estimate of D that every batch makes. Its tables have names of their own.
+ESTIMATE = ""
+
 Asking = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str, Mapping[str, Any]]
 
 
@@ -22,8 +25,7 @@ Asking = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | Mapping[str
 class Asked:
     """A question with its settings and options.
 
-    ``name`` is that of its tables: the question's own, with a number if it is asked again. It is
-    empty for the estimate of D that every batch makes.
+    ``name`` is that of its tables: the question's own, with a number if it is asked again.
     """
 
     name: str

@@ -19,7 +19,7 @@ from ...questions.options import checked, declared
 from ..loading import reading_settings
 from ..settings import Settings, frame_range, overridden
 from ..settings_file import Replay, read_settings
-from .asked import Asked, Asking, for_any_file, plan
+from .asked import ESTIMATE, Asked, Asking, for_any_file, plan
 from .folder import ANSWERS, CACHE, OUTPUTS, TABLES, TRACKS, ResultFolder
 from .inputs import InputFile, absolute, find_inputs, readable
 from .one_file import Part
@@ -163,7 +163,10 @@ def run_experiment(
         region=settings.region if isinstance(settings.region, str) else None,
         auxiliary=auxiliary,
     )
-    files, estimate = inputs.files, Asked("", "estimate", settings, replay.options_of("estimate"))
+    files, estimate = (
+        inputs.files,
+        Asked(ESTIMATE, "estimate", settings, replay.options_of("estimate")),
+    )
     reference = reference and readable(reference)
     _check_names(files, estimate, reference)
     questions = plan(ask, settings, files)
@@ -181,7 +184,7 @@ def run_experiment(
     }
     notices = [*replay.notices, *inputs.notices, *_about_skipped(skipped)]
     notices += _about_shared_region(files, estimate)
-    answers = {"": [_noting(duplicates, each) for each in _answers(runner, files, estimate)]}
+    answers = {ESTIMATE: [_noting(duplicates, each) for each in _answers(runner, files, estimate)]}
     for index, asked in enumerate(questions):
         questions[index], answers[asked.name] = _agreed(runner, files, asked, notices)
     left = [n for n in all_questions() if n not in answers and folder.owns(f"{n}.csv")]
@@ -207,7 +210,7 @@ def _tracks_part(movie: InputFile, estimate: Asked) -> Part:
 
 
 def _part(file: InputFile, asked: Asked) -> Part:
-    if not asked.name:
+    if asked.name == ESTIMATE:
         folder = TABLES
     elif asked.undecided:
         folder = f"{CACHE}/choice_{asked.name}"
@@ -319,7 +322,7 @@ def _write(experiment: Experiment, out: Path, outputs: Transaction) -> None:
     for name, table in tables.items():
         with outputs.writing(out / f"{name}.csv") as draft:
             write_table(table, draft)
-    done = [each for each in record.answers[""] if not each.error]
+    done = [each for each in record.answers[ESTIMATE] if not each.error]
     with outputs.writing(out / "combined.csv") as draft:
         combine([(each.file, out / each.part.table) for each in done], draft)
     outputs.write_bytes(out / "methods.txt", f"{record.methods}\n".encode())

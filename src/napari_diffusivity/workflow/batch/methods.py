@@ -18,7 +18,8 @@ def experiment_methods(
     answers: Sequence[Sequence[Answer]], comparisons: Sequence[Comparison]
 ) -> str:
     """``answers`` are every file's, for each question in turn."""
-    sentences, last = [], []
+    sentences: list[str] = []
+    last: list[str] = []
     for of_question in answers:
         for topic, texts in merged_sentences(of_question).items():
             (last if topic == _LAST_TOPIC else sentences).extend(texts)

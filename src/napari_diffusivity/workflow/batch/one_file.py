@@ -97,6 +97,8 @@ def process(task: Task) -> list[Outcome | Exception]:
             raise
         except InputError as error:
             outcomes.append(InputError(str(error)))
+        except MemoryError:
+            outcomes.append(RuntimeError("the computer ran out of memory."))
         except Exception as error:  # Whatever one file does, the others must go on.
             outcomes.append(RuntimeError(f"{type(error).__name__}: {error}"))
     return outcomes
@@ -107,15 +109,17 @@ class _FileAnalysis:
 
     def __init__(self, task: Task) -> None:
         self._task, self._checksum = task, cache(checksum)
-        self._job = FileJob(task.parts[0].file.path, read=self._read)
-        # A movie's tracks as a saved layer, or why there are none.
-        self._found: bytes | Exception | None = None
+        self._tracks = _MovieTracks(task.tracks, task.out) if task.tracks else None
+        read = self._tracks.read if self._tracks else open_tracks
+        self._job = FileJob(task.parts[0].file.path, read=read)
 
     def answer(self, part: Part) -> Outcome:
         # Taken before reading, so that a file which changes meanwhile is done again next time.
         self._checksum(part.file.path)
-        if part.folder == TRACKS:
-            return self._find_tracks(part)
+        if self._tracks and part.folder == TRACKS:
+            content, read = self._tracks.find()
+            header = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
+            return Outcome(header, {part.table: content}, self._checksums(part, read))
         asked, question = part.asked, part.asked.question
         variant = self._job.for_question(question, asked.settings, asked.options)
         diagnosis = variant.review().notices(question, asked.options) if question.checked else []
@@ -146,36 +150,44 @@ class _FileAnalysis:
         others = [path for path in inputs if not path.is_relative_to(own.resolve())]
         return {path: self._checksum(path) for path in (own, *others)}
 
-    def _find_tracks(self, part: Part) -> Outcome:
-        try:
-            source = open_tracks(part.file.path, part.asked.settings)
-            with TemporaryDirectory() as folder:
-                path = Path(folder, "tracks.csv")
-                saved.write(record_of_source(source, PurePosixPath(part.file.name).stem), path)
-                self._found = path.read_bytes()
-        except Exception as error:
-            self._found = error
-            raise
-        description = {"format": FORMAT, "format_version": FORMAT_VERSION, "version": __version__}
-        read = self._checksums(part, inputs_of(source, part.asked.settings))
-        return Outcome(description, {part.table: self._found}, read)
 
-    def _read(self, path: Path, settings: Settings) -> Source:
-        """A movie's tracks always pass through their saved form, as they do on resuming."""
-        part = self._task.tracks
-        if part is None or reading_settings(settings) != part.asked.settings:
-            return open_tracks(path, settings)
-        if self._found is None:
-            try:
-                self._found = (self._task.out / part.table).read_bytes()
-            except OSError:  # A worker on a cluster may not see the folder of results.
-                self._find_tracks(part)
-        if isinstance(self._found, Exception):
-            raise self._found
+class _MovieTracks:
+    """A movie's tracks, which are found once and then read from their saved form."""
+
+    def __init__(self, part: Part, out: Path) -> None:
+        self._part, self._out = part, out
+        self._content: bytes | None = None
+        self._error = ""
+
+    def find(self) -> tuple[bytes, Iterable[Path]]:
+        """Fit and link the spots. Returns the saved layer, and the files that were read."""
+        file, settings = self._part.file, self._part.asked.settings
+        try:
+            source = open_tracks(file.path, settings)
+        except InputError as error:
+            self._error = str(error)
+            raise
         with TemporaryDirectory() as folder:
-            Path(folder, "tracks.csv").write_bytes(self._found or b"")
-            source = open_source(Path(folder, "tracks.csv"))
-        source.path = path.resolve()
+            path = Path(folder, "tracks.csv")
+            saved.write(record_of_source(source, PurePosixPath(file.name).stem), path)
+            self._content = path.read_bytes()
+        return self._content, inputs_of(source, settings)
+
+    def read(self, movie: Path, settings: Settings) -> Source:
+        """In place of `open_tracks`. A first run and a resumed one thus get the same tracks."""
+        if reading_settings(settings) != self._part.asked.settings:
+            return open_tracks(movie, settings)
+        if self._error:
+            raise InputError(self._error)
+        try:
+            content = self._content or (self._out / self._part.table).read_bytes()
+        except OSError:  # A worker on a cluster may not see the folder of results.
+            content, _ = self.find()
+        with TemporaryDirectory() as folder:
+            path = Path(folder, "tracks.csv")
+            path.write_bytes(content)
+            source = open_source(path)
+        source.path = movie.resolve()
         return source
 
 

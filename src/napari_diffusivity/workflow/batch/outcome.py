@@ -10,7 +10,7 @@ from ...base.notices import Notice, note, texts, warning
 from ...base.quantities import Kind, Quantity, format_number, format_value
 from ...base.wording import counted
 from ...plots.conditions import describe_p
-from .asked import Asked
+from .asked import ESTIMATE, Asked
 from .running import Answer
 
 
@@ -145,7 +145,7 @@ def describe_effect(test: Any, comparison: Comparison) -> str:
 
 
 def _progress(experiment: Experiment) -> str:
-    estimates = record_of(experiment).answers[""]
+    estimates = record_of(experiment).answers[ESTIMATE]
     return (
         f"{counted(len(estimates), 'file')}: {experiment.summary['error'].count():,} failed, "
         f"{sum(each.reused for each in estimates):,} kept from an earlier run."
@@ -175,6 +175,7 @@ def _in_words(comparison: Comparison, confidence: float) -> list[str]:
         return sentences
     for row in comparison.means.itertuples():
         mean = replace(quantity, value=row.mean, low=row.low, high=row.high).describe(confidence)
+        source = f"the mean of {row.n_files:,} cells" if row.n_files > 1 else "from one cell"
         where = f" in {row.condition}" if len(comparison.means) > 1 else ""
-        sentences.append(f"{quantity.title}{where}: {mean}, from {counted(row.n_files, 'cell')}.")
+        sentences.append(f"{quantity.title}{where}: {mean}, {source}.")
     return sentences

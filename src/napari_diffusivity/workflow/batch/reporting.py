@@ -20,7 +20,7 @@ from ...plots.colours import ColourScale
 from ...plots.distributions import histogram
 from ...plots.pages import SMALL, WARNING, Document, Paragraph
 from ...plots.style import write_figure
-from .asked import Asked
+from .asked import ESTIMATE, Asked
 from .outcome import (
     Experiment,
     Record,
@@ -86,7 +86,7 @@ def _results(document: Document, experiment: Experiment, out: Path) -> None:
     if main:
         document.paragraph(_caption(record, replicates, confidence), SMALL)
     if tests := [row for each in main for row in _test_rows(each)]:
-        header = ("Quantity", "Comparison", f"Effect ({confidence})", "p-value", "Test")
+        header = ["Quantity", "Comparison", f"Effect ({confidence})", "p-value", "Test"]
         document.table(header, tests, (0.16, 0.31, 0.26, 0.1, 0.17))
     document.paragraph(" ".join(["Calibration:", *record.calibration]), SMALL)
     for text in _warnings_in_brief(experiment):
@@ -96,7 +96,7 @@ def _results(document: Document, experiment: Experiment, out: Path) -> None:
         if n_files > 1:
             document.paragraph(f"In {n_files:,} of {len(record.findings):,} cells: {text}", SMALL)
     if means := [row for each in main for row in _mean_rows(each)]:
-        header = ("Quantity", "Condition", f"Mean ({confidence})", "Cells")
+        header = ["Quantity", "Condition", f"Mean ({confidence})", "Cells"]
         document.table(header, means, (0.16, 0.31, 0.26, 0.27))
 
 
@@ -175,7 +175,9 @@ def _cells(document: Document, experiment: Experiment, out: Path) -> None:
         f"5 %), which takes at least {FEWEST_FOR_OUTLIERS} cells. No cell is left out for that.",
         SMALL,
     )
-    paths = {each.file.name: out / each.part.page for each in record.answers[""] if not each.error}
+    paths = {
+        each.file.name: out / each.part.page for each in record.answers[ESTIMATE] if not each.error
+    }
     scales = _colour_scales(experiment.summary, paths)
     errors = errors_by_file(experiment)
     for index, row in enumerate(experiment.summary.itertuples()):

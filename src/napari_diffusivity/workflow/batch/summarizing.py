@@ -13,7 +13,7 @@ from ...base.quantities import Kind, Quantity
 from ...base.units import pretty
 from ...base.wording import counted
 from ..settings_file import quantities_in
-from .asked import Asked
+from .asked import ESTIMATE, Asked
 from .inputs import readable
 from .methods import experiment_methods, merged_sentences
 from .outcome import Experiment, Record
@@ -30,7 +30,7 @@ def summarize(
     confidence: float,
     reference: str | None,
 ) -> Experiment:
-    """``answers`` are by `Asked.name`, so those of the estimate have the empty name."""
+    """``answers`` are by `Asked.name`, starting with those of the estimate."""
 
     def compare(
         table: pd.DataFrame, of_files: Sequence[Answer], quantities: list[list[Quantity]]
@@ -39,13 +39,14 @@ def summarize(
         tests = compare_quantities(table, kinds, confidence=confidence, reference=reference)
         return tests, _main_comparisons(of_files, quantities, tests, confidence)
 
-    estimates = answers[""]
+    estimates = answers[ESTIMATE]
     by_file = {own[0].file.name: own for own in zip(*answers.values(), strict=True)}
     warnings = {name: _warnings(own) for name, own in by_file.items()}
     summary = summary_table(estimates)
     summary["warnings"] = [" ".join(texts) or None for texts in warnings.values()]
     _, pooled = compare(summary, estimates, [[_pooled_D(row)] for _, row in summary.iterrows()])
-    tables, tests, main = {}, {}, []
+    tables, tests = {}, {}
+    main: list[Comparison] = []
     for asked in questions:
         own = answers[asked.name]
         tables[asked.name] = answer_table(own)
