@@ -41,6 +41,12 @@ _PARQUET_KEY = b"napari-diffusivity"
 def write(record: LayerRecord, path: Path, *, inputs: Iterable[Path] = ()) -> None:
     """Save a Tracks layer, whole or not at all, and never over one of the ``inputs``."""
     check_table_path(path)
+    with transaction(inputs) as outputs, outputs.writing(path) as draft:
+        write_draft(record, draft)
+
+
+def write_draft(record: LayerRecord, draft: Path) -> None:
+    """Write within the caller's transaction, in the format of the draft's suffix."""
     features = record.features
     # napari makes this feature again by itself.
     if "track_id" in features and np.array_equal(features["track_id"], record.data[:, 0]):
@@ -64,8 +70,8 @@ def write(record: LayerRecord, path: Path, *, inputs: Iterable[Path] = ()) -> No
     }
     text = json.dumps(description, default=_plain).encode()
     rows = pa.table(columns, names=distinct([*data_names, *features]))
-    with transaction(inputs) as outputs, outputs.writing(path) as draft, draft.open("wb") as file:
-        if path.suffix.lower() in PARQUET_SUFFIXES:
+    with draft.open("wb") as file:
+        if draft.suffix.lower() in PARQUET_SUFFIXES:
             pyarrow.parquet.write_table(rows.replace_schema_metadata({_PARQUET_KEY: text}), file)
         else:
             # With no comma or other separator left in it, a spreadsheet sees one harmless cell.

@@ -142,7 +142,7 @@ def _labels_of(layer: Any, n_axes: int) -> np.ndarray:
 def _for_all_frames(regions: Regions) -> Regions:
     """Labels that were painted on a few frames, without their time axis."""
     image = np.asarray(regions.content)
-    n_painted = np.count_nonzero([frame.any() for frame in image])
+    n_painted = sum(1 for frame in image if frame.any())
     if n_painted > max(MAX_PAINTED_FRACTION * len(image), 1):
         return regions
     text = f"The labels are painted on {counted(n_painted, 'frame')} only, and hold for all frames."
