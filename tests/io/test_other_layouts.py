@@ -145,3 +145,13 @@ def test_a_column_of_lists_is_no_group_whatever_its_name(tmp_path):
     rows = clean()
     rows.assign(roi=rows[["y", "x"]].to_numpy().tolist()).to_parquet(path := tmp_path / "a.parquet")
     assert_expected(nd.load(path, **CALIBRATION))
+
+
+def test_one_repeated_time_does_not_hide_a_cell_arrays_time_column(tmp_path):
+    rng, cells = np.random.default_rng(0), np.empty(20, object)
+    for number in range(len(cells)):
+        cells[number] = np.column_stack([[0, 0.1, 0.2, 0.5, 0.6], rng.normal(size=(5, 2))])
+    cells[0][2, 0] = 0.1
+    savemat(path := tmp_path / "a.mat", {"tracks": cells})
+    with pytest.raises(nd.InputError, match=r"frame \(or time\)"):
+        nd.load(path, columns={"x": 2, "y": 3})

@@ -301,3 +301,12 @@ def test_frames_that_tifffile_labelled_as_channels_are_a_movie(tmp_path, kind):
     assert is_movie(path)
     tifffile.imwrite(path, MOVIE[:5], **{kind: True})
     assert not is_movie(path)
+
+
+def test_a_folder_of_slices_is_taken_for_frames_only_with_a_note(tmp_path):
+    kept = [0, 1, 2, 4, 5]
+    for number in kept:
+        tifffile.imwrite(tmp_path / f"cell_z{number:03}.tif", MOVIE[number])
+    movie = open_movie(tmp_path)
+    assert movie.frame_numbers.tolist() == kept
+    assert "calls its images slices" in " ".join(texts(movie.notices))

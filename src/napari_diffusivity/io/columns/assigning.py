@@ -41,6 +41,9 @@ from .source import Measure, Source
 _TOTALS = ("total", "sum", "mean", "average", "median", "summe", "gesamt", "mittelwert")
 # How many rows at the end of a table are searched for those labels.
 _MAX_TOTAL_ROWS = 6
+# A column looks like the time if it rises in over this fraction of the steps. The margin allows
+# for a few repeated or missing times, and is not a measured value.
+_RISING_FRACTION = 0.9
 
 
 def source_of_table(table: Table, columns: Columns | None = None) -> Source:
@@ -114,7 +117,7 @@ def _with_frames_from_rows(table: Table, given: Columns) -> Columns:
     has_role = [
         column_and_unit(list(table.rows), given[axis])[0] for axis in AXES if given.get(axis)
     ]
-    if (steps.drop(columns=has_role) > 0).all().any():
+    if ((steps.drop(columns=has_role) > 0).mean() > _RISING_FRACTION).any():
         return given
     table.rows = table.rows.assign(frame=table.rows.groupby("track_id").cumcount())
     table.notes.append(

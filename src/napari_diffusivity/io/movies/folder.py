@@ -107,7 +107,7 @@ def _places(sets: list[list[Path]]) -> tuple[str, Ints]:
         distinct, rank = np.unique(numbers, return_inverse=True)
         counted_frames = (numbers - distinct[0]) // np.gcd.reduce(np.diff(distinct))
         # A few skipped numbers are missing frames. Many show that the numbers are clock times.
-        is_count = axis == TIME and counted_frames.max() < 2 * len(distinct)
+        is_count = axis in (TIME, DEPTH) and counted_frames.max() < 2 * len(distinct)
         columns.append(counted_frames if is_count else rank)
     places = np.column_stack(columns)
     if len(np.unique(places, axis=0)) < len(places):
@@ -120,7 +120,9 @@ def _numbers_by_axis(paths: list[Path]) -> dict[str, Ints]:
     numbers = np.array([[int(n) for n in re.findall(r"\d+", path.stem)] for path in paths])
     varying = [column for column in range(len(words)) if np.ptp(numbers[:, column])]
     if len(varying) == 1:
-        return {TIME: numbers[:, varying[0]]}
+        # A word such as "s" or "c" may be part of the name, as in "37C_001", so only z is believed.
+        is_depth = _AXIS_OF_WORD.get(words[varying[0]]) == DEPTH
+        return {DEPTH if is_depth else TIME: numbers[:, varying[0]]}
     by_axis = {_AXIS_OF_WORD.get(words[column], TIME): numbers[:, column] for column in varying}
     if not varying or len(by_axis) < len(varying):
         raise InputError(
