@@ -4,8 +4,6 @@ import textwrap
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
-from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
@@ -45,6 +43,12 @@ def marker_of(replicate: object, replicates: Sequence[str]) -> str:
     return list(MARKERS)[index % len(MARKERS)]
 
 
+def has_level_names(comparison: Comparison) -> bool:
+    """Whether the names of the conditions fit side by side under the plot."""
+    names = [shortened(name) for name in comparison.means["condition"]]
+    return max(map(len, names)) * len(names) <= LETTERS_ACROSS
+
+
 def describe_p(p_value: float) -> str:
     """
     >>> describe_p(0.0312), describe_p(3e-9)
@@ -77,7 +81,7 @@ def _dots(axes: Axes, comparison: Comparison, replicates: Sequence[str]) -> None
         axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= min(top, 100)])
     axes.set_title(textwrap.fill(drawable(shortened(quantity.title, 56)), 28))
     axes.set_ylabel(drawable(f"{quantity.label} ({unit})" if unit else quantity.label))
-    _name_conditions(axes, means)
+    _name_conditions(axes, comparison)
 
 
 def _brackets(axes: Axes, comparison: Comparison, top: float) -> float:
@@ -94,14 +98,15 @@ def _brackets(axes: Axes, comparison: Comparison, top: float) -> float:
     return top + (len(tests) + 0.7) * step
 
 
-def _name_conditions(axes: Axes, means: pd.DataFrame) -> None:
-    names = [drawable(shortened(name)) for name in means["condition"]]
-    is_level = max(map(len, names)) * len(names) <= LETTERS_ACROSS or len(names) == 1
+def _name_conditions(axes: Axes, comparison: Comparison) -> None:
+    is_level = has_level_names(comparison)
     separator = "\n" if is_level else " "
     labels = [
-        f"{name}{separator}(n = {n})" for name, n in zip(names, means["n_files"], strict=True)
+        f"{drawable(shortened(row.condition))}{separator}(n = {row.n_files})"
+        for row in comparison.means.itertuples()
     ]
     axes.set_xticks(range(len(labels)), labels, parse_math=False)
-    if not is_level:
-        setp(axes.get_xticklabels(), rotation=45, ha="right", rotation_mode="anchor")
     axes.set_xlim(-0.6, len(labels) - 0.4)
+    if not is_level:
+        for label in axes.get_xticklabels():
+            label.set(rotation=45, ha="right", rotation_mode="anchor")

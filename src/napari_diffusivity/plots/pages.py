@@ -92,17 +92,15 @@ class Document:
         self, header: Sequence[str], rows: Sequence[Sequence[str]], widths: Sequence[float]
     ) -> None:
         """``widths`` are the columns' fractions of the page's text."""
-        self.keep_together(0.7)
-        for row in (header, *rows):
-            style = SMALL_STRONG if row is header else Style(8)
-            cells = [style.wrap(t, w * TEXT_WIDTH - 0.08) for t, w in zip(row, widths, strict=True)]
-            height = max(map(len, cells)) * style.line_height
-            self.keep_together(height)
-            for index, lines in enumerate(cells):
-                self._place(MARGIN + sum(widths[:index]) * TEXT_WIDTH, self._y, lines, style)
-            self._y += height + 0.03
-            if row is header:
+        needs_header = True
+        for row in rows:
+            # There must be room for a header and a row of a few lines.
+            self.keep_together(0.7)
+            if needs_header or self._y == MARGIN:
+                self._table_row(header, widths, SMALL_STRONG)
                 self.rule()
+                needs_header = False
+            self._table_row(row, widths, Style(8))
         self._y += 0.12
 
     def figures(
@@ -145,6 +143,12 @@ class Document:
         # Figures hold reference cycles, so only the garbage collector frees their memory.
         del page
         gc.collect()
+
+    def _table_row(self, row: Sequence[str], widths: Sequence[float], style: Style) -> None:
+        cells = [style.wrap(t, w * TEXT_WIDTH - 0.08) for t, w in zip(row, widths, strict=True)]
+        for index, lines in enumerate(cells):
+            self._place(MARGIN + sum(widths[:index]) * TEXT_WIDTH, self._y, lines, style)
+        self._y += max(map(len, cells)) * style.line_height + 0.03
 
     def _place(self, x: float, y: float, lines: Sequence[str], style: Style) -> None:
         self._texts += [(x, y + k * style.line_height, line, style) for k, line in enumerate(lines)]

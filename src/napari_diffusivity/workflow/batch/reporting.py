@@ -74,20 +74,20 @@ def _results(document: Document, experiment: Experiment, out: Path) -> None:
         for asked in record.questions
         if asked.question.comparison
     ]
+    # Slanted names need more room below the plots.
+    are_level = all(conditions.has_level_names(each) for each in main)
+    height = PANEL_HEIGHT if are_level else 1.25 * PANEL_HEIGHT
     for first in range(0, len(draws), PANELS_PER_ROW):
         row = draws[first : first + PANELS_PER_ROW]
         # A question's own figure fills what the last row leaves free.
         if len(row) < PANELS_PER_ROW and own_figures:
             row.append(own_figures.pop(0))
         row += [None] * (2 - len(row))
-        document.figures(row, PANEL_HEIGHT, [1 / len(row)] * len(row))
+        document.figures(row, height, [1 / len(row)] * len(row))
     for draw in own_figures:
         document.figures([None, draw, None], 0.8 * PANEL_HEIGHT, (0.15, 0.7, 0.15))
     if main:
         document.paragraph(_caption(record, replicates, confidence), SMALL)
-    if tests := [row for each in main for row in _test_rows(each)]:
-        header = ["Quantity", "Comparison", f"Effect ({confidence})", "p-value", "Test"]
-        document.table(header, tests, (0.16, 0.31, 0.26, 0.1, 0.17))
     document.paragraph(" ".join(["Calibration:", *record.calibration]), SMALL)
     for text in _warnings_in_brief(experiment):
         document.paragraph(text, WARNING)
@@ -95,9 +95,12 @@ def _results(document: Document, experiment: Experiment, out: Path) -> None:
     for text, n_files in shared.most_common(1):
         if n_files > 1:
             document.paragraph(f"In {n_files:,} of {len(record.findings):,} cells: {text}", SMALL)
+    if tests := [row for each in main for row in _test_rows(each)]:
+        header = ["Quantity", "Comparison", f"Effect ({confidence})", "p-value", "Test"]
+        document.table(header, tests, (0.16, 0.31, 0.26, 0.1, 0.17))
     if means := [row for each in main for row in _mean_rows(each)]:
         header = ["Quantity", "Condition", f"Mean ({confidence})", "Cells"]
-        document.table(header, means, (0.16, 0.31, 0.26, 0.27))
+        document.table(header, means, (0.16, 0.31, 0.33, 0.2))
 
 
 def _own_figure(figure: FigureBase, asked: Asked, record: Record, out: Path) -> None:
@@ -121,6 +124,8 @@ def _caption(record: Record, replicates: Sequence[str], confidence: str) -> str:
         f"{over}, with its {confidence}. Means are geometric where the effect is a ratio. The "
         "pooled D treats all the tracks of a cell as if they had one D."
     )
+    if any(each.tests["p_value"].count() > 1 for each in main):
+        text += " The p-values have Holm's correction for the pairs of conditions."
     if any(each.files["outlier"].any() for each in main):
         text += " Open dots are outliers, which are still counted."
     if replicates:
@@ -138,10 +143,7 @@ def _test_rows(comparison: Comparison) -> Iterator[tuple[str, ...]]:
             yield comparison.quantity.title, pair, effect, "", row.note
         else:
             p_value = conditions.describe_p(row.p_adjusted).removeprefix("p = ").removeprefix("p ")
-            corrected = (
-                ", with Holm's correction" if comparison.tests["p_value"].count() > 1 else ""
-            )
-            yield comparison.quantity.title, pair, effect, p_value, row.test + corrected
+            yield comparison.quantity.title, pair, effect, p_value, row.test
 
 
 def _mean_rows(comparison: Comparison) -> Iterator[tuple[str, ...]]:
