@@ -212,7 +212,7 @@ def test_3d_with_errors_for_two_axes_asks():
         (clean().iloc[:0], {}, "no rows"),
         (clean().drop(columns="frame"), {}, "found for frame"),
         (clean().rename(columns={"y": "ypx2"}), {}, "found for y"),
-        (clean().rename(columns={"x": "x [a.u.]"}), {}, "no known length"),
+        (clean().rename(columns={"x": "x [a.u.]"}), {}, "not a known length"),
         (clean().assign(x=["1.5"] * 35 + ["oops"]), {}, "row 36 holds 'oops'"),
         (clean().assign(ep_x=1), {}, "ambiguous"),
         (clean().assign(x_err=0), {}, "No usable rows"),
