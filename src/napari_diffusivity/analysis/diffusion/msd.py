@@ -179,10 +179,7 @@ def _pairs(
 ) -> Iterator[tuple[Ints, Ints, Ints, Ints]]:
     """Pairs of points 1, 2, 3 ... rows apart: their track, both rows and the frames between."""
     earlier = ranges(tracks.bounds[which], tracks.bounds[which + 1] - 1)
-    track, later = (
-        np.repeat(which, tracks.bounds[which + 1] - tracks.bounds[which] - 1),
-        earlier + 1,
-    )
+    track, later = np.repeat(which, tracks.n_points[which] - 1), earlier + 1
     while len(track):
         frames = grid.count(tracks.time[later] - tracks.time[earlier])
         near = frames <= max_lag

@@ -21,7 +21,7 @@ from .screening import poolable, sampled_pieces
 
 # The tracks of a group that are fitted singly, and the points of each. These bound the time.
 MAX_TRACKS_CHECKED, MAX_POINTS_CHECKED = 200, 1000
-# The fraction of a group's own 95 % intervals that may miss its pooled value.
+# The fraction of a group's own 95 % confidence intervals that may miss its pooled value.
 TOLERATED_MISSES = 0.1
 # With fewer points, most tracks' confidence intervals are too wide to be of use.
 FEWEST_FOR_ONE_TRACK = 20

@@ -211,8 +211,7 @@ def _fit_columns(
         fits.TOO_FAST: found["too_fast"] == 1,
     }
     status = np.select(list(causes.values()), list(causes), status)
-    names = with_limits("D", "speed", "size", "alpha", "D_spread", "error_scale")
-    names.append("D_share")
+    names = [*with_limits("D", "speed", "size", "alpha", "D_spread", "error_scale"), "D_share"]
     lag: Floats = np.where(model == MODELS.index(ANOMALOUS), frame, np.nan)
     codes = np.where(np.isnan(model), len(MODELS), model).astype(np.int64)
     return {

@@ -45,12 +45,8 @@ class Group:
     def __init__(
         self, points: Points, spans: Spans, frame: float, report_progress: Callable[[], None]
     ) -> None:
-        self._points, self._spans, self._report_progress, self.frame = (
-            points,
-            spans,
-            report_progress,
-            frame,
-        )
+        self._points, self._spans, self.frame = points, spans, frame
+        self._report_progress = report_progress
         lengths, self.n_axes = spans.stop - spans.start, points.position.shape[1]
         self.has_errors = bool(points.variance[spans.start].any())
         self.has_blur = bool(np.broadcast_to(points.exposure, points.time.shape)[spans.start].any())

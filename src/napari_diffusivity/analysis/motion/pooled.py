@@ -91,13 +91,13 @@ def _choose(group: Group, model: str, progress: Progress) -> ModelFit:
     # The motion itself may be what seemed to need a further state.
     for each in reversed(simpler):
         other = _fit_model(group, chosen.model, each.parameters)
-        if _earns_a_state(group, chosen.best, other.best):
+        if _needs_further_state(group, chosen.best, other.best):
             break
         chosen = other
     return chosen
 
 
-def _earns_a_state(group: Group, larger: Optimum, smaller: Optimum) -> bool:
+def _needs_further_state(group: Group, larger: Optimum, smaller: Optimum) -> bool:
     """By BIC, where a state has two parameters."""
     return bool(larger.log_likelihood - smaller.log_likelihood > np.log(len(group)))
 
@@ -147,7 +147,7 @@ def _fit_free(group: Group) -> list[Optimum]:
         even = group.parameters(0, quantiles, np.ones(n_states), 0.3)
         problem = _free_problem(group, n_states)
         best = max(maximize(problem, even), maximize(problem, *added), key=_log_likelihood)
-        if not _earns_a_state(group, best, fits[-1]):
+        if not _needs_further_state(group, best, fits[-1]):
             break
         fits.append(_main_state_first(group, best))
     return fits

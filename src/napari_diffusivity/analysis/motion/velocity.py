@@ -38,7 +38,7 @@ def directed_evidence(
     _, (velocity, variance) = directed.log_likelihood(
         points, spans.start, spans.stop, D, directed.BEST, 1.0
     )
-    # The share of the whitened steps that a velocity explains has a beta distribution.
+    # The fraction of the whitened steps that a velocity explains has a beta distribution.
     explained = np.minimum((velocity**2 / variance).sum(axis=0) / (n_axes * (n - 1)), 1)
     p_value = betainc(n_axes * (n - 2) / 2, n_axes / 2, 1 - explained)
     gain = _slice(points, spans, directed.BEST, 1.0).maximum - free_log_likelihood
@@ -74,10 +74,8 @@ def _speed(
     present = np.flatnonzero(np.bincount(degrees_of_freedom))
     quantile = np.zeros(present[-1] + 1)
     quantile[present] = stdtrit(present, ndtr(np.sqrt(threshold)))
-    centre, half_width = (
-        np.sqrt(np.maximum(squared - across / 2, 0)),
-        quantile[degrees_of_freedom] * np.sqrt(along),
-    )
+    centre = np.sqrt(np.maximum(squared - across / 2, 0))
+    half_width = quantile[degrees_of_freedom] * np.sqrt(along)
     low, high = np.maximum(centre - half_width, 0), centre + half_width
     best, low, high = np.sqrt(
         np.maximum([squared - across, low**2 - across / 2, high**2 - across / 2], 0)
