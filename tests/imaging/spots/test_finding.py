@@ -154,6 +154,27 @@ def test_a_single_bound_spot_of_any_width(width):
     assert own.width.median() == pytest.approx(width, rel=0.2)
 
 
+@pytest.mark.parametrize("photons", [400, 900])
+def test_immobile_molecules_on_a_flat_background_do_not_become_background(photons):
+    places = np.mgrid[-32:33:32, -32:33:32].reshape(2, -1).T + 0.3
+    scene = 10 + sum(gaussian(photons, 1.2, y, x) for y, x in places)
+    spots = nd.find_spots(np.random.default_rng(0).poisson(scene, (30, SIDE, SIDE)))
+    assert 9 * 30 <= len(spots) <= 9 * 30 + 5
+    assert np.mean(KDTree(places + SIDE / 2).query(spots[["y", "x"]])[0] < 0.5) > 0.98
+
+
+@BOTH_METHODS
+@pytest.mark.parametrize("filler", ["missing", "zero", "repeated"])
+def test_filler_frames_do_not_hide_the_noise(filler, diameter):
+    movie, truth = film()
+    padded = np.repeat(movie, 2, axis=0).astype(float)
+    if filler != "repeated":
+        padded[1::2] = np.nan if filler == "missing" else 0
+    spots = nd.find_spots(padded, diameter=diameter)
+    spots = spots[spots.frame % 2 == 0]
+    assert_found(spots.assign(frame=spots.frame // 2), truth, recall=0.9)
+
+
 def test_a_movie_ruled_by_read_noise():
     movie, truth = film()
     noise = np.random.default_rng(0).normal(0, 15, movie.shape)

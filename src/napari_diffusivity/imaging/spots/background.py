@@ -21,6 +21,10 @@ DISC_RADIUS = 5
 BEAD_NOISE_LEVELS = 30
 # Until the spots are fitted, pixels are clipped at this many times the noise above the background.
 CLIP_NOISE_LEVELS = 2.0
+# A steady picture whose contrast is under this fraction of the noise is taken not to fade. On a
+# flat background it holds only traces of the bound molecules, which a plain regression would scale
+# up to the spots themselves. In simulations, 0.1 is enough to prevent that.
+FAINT_CONTRAST = 0.1
 # In photons. A Poisson mean must be positive.
 LEAST_BACKGROUND = 0.05
 
@@ -78,12 +82,12 @@ def _fading(weight: Pixels, observed: Pixels, expected: Pixels) -> float:
     total = weight.sum(dtype=float)
     if total == 0:
         return 1.0
-    contrast = (expected - weight * (expected.sum(dtype=float) / total)) / np.maximum(weight, 1e-6)
-    spread = np.sum(weight * contrast**2, dtype=float)
-    if spread < 1e-6 * total:
-        return 1.0
-    level = observed.sum(dtype=float) / total
-    return max(float(np.sum(contrast * (observed - weight * level), dtype=float) / spread), 0.0)
+    steady_level, level = expected.sum(dtype=float) / total, observed.sum(dtype=float) / total
+    contrast = (expected - weight * steady_level) / np.maximum(weight, 1e-6)
+    variance = np.sum(weight * contrast**2, dtype=float) / total
+    covariance = np.sum(contrast * (observed - weight * level), dtype=float) / total
+    ridge = FAINT_CONTRAST**2 * max(steady_level, LEAST_BACKGROUND)
+    return max(float((covariance + ridge) / (variance + ridge)), 0.0)
 
 
 @kernel

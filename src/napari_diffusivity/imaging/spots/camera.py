@@ -70,9 +70,8 @@ def measure_camera(sample: Pixels, runs: list[list[int]]) -> Camera:
         # However uneven the background, it must stay well above the offset.
         offset = min(level - gain * _EVEN_NOISE_PHOTONS, lowest - 10 * noise)
         camera = Camera(float(noise**2 / (level - offset)), float(offset), gain_is_measured=False)
-    if len(runs[0]) < 3:
-        return camera
-    return _with_noise_shape(camera, sample, runs)
+    long_runs = [run for run in runs if len(run) >= 3]
+    return _with_noise_shape(camera, sample, long_runs) if long_runs else camera
 
 
 def _pixel_noise(sample: Pixels, run: list[int]) -> Floats:

@@ -112,10 +112,8 @@ def _weighted_residual(image: Image) -> tuple[Pixels, Pixels]:
     zero, one = np.float32(0), np.float32(1)
     for y in range(shape[0]):
         for x in range(shape[1]):
-            photons, inverse = (
-                image.photons[y, x],
-                one / (image.background[y, x] + image.light[y, x]),
-            )
+            photons = image.photons[y, x]
+            inverse = one / (image.background[y, x] + image.light[y, x])
             weight[y, x] = zero if math.isnan(photons) else inverse
             residual[y, x] = zero if math.isnan(photons) else photons * inverse - one
     return residual, weight

@@ -55,11 +55,12 @@ class CleanMovie:
         self._crop, region, near_region = _region(movie.shape[1:], mask)
         self.origin = (self._crop[0].start, self._crop[1].start)
 
-        sampled, self.runs = _choose_sample(self.indices, region.size)
-        self.sample = np.empty((len(sampled), *region.shape), np.float32)
+        sampled, runs = _choose_sample(self.indices, region.size)
+        sample = np.empty((len(sampled), *region.shape), np.float32)
         for row, index in enumerate(sampled):
             report(row, len(sampled))
-            self.sample[row] = self._read_raw(index)
+            sample[row] = self._read_raw(index)
+        self.sample, self.runs = _without_filler_frames(sample, runs)
         constant = _constant_pixels(self.sample)
         self._missing = constant | ~near_region
         self._missing_values = _missing_values(self.sample)
@@ -148,6 +149,18 @@ def _choose_sample(indices: range, n_pixels: int) -> tuple[list[int], list[list[
     frames = indices.start + starts[:, None] + np.arange(length)
     sampled = np.unique(frames)
     return sampled.tolist(), np.searchsorted(sampled, frames).tolist()
+
+
+def _without_filler_frames(sample: Pixels, runs: list[list[int]]) -> tuple[Pixels, list[list[int]]]:
+    """Drop the frames that are blank or repeat the one before, which would hide the true noise."""
+    kept = np.fmin.reduce(sample, axis=(1, 2)) < np.fmax.reduce(sample, axis=(1, 2))
+    for row in range(1, len(sample)):
+        kept[row] &= not np.array_equal(sample[row - 1], sample[row], equal_nan=True)
+    if kept.all() or not kept.any():
+        return sample, runs
+    new_row = (np.cumsum(kept) - 1).tolist()
+    shortened = [[new_row[row] for row in run if kept[row]] for run in runs]
+    return sample[kept], [run for run in shortened if run]
 
 
 def _constant_pixels(sample: Pixels) -> Bools:

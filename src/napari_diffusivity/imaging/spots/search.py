@@ -111,7 +111,7 @@ def _neighbours(spots: Spots, spot: Floats, own: int) -> Ints:
                     n = min(n + 1, MOST_NEIGHBOURS)
                 k = spots.next_in_cell[k]
     nearest[n] = own
-    return nearest[: n + 1 if own >= 0 else n]
+    return nearest[: n + 1] if own >= 0 else nearest[:n]
 
 
 @subroutine
