@@ -65,3 +65,14 @@ def test_a_movie_is_linked_with_its_own_calibration():
     succeeds("pooled tracks.csv -o D.csv --no-checks")
     row = pd.read_csv("D.csv").iloc[0]
     assert (row["D"], row["unit"]) == (pytest.approx(0.1, rel=0.2), "um^2/s")
+
+
+@pytest.mark.parametrize(
+    ("table", "figure"), [("absent/tracks.csv", "steps.png"), ("tracks.csv", "absent/steps.png")]
+)
+def test_link_writes_both_of_its_files_or_neither(table, figure, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame({"frame": [0, 1], "y": [1.0, 1.2], "x": [2.0, 2.1]}).to_csv("spots.csv")
+    result = command("link", "spots.csv", "-o", table, "--figure", figure)
+    assert "the folder does not exist" in result.output
+    assert [path.name for path in tmp_path.iterdir()] == ["spots.csv"]

@@ -44,12 +44,15 @@ def link(
     from ..io.formats import saved
     from ..io.layers.record import record_of_source
     from ..io.movies.opening import open_movie
-    from ..io.writing import check_table_path
+    from ..io.transaction import transaction
+    from ..io.writing import check_figure_path, check_table_path
     from ..workflow.loading import inputs_of, names_movie, open_source
     from ..workflow.tracking import link_source, search_options, spots_source
 
     settings = replay.settings
     check_table_path(output)
+    if figure:
+        check_figure_path(figure)
     if names_movie(file):
         movie = open_movie(file, channel=settings.channel, position=settings.position)
         with progress("Finding spots"):
@@ -67,11 +70,14 @@ def link(
         linked, draw = link_source(source, search_range, memory, settings.pixel_size)
     timing = {"frame_interval": settings.frame_interval, "exposure": settings.exposure}
     linked.remembered = linked.remembered | {k: v for k, v in timing.items() if v is not None}
-    if figure:
-        from ..plots.style import save_figure
+    with transaction(inputs) as outputs:
+        with outputs.writing(output) as draft:
+            saved.write_draft(record_of_source(linked, output.stem), draft)
+        if figure:
+            from ..plots.style import write_figure
 
-        save_figure(draw, figure, inputs=inputs)
-    saved.write(record_of_source(linked, output.stem), output, inputs=inputs)
+            with outputs.writing(figure) as draft:
+                write_figure(draw, draft)
     tell_notices(linked.notes, [f"Wrote {output}"])
 
 
