@@ -99,10 +99,10 @@ def _fit_line(brightness: Floats, mean: Floats, variance: Floats) -> Camera | No
     if len(brightness) == 0:
         return None
     bins = np.searchsorted(np.quantile(brightness, _BIN_QUANTILES), brightness)
-    count, mean, variance = (np.bincount(bins, weights) for weights in (None, mean, variance))
-    usable = (count >= _FEWEST_IN_BIN) & (variance > 0)
+    count, mean_sum, variance_sum = (np.bincount(bins, each) for each in (None, mean, variance))
+    usable = (count >= _FEWEST_IN_BIN) & (variance_sum > 0)
     count = count[usable]
-    mean, variance = mean[usable] / count, variance[usable] / count
+    mean, variance = mean_sum[usable] / count, variance_sum[usable] / count
     if len(count) < 4 or np.ptp(mean) == 0:
         return None
     # The mean of n squared normals has a relative variance of 2 / n.
@@ -126,7 +126,7 @@ def _with_noise_shape(camera: Camera, sample: Pixels, runs: list[list[int]]) -> 
         before, now, after = (camera.photons(sample[row]) for row in run[:3])
         change = now - (before + after) / 2
         wide = gaussian_taps(1.3)
-        images = [
+        images: list[np.ndarray] = [
             filtered(before + now + after, wide) / 3,
             filtered(change, _SECOND_DIFFERENCE),
             filtered(change, _HIGH_PASS),

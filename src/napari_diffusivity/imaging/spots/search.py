@@ -55,12 +55,12 @@ class Criteria(NamedTuple):
 class Spots(NamedTuple):
     """The spots of one frame, filed in a grid of square cells so that neighbours are found quickly.
 
-    ``count[0]`` rows are in use. Each cell has a linked list of spots, which ends at -1.
+    ``n_used[0]`` rows are in use. Each cell has a linked list of spots, which ends at -1.
     """
 
     parameters: Floats
     alive: Bools
-    count: Ints
+    n_used: Ints
     cell_side: float
     first_in_cell: Ints
     next_in_cell: Ints
@@ -128,14 +128,14 @@ def _group(spots: Spots, rows: Ints, n_more: int) -> Floats:
 def _store(spots: Spots, rows: Ints, group: Floats) -> None:
     """Write a group back to its rows. One spot beyond them is added as new."""
     for k in range(len(group)):
-        row = rows[k] if k < len(rows) else spots.count[0]
+        row = rows[k] if k < len(rows) else spots.n_used[0]
         for parameter in range(N_PARAMETERS):
             spots.parameters[row, parameter] = group[k, parameter]
         if k == len(rows):
             cell = _cell(spots, group[k])
             spots.next_in_cell[row], spots.first_in_cell[cell] = spots.first_in_cell[cell], row
             spots.alive[row] = True
-            spots.count[0] += 1
+            spots.n_used[0] += 1
 
 
 @subroutine
@@ -202,7 +202,7 @@ def add_spots(image: Image, spots: Spots, candidates: Floats, criteria: Criteria
     The candidates are rows of parameters, the strongest first.
     """
     prior, n_tried = criteria.prior, 0
-    while n_tried < len(candidates) + spots.count[0] and spots.count[0] < len(spots.alive):
+    while n_tried < len(candidates) + spots.n_used[0] and spots.n_used[0] < len(spots.alive):
         row = n_tried - len(candidates)
         n_tried += 1
         if row < 0:
@@ -232,9 +232,9 @@ def refit(image: Image, spots: Spots, criteria: Criteria) -> Floats:
 
     Returns each row's evidence and variances. The variances allow for its neighbours.
     """
-    out = np.zeros((spots.count[0], 4))
+    out = np.zeros((spots.n_used[0], 4))
     # The weakest were added last. They go first, so that their neighbours can take up their light.
-    for row in range(spots.count[0] - 1, -1, -1):
+    for row in range(spots.n_used[0] - 1, -1, -1):
         rows = _neighbours(spots, spots.parameters[row], row)
         start = _group(spots, rows, np.int64(0))
         draw(image.light, start, -1.0)
