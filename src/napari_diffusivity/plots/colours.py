@@ -69,9 +69,8 @@ class ColourScale:
 
     def share(self, values: Floats) -> Floats:
         """Where values lie on the scale, from 0 to 1. Zero is at the low end."""
-        return np.log(np.clip(values, self.low, self.high) / self.low) / np.log(
-            self.high / self.low
-        )
+        within = np.clip(values, self.low, self.high)
+        return np.log(within / self.low) / np.log(self.high / self.low)
 
     def colours(self, values: Floats) -> NDArray[np.float32]:
         return paint(self.share(values), self.palette())
@@ -90,8 +89,7 @@ def darkened_for_white(colours: NDArray[np.float32]) -> NDArray[np.float32]:
     """The same hues, with the light ones darkened until a thin line of them shows on white."""
     gamma = 2.2
     luminance = colours[:, :3] ** gamma @ [0.2126, 0.7152, 0.0722]
+    dimming = LIGHTEST_ON_WHITE / np.maximum(luminance, LIGHTEST_ON_WHITE)
     darker = colours.copy()
-    darker[:, :3] *= (LIGHTEST_ON_WHITE / np.maximum(luminance, LIGHTEST_ON_WHITE))[:, None] ** (
-        1 / gamma
-    )
+    darker[:, :3] *= dimming[:, None] ** (1 / gamma)
     return darker

@@ -18,7 +18,7 @@ from ..analysis.motion.fits import PARAMETER_OF
 from ..base.units import pretty
 from ..base.wording import spoken
 from ..tracks.trajectories import Trajectories, calibration_of
-from .style import BLUE, MUTED, ORANGE, D_label, say
+from .style import BLUE, MUTED, ORANGE, X_AND_Y, D_label, say
 
 # Legible on white and on napari's dark theme, like the other two.
 GREEN = "#2fa866"
@@ -66,8 +66,8 @@ def path(figure: Figure, fitted: FittedTrack) -> None:
         return
     true = true_positions(track, D=fitted.row["D"])
     axes, unit = _axes(figure, fitted, fitted.motion), pretty(calibration_of(track).length_unit)
-    seen, error = track.position[:, :-3:-1], np.sqrt(track.variance[:, :-3:-1])
-    across, *down = calibration_of(track).axes[:-3:-1]
+    seen, error = track.position[:, X_AND_Y], np.sqrt(track.variance[:, X_AND_Y])
+    across, *down = calibration_of(track).axes[X_AND_Y]
     if not down:
         axes.errorbar(track.time, seen[:, 0], error[:, 0], fmt=".-", color=BLUE, label="localized")
         axes.plot(track.time, true[across], ".-", color=ORANGE, linewidth=1, label="most likely")
@@ -111,7 +111,7 @@ def _show_well(axes: Axes, track: Trajectories, motion: pd.Series) -> None:
     """At twice the size, which is the edge of a disc of the same spread."""
     if not 0 < motion["size"] < np.inf:
         return
-    centre, radius = predictions.centre(track, motion)[:-3:-1], 2 * motion["size"]
+    centre, radius = predictions.centre(track, motion)[X_AND_Y], 2 * motion["size"]
     label = "well, 2 × size" + (" (may be larger)" if motion["size_high"] == np.inf else "")
     if len(centre) == 1:
         axes.axhspan(centre[0] - radius, centre[0] + radius, color=GREEN, alpha=0.2, label=label)
@@ -130,7 +130,7 @@ def _show_velocity(axes: Axes, track: Trajectories, motion: pd.Series) -> None:
         return
     times = track.time[[0, -1]]
     travel = np.outer(times - track.time.mean(), predictions.velocity(track, motion))
-    ends = (track.position.mean(axis=0) + travel)[:, :-3:-1]
+    ends = (track.position.mean(axis=0) + travel)[:, X_AND_Y]
     ends = np.column_stack([times, ends]) if ends.shape[1] == 1 else ends
     axes.plot(*ends.T, color=GREEN, linewidth=1.5, label="velocity")
     arrow = {"arrowstyle": "-|>", "color": GREEN, "shrinkA": 0, "shrinkB": 0}

@@ -16,7 +16,7 @@ from ..io.layers.backdrop import Backdrop
 from ..tracks.trajectories import Trajectories, calibration_of, track_of_point
 from .colours import ColourScale, darkened_for_white
 from .keys import Key, draw_key
-from .style import D_label, shortened
+from .style import X_AND_Y, D_label, shortened
 
 # Beyond this, a vector file of single steps would be too large to open.
 MOST_VECTOR_STEPS = 100_000
@@ -49,7 +49,7 @@ def tracks_on_movie(
         colours = darkened_for_white(colours)
         key = replace(key, colours=tuple(map(tuple, darkened_for_white(np.array(key.colours)))))
     grid = figure.add_gridspec(3, 2, width_ratios=(26, 1), height_ratios=(1, 4, 1))
-    axes, xy = figure.add_subplot(grid[:, 0], anchor="E"), tracks.position[:, :-3:-1]
+    axes, xy = figure.add_subplot(grid[:, 0], anchor="E"), tracks.position[:, X_AND_Y]
     step = np.flatnonzero((np.diff(track_of_point(tracks)) == 0) & (colours[:-1, 3] > 0))
     lines = LineCollection(
         list(np.stack([xy[step], xy[step + 1]], axis=1)),

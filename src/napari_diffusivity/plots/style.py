@@ -24,6 +24,8 @@ Size = tuple[float, float]
 # Both are legible on white and on napari's dark theme.
 BLUE, ORANGE = "#3b8fd4", "#e8822a"
 MUTED = "#8a8f98"
+# Picks x and then y from a position, whose axes are z, y and x. In 1D it picks the only axis.
+X_AND_Y = slice(None, -3, -1)
 # More names than this cannot be read along an axis, and more letters must stand upright.
 MAX_LABELS, MAX_LEVEL_LETTERS = 30, 45
 # By the journal columns that a saved figure spans: its size in inches (85 or 175 mm wide), and the

@@ -120,9 +120,9 @@ def error_models(
         "constant": (BLUE, ":"),
         "brightness": (BLUE, "-"),
     }
-    for each in [
-        each for each in comparison.candidates if each.model != "brightness" or each is model
-    ]:
+    for each in comparison.candidates:
+        if each.model == "brightness" and each is not model:
+            continue
         sigma = np.sqrt(pd.Series(each.variance.mean(axis=1)).groupby(bins).median())
         colour, line = styles[each.model]
         axes.plot(

@@ -10,6 +10,8 @@ from ...tracks.thinning import thinned
 from ...tracks.trajectories import Trajectories, calibration_of, changed
 
 PRECISION_FIXES = ("refit", "scaled", "constant", "brightness")
+# These are saved together, as the setting "corrections". The others are settings of their own.
+SAVED_TOGETHER = ("smoothed_frames", "precision", "brightness")
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,9 @@ class Corrections:
         return cls(settings.cut_wrong_links, settings.remove_drift, **saved)
 
     def as_settings(self) -> dict[str, Any]:
-        """The first two are options of their own. The others are saved together."""
         others = {
             name: getattr(self, name)
-            for name in ("smoothed_frames", "precision", "brightness")
+            for name in SAVED_TOGETHER
             if getattr(self, name) != getattr(Corrections, name)
         }
         return {
@@ -122,11 +123,7 @@ def as_long_exposures(tracks: Trajectories, n_frames: int) -> Trajectories:
 
 
 def _is_valid(saved: object) -> bool:
-    if not isinstance(saved, Mapping) or set(saved) - {
-        "smoothed_frames",
-        "precision",
-        "brightness",
-    }:
+    if not isinstance(saved, Mapping) or set(saved) - set(SAVED_TOGETHER):
         return False
     n_frames = saved.get("smoothed_frames", 1)
     return (

@@ -24,7 +24,7 @@ def has_jumps(observed: Observed) -> bool:
         same_track = track[apart:] == track[:-apart]
         around[:, apart:] += np.where(same_track, own[:, :-apart], 0)
         around[:, :-apart] += np.where(same_track, own[:, apart:], 0)
-    count, squares, noises, times = around
+    count, squares, noises, times = around  # Sums over each step's neighbours.
     expected = noise + np.maximum(squares - noises, 0) * time / np.maximum(times, 1e-300)
     tested = (count > 0) & (expected > 0)
     p_value = fdtrc(n_axes, n_axes * count[tested], square[tested] / expected[tested])
