@@ -65,7 +65,7 @@ def test_links_are_not_to_be_cut_twice_nor_for_a_question_that_models_them():
     # These tracks keep their wrong links though the settings say that they were cut.
     still_wrong = replace(prepared, settings=replace(prepared.settings, cut_wrong_links=True))
     (found,) = warnings(review_of(still_wrong).notices())
-    assert (found.fix, "shorter search range" in found.text) == (None, True)
+    assert (found.fix, "shorter maximum jump distance" in found.text) == (None, True)
 
 
 def test_a_minor_fault_gets_no_warning_but_can_be_fixed():
@@ -82,6 +82,31 @@ def test_the_detailed_checks_give_the_warning_of_the_diagnosis(name):
     assert warnings(report.notices) == warnings(review_of(prepared).notices())
     assert ("This matters" in report.context[0]) == (name == "drift")
     assert not any("Removed" in line for line in report.summary)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("slight_drift", {"remove_drift"}),
+        ("links", {"cut_wrong_links"}),
+        ("smoothing", {"corrections"}),
+        ("drift+exposure", {"remove_drift"}),
+    ],
+)
+def test_a_fit_of_the_motion_is_warned_of_what_it_does_not_model(name, settings):
+    source, prepared = job(name, drift=0.8) if name == "slight_drift" else job(name)
+    review = review_of(prepared)
+    (found,) = warnings(review.notices(QUESTIONS["motion"]))
+    assert (set(found.fix.settings), found.fix.ask_for) == (settings, "")
+    assert "exposure" not in found.text
+    assert settings <= set(review.changes(QUESTIONS["motion"]))
+    fixed = prepare(source, replace(prepared.settings, **found.fix.settings))
+    assert warnings(review_of(fixed).notices(QUESTIONS["motion"])) == []
+
+
+@pytest.mark.parametrize("name", ["directed", "confined", "subdiffusive", "exposure"])
+def test_a_fit_of_the_motion_gets_no_warning_for_the_motion_or_the_exposure(name):
+    assert review_of(job(name, stated=False)[1]).notices(QUESTIONS["motion"]) == []
 
 
 def test_a_fitted_precision_is_not_called_reported():

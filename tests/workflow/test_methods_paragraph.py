@@ -62,6 +62,24 @@ def test_each_setting_is_told(settings, words):
     assert words in methods_paragraph(*job(**settings))
 
 
+def test_a_large_limit_is_written_out():
+    assert "at most 20,000 localizations" in methods_paragraph(
+        *job(filter=Filter(max_points=20000))
+    )
+
+
+def test_irregular_times_have_no_frames_to_skip():
+    jitter = np.random.default_rng(0).random(len(TABLE))
+    table = TABLE.assign(time=0.02 * TABLE["frame"] + 0.012 * jitter).drop(columns="frame")
+    assert "One localization in 2" in methods_paragraph(*job(table, frame_interval=None, stride=2))
+
+
+@pytest.mark.parametrize("sigma", [0, 0.03])
+def test_a_pooled_motion_fits_no_factor_on_exact_positions(sigma):
+    report, _ = job(name="motion", options={"model": "directed", "pooled": True}, sigma=sigma)
+    assert ("A factor on" in report.method) == (sigma > 0)
+
+
 def test_linking_is_told_through_the_linked_table():
     linked = nd.link(TABLE.drop(columns="track_id")[:200], pixel_size=0.1)
     assert "linked" in methods_sentences(*job(linked))["processing"]

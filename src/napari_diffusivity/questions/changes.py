@@ -35,10 +35,13 @@ def answer(tracks: Trajectories, options: Options) -> Report:
 
     table = find_changes(tracks, **asdict(options))
     n_cut, testable = int((table["segment"] == 1).sum()), len(usable_tracks(tracks, FEWEST_POINTS))
-    fraction = n_cut / testable if testable else math.nan
+    headline, fraction = "No track is long enough to test", math.nan
+    if testable:
+        headline = f"D changes in {n_cut:,} of {counted(testable, 'track')}"
+        fraction = n_cut / testable
     return Report(
         table,
-        f"D changes in {n_cut:,} of {counted(testable, 'track')}",
+        headline,
         [
             f"Chance alone would give up to {options.false_alarm * testable:,.0f}. Only tracks "
             f"with {FEWEST_POINTS} or more points can be tested."

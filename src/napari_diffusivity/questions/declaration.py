@@ -42,7 +42,8 @@ class Question(Generic[Options]):
     action : the text of the panel's button.
     without : the settings that it ignores, since they would remove what it measures.
     draws : whether its report has a figure.
-    checked : whether its answer rests on free diffusion and correct precisions.
+    checked : whether the diagnosis follows its answer.
+    fits_motion : whether it tests the exposure and precision itself, and takes drift for motion.
     models_links : whether, with these options of its own, it allows for wrong links itself.
     rank : its place in lists. Questions from 100 up are listed as detailed checks.
     comparison : a figure of its own by which a batch compares conditions.
@@ -57,6 +58,7 @@ class Question(Generic[Options]):
     without: tuple[str, ...] = ()
     draws: bool = True
     checked: bool = True
+    fits_motion: bool = False
     models_links: Callable[[Mapping[str, Any]], bool] = lambda options: False
     rank: int = 100
     comparison: ComparisonFigure | None = None

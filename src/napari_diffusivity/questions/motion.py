@@ -72,7 +72,7 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     table, notices = fit_with_notices(tracks, **asdict(options))
     pooled = options.pooled or options.by is not None
     report = (_of_groups if pooled else _of_tracks)(tracks, table, notices, options)
-    return replace(report, method=_method(options, pooled=pooled, refitted="sigma" in table))
+    return replace(report, method=_method(table, options, pooled=pooled))
 
 
 def _of_tracks(
@@ -182,7 +182,9 @@ def _several_states(table: pd.DataFrame) -> list[Notice]:
     return [finding(text, BOUND_FRACTION)]
 
 
-def _method(options: Options, *, pooled: bool, refitted: bool) -> str:
+def _method(table: pd.DataFrame, options: Options, *, pooled: bool) -> str:
+    from ..analysis.motion.screening import MOST_POOLED_POINTS
+
     subject = "Each track was fitted"
     if pooled:
         subject = f"The tracks{'' if options.by is None else ' of each group'} were fitted together"
@@ -193,12 +195,14 @@ def _method(options: Options, *, pooled: bool, refitted: bool) -> str:
         models, choice = MODEL_NAMES[options.model], ""
     text = f"{subject} with {models}, allowing for motion blur and gaps.{choice}"
     if pooled:
-        return (
-            f"{text} D was allowed to vary between tracks as a mixture of lognormal distributions, "
-            "a factor on the localization precision was fitted, and "
-            f"{100 * options.confidence:g} % confidence intervals came from the profile likelihood."
-        )
-    if refitted:
+        text += " D was allowed to vary between tracks as a mixture of lognormal distributions."
+        if table["error_scale"].notna().any():
+            text += " A factor on the localization precision was also fitted."
+        if (table["n_points"] > MOST_POOLED_POINTS).any():
+            text += f" Each fit used a random sample of up to about {MOST_POOLED_POINTS:,} points."
+        level = f"{100 * options.confidence:g} %"
+        return f"{text} The {level} confidence intervals came from the profile likelihood."
+    if "sigma" in table:
         return f"{text} The localization precision was first refitted under that motion."
     return text
 
@@ -256,7 +260,6 @@ QUESTION = Question(
     "Directed, confined or anomalous: the speed, the size or alpha, with its confidence interval.",
     Options,
     answer,
-    # The usual check assumes free motion, so the answer makes its own.
-    checked=False,
+    fits_motion=True,
     rank=30,
 )

@@ -31,10 +31,11 @@ def answer(tracks: Trajectories, options: Options) -> Report:
     assumed = "each track's maximum-likelihood D"
     if options.D is not None:
         assumed = f"D = {options.D:g} {pretty(tracks.unit)}"
+    time_unit = "frames" if units.time_unit == "frame" else units.time_unit
     return Report(
         table,
         f"The most likely positions of {counted(len(table), 'localization')}",
-        [f"Lengths are in {pretty(units.length_unit)}, times in {units.time_unit}."],
+        [f"Lengths are in {pretty(units.length_unit)}, times in {time_unit}."],
         method="The most likely true position at the start of each frame was estimated for free "
         f"diffusion with {assumed}.",
     )

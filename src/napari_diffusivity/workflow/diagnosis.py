@@ -1,7 +1,7 @@
 """The diagnosis that runs behind every answer, and its fixes as changes to the settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..analysis.checks.advice import advice, changes
@@ -25,7 +25,11 @@ class Review:
         """At most one warning, then the findings. ``options`` are the question's own."""
         if question and not question.checked:
             return []
-        return advice(self._for(question, options), self.applied, question.name if question else "")
+        examination = self._for(question, options)
+        # These two were judged under free diffusion. A fit of the motion tests them under its own.
+        if question and question.fits_motion:
+            examination = examination.without("exposure", "errors")
+        return advice(examination, self.applied, question.name if question else "")
 
     def changes(
         self, question: Question[Any] | None = None, options: Mapping[str, Any] | None = None
@@ -39,11 +43,12 @@ class Review:
     def _for(
         self, question: Question[Any] | None, options: Mapping[str, Any] | None
     ) -> Examination:
-        """Wrong links are no fault for a question that allows for them."""
-        if question is None or not question.models_links(options or {}):
-            return self.examination
-        faults = tuple(each for each in self.examination.faults if each.cause != "links")
-        return replace(self.examination, faults=faults)
+        """The faults as they bear on this question."""
+        if question and question.models_links(options or {}):
+            return self.examination.without("links")
+        if question and question.fits_motion:
+            return self.examination.with_any_drift_named()
+        return self.examination
 
 
 def review_of(prepared: Prepared) -> Review:

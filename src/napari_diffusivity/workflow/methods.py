@@ -44,7 +44,7 @@ def methods_sentences(
         "calibration": _calibration(tracks, settings),
         # Finding spots, linking them and each fix leave their own sentence in a note.
         "processing": " ".join(dict.fromkeys(n.method for n in notices_of(tracks) if n.method)),
-        "selection": _selection(settings),
+        "selection": _selection(tracks, settings),
         "precision": _precision(tracks, general=general),
         "filter": _filter(settings.filter, tracks.unit),
         "data": "" if general else _amount(tracks),
@@ -86,7 +86,7 @@ def _calibration(tracks: Trajectories, settings: Settings) -> str:
     )
 
 
-def _selection(settings: Settings) -> str:
+def _selection(tracks: Trajectories, settings: Settings) -> str:
     sentences = []
     if settings.frames is not None:
         first, last = frame_range(settings.frames)
@@ -101,7 +101,8 @@ def _selection(settings: Settings) -> str:
             f"The first {settings.skip_first} localizations of each track were left out."
         )
     if settings.stride > 1:
-        sentences.append(f"One frame in {settings.stride} was used.")
+        unit = "frame" if calibration_of(tracks).frame_interval else "localization"
+        sentences.append(f"One {unit} in {settings.stride} was used.")
     return " ".join(sentences)
 
 
@@ -194,8 +195,8 @@ def _duration(value: float, unit: str) -> str:
 
 def _span(low: float | None, high: float | None) -> str:
     if high is None:
-        return f"at least {low:.4g}" if low else ""
-    return f"{low:.4g} to {high:.4g}" if low else f"at most {high:.4g}"
+        return f"at least {low:,g}" if low else ""
+    return f"{low:,g} to {high:,g}" if low else f"at most {high:,g}"
 
 
 def in_words(phrases: Sequence[str], conjunction: str = "and") -> str:

@@ -146,3 +146,26 @@ def test_long_first_steps_are_blamed_only_if_skipping_them_lowers_D():
     table.loc[first, "x"] += np.random.default_rng(0).normal(0, 0.5, first.sum())
     assert "set skip_first to 1" in nd.load(table, **options).warnings[-1]
     assert nd.load(table, skip_first=1, **options).warnings == ()
+
+
+def test_directed_tracks_that_happen_to_head_the_same_way_are_no_drift():
+    for seed in range(8):
+        tracks = nd.simulate(60, 50, 0.1, frame_interval=0.02, sigma=0.03, speed=8, seed=seed)
+        assert nd.diagnose(tracks).table.set_index("cause")["status"]["drift"] == "not_found"
+
+
+def test_five_tracks_are_enough_to_find_a_drift():
+    tracks = nd.simulate(5, 200, 0.1, frame_interval=0.02, sigma=0.03, seed=0)
+    drifting = replace(tracks, position=tracks.position + 3 * tracks.time[:, None])
+    assert nd.diagnose(drifting).causes == ("drift",)
+
+
+def test_drift_is_not_tested_where_no_tracks_share_a_frame():
+    tracks = nd.simulate(1, 100, 0.1, frame_interval=0.02, sigma=0.03, speed=2, seed=0)
+    assert nd.diagnose(tracks).table.set_index("cause")["status"]["drift"] == "not_tested"
+
+
+def test_a_misread_column_is_not_blamed_on_wrong_links():
+    tracks = nd.load(CASES / "z_is_a_label.csv", pixel_size=1, frame_interval=0.02, sigma=0.03)
+    assert len(tracks.warnings) == 1
+    assert set(nd.diagnose(tracks).table["status"]) == {"not_tested"}

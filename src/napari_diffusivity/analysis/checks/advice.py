@@ -47,17 +47,19 @@ def _warning(examination: Examination, applied: Corrections) -> Notice:
     counted = [fault for fault in examination.faults if fault.matters or fault in examination.fixed]
     effect = Effect(counted[0].effect.before, counted[-1].effect.after)
     # Two faults may push D in opposite directions, and cancel in the total.
-    if not effect.matters:
+    is_total = effect.matters
+    if not is_total:
         effect = faults[0].effect
     if len(faults) == 1:
         sentences = [replace(faults[0], effect=effect).describe()]
     else:
         listed = "; ".join(f"({n}) {each.evidence.description}" for n, each in enumerate(faults, 1))
-        which = "the first" if effect is faults[0].effect else "them"
+        which = "them" if is_total else "the first"
         sentences = [f"{len(faults)} faults: {listed}. Correcting {which} {effect.describe()}."]
-    sentences += [fault.evidence.caveat for fault in faults]
     if minor := [TITLES[fault.cause].lower() for fault in counted if not fault.matters]:
-        sentences.append(f"That includes a smaller correction for {' and '.join(minor)}.")
+        subject = "That includes" if is_total else "The fix also makes"
+        sentences.append(f"{subject} a smaller correction for {' and '.join(minor)}.")
+    sentences += [fault.evidence.caveat for fault in faults]
 
     ask_for = "exposure" if any(fault.cause == "exposure" for fault in faults) else ""
     if ask_for:

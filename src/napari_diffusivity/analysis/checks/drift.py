@@ -26,7 +26,6 @@ from ...tracks.trajectories import (
     points_of,
     select,
     track_of_point,
-    usable_tracks,
 )
 from ..diffusion.per_track import estimate
 from ..fitting.curves import require_usable
@@ -245,24 +244,6 @@ def _fit_one_movie(tracks: Trajectories, min_tracks: int) -> Drift:
         }
     )
     return Drift(position, table, float(np.linalg.norm(drift, axis=1).max()), details)
-
-
-def shared_motion(tracks: Trajectories) -> float:
-    """A quick z-score for the correlation between the steps of different tracks in one frame."""
-    usable, group = usable_tracks(tracks), origin_of(tracks).labels.get("group")
-    point = ranges(tracks.bounds[usable], tracks.bounds[usable + 1] - 1)
-    step, track = tracks.position[point + 1] - tracks.position[point], track_of_point(tracks)[point]
-    frame = pd.factorize(tracks.time[point])[0]
-    if group is not None:
-        frame = pd.factorize(frame * len(tracks) + pd.factorize(group)[0][track])[0]
-    # Each track's steps are normalized, so that slow tracks, which show drift best, count as much.
-    size = np.bincount(track, (step**2).sum(axis=1)) / np.maximum(np.bincount(track), 1)
-    step = step / np.sqrt(np.maximum(size[track], 1e-300))[:, None]
-    total, squares, fourths = (
-        np.array([np.bincount(frame, axis**n) for axis in step.T]) for n in (1, 2, 4)
-    )
-    spread = 2 * (squares**2 - fourths).sum()
-    return float((total**2 - squares).sum() / np.sqrt(spread)) if spread > 1e-9 else np.nan
 
 
 def _absorbed_motion(

@@ -1,13 +1,13 @@
 """The procedure of the diagnosis: look for each cause in turn, with the earlier ones fixed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 from ...base.errors import InputError
-from ...base.notices import Notice
+from ...base.notices import Level, Notice
 from ...base.workers import one_blas_thread
-from ...tracks.trajectories import Trajectories, usable_tracks
+from ...tracks.trajectories import Trajectories, notices_of, usable_tracks
 from ..populations.molecules.selection import in_stages
 from ..precision.refit import fitted_model
 from .causes import drift, exposure, links, precision, smoothing
@@ -32,18 +32,28 @@ TITLES = {
     "errors": "Localization precision",
     "smoothing": "Smoothing",
 }
+DRIFT_AS_MOTION = (
+    "Even a slight drift passes for directed or persistent motion. Keep it only if it is a flow "
+    "that you want to measure."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Fault:
-    """A cause for which there is strong evidence, and what fixing it does to the sample."""
+    """A cause for which there is strong evidence, and what fixing it does to the sample.
+
+    One that ``always_matters`` is named however little it moves D.
+    """
 
     cause: str
     evidence: Evidence
     effect: Effect
+    always_matters: bool = False
 
     @property
     def matters(self) -> bool:
+        if self.always_matters:
+            return True
         # Thinning leaves short tracks with few points, which alone would move the quartiles.
         return self.effect.moves_pooled if self.cause == "smoothing" else self.effect.matters
 
@@ -83,11 +93,25 @@ class Examination:
         return [
             fault
             for fault in self.faults
-            if fault.cause != "exposure" and not fault.effect.is_negligible
+            if fault.cause != "exposure" and (fault.matters or not fault.effect.is_negligible)
         ]
 
     def fault(self, cause: str) -> Fault | None:
         return next((fault for fault in self.faults if fault.cause == cause), None)
+
+    def without(self, *causes: str) -> "Examination":
+        return replace(self, faults=tuple(each for each in self.faults if each.cause not in causes))
+
+    def with_any_drift_named(self) -> "Examination":
+        """For a fit of the motion, in which a drift that hardly moves D still gives a speed."""
+        faults = []
+        for fault in self.faults:
+            if fault.cause == "drift":
+                evidence = replace(fault.evidence, caveat=DRIFT_AS_MOTION)
+                faults.append(replace(fault, evidence=evidence, always_matters=True))
+            else:
+                faults.append(fault)
+        return replace(self, faults=tuple(faults))
 
     def corrections(self, faults: list[Fault]) -> Corrections:
         first = Corrections(precision="refit" if faults and self.is_fitted else None)
@@ -101,8 +125,8 @@ def sentence(clause: str) -> str:
 @one_blas_thread()
 def examine(tracks: Trajectories, brightness: str | None = None) -> Examination:
     """Tracks that are too few, too short or too still for a check raise no error."""
-    if len(usable_tracks(tracks)) == 0:
-        return Examination(untested=tuple((cause, "No track has two points.") for cause in CHECKS))
+    if reason := _why_untestable(tracks):
+        return Examination(untested=tuple((cause, reason) for cause in CHECKS))
     sample, faults, untested = Sample.of(tracks, brightness), [], []
     with in_stages() as next_stage:
         for cause, check in CHECKS.items():
@@ -119,3 +143,13 @@ def examine(tracks: Trajectories, brightness: str | None = None) -> Examination:
     return Examination(
         tuple(faults), tuple(untested), tuple(findings), fitted_model(tracks) is not None
     )
+
+
+def _why_untestable(tracks: Trajectories) -> str:
+    if len(usable_tracks(tracks)) == 0:
+        return "No track has two points."
+    # A misread column gives long steps, which would be blamed on wrong links.
+    fixes = [each.fix for each in notices_of(tracks) if each.level is Level.WARNING]
+    if any(fix and "columns" in fix.settings for fix in fixes):
+        return "A column seems to be misread, so correct that first."
+    return ""
