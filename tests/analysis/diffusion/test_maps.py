@@ -47,7 +47,7 @@ def test_regions_of_a_label_image(halves):
     np.testing.assert_allclose(nd.estimate_regions(in_pixels, labels)["D"], table["D"], rtol=1e-6)
     with pytest.raises(nd.InputError, match="pixel size"):
         nd.estimate_regions(halves, labels)
-    with pytest.raises(nd.InputError, match="aligned"):
+    with pytest.raises(nd.InputError, match="No step lies"):
         nd.estimate_regions(in_pixels, labels[:50])
 
 
