@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..base.arrays import Bools, Floats, Ints
 from ..base.errors import InputError
-from ..base.notices import Notice
+from ..base.notices import Level, Notice
 from ..base.wording import worded_for
 from ..io.layers.reading import source_of_record
 from ..io.layers.record import LayerRecord, own_geometry, track_ids_of
@@ -83,8 +83,10 @@ class Findings:
         return rows
 
     def notices_for(self, report: Report) -> list[Notice]:
-        """All that bears on a report, with that of the diagnosis once it is there."""
-        return [*report.notices, *notices_of(self.result.tracks), *self._diagnosis_for(report)]
+        """All that bears on a report. The tracks' faults come first, as they may explain it."""
+        of_tracks = [*notices_of(self.result.tracks), *self._diagnosis_for(report)]
+        faults = [each for each in of_tracks if each.level is Level.WARNING]
+        return [*faults, *report.notices, *(each for each in of_tracks if each not in faults)]
 
     def for_export(self, name: str, options: dict[str, Any] | None) -> tuple[Report, Prepared]:
         """A question's report and tracks. The estimate's are filtered, and take ``options``.

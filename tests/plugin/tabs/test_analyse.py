@@ -99,7 +99,7 @@ def test_switching_colours_each_step_by_category(main, add_tracks, press):
     panel = main.ask("populations")
     assert panel.form.values["model"] == "molecules"
     panel.form.show({"model": "switching", "n_states": 2})
-    assert "State 2" in press(panel).card.table.value
+    assert press(panel).card.table.value.count("<tr>") == 3
     state = layer.features["step_state"].dropna()
     assert np.mean(state == tracks.features["true_state"][state.index]) > 0.9
     (key,) = main.session.legend.keys

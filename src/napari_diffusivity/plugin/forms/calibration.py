@@ -53,7 +53,7 @@ class CalibrationForm:
         self.rows = []
         for name, origin in self.origins.items():
             field = getattr(self, name)
-            origin.native.setFixedWidth(112)
+            origin.native.setFixedWidth(118)
             self.rows.append(row(field, origin, label=field.label, growing=field))
             field.changed.connect(self._show_origins)
         self.show(None, Settings(), {})

@@ -32,11 +32,13 @@ from .parts import (
 from .plot import Plot
 
 # What fits beside a figure on a 768-pixel screen. The rest is under Details and in the export.
-MOST_ROWS, MOST_COLUMNS, MOST_FINDINGS = 5, 3, 2
-_HEADLINE = "font-size: 13pt; font-weight: bold;"
+MOST_ROWS, MOST_COLUMNS, MOST_FINDINGS = 6, 3, 2
+_HEADLINE = "font-size: 12pt; font-weight: bold;"
 _OUTLINED = "border: 1px solid #d99a1f; border-radius: 3px; padding: 1px;"
 _WARNING_BOX = (
-    f"#notice, #notice > QWidget, .QLabel {{ {AMBER} }} #notice {{ border-radius: 3px; }}"
+    f"#notice, .QLabel {{ {AMBER} }} #notice {{ border-radius: 3px; }}"
+    "QPushButton { background-color: #4a3300; color: white; font-weight: bold; padding: 3px 10px; }"
+    "QPushButton:hover { background-color: #6b4b05; }"
 )
 _FINDING_BOX = "#notice { border-left: 3px solid #3b8fd4; }"
 
@@ -90,8 +92,8 @@ class Card:
         self.folds = row(self.details.button, self.status, growing=self.status)
         self.folds.native.layout().setSpacing(12)
         self.widget = column(
-            *(self.stale, self.headline, self.context, self.uncalibrated, self.table),
-            *(self._warning, self.plot, self._findings, self.folds, self.details.body),
+            *(self.stale, self.headline, self.context, self.uncalibrated, self._warning),
+            *(self.plot, self.table, self._findings, self.folds, self.details.body),
             growing=self.plot,
         )
         self.boxes: list[NoticeBox] = []
@@ -193,7 +195,7 @@ def table_of(quantities: Sequence[Quantity], confidence: float) -> str:
     rows = [[corner, *(f"<b>{html.escape(_heading(each))}</b>" for each in columns)]]
     for name in groups[:MOST_ROWS]:
         rows.append([html.escape(name), *(cells.get((name, each.label), "") for each in columns)])
-    lines = ["".join(f"<td>{cell}</td>" for cell in each) for each in rows]
+    lines = ["".join(f"<td>{cell}&nbsp;</td>" for cell in each) for each in rows]
     if (n_more := len(groups) - MOST_ROWS) > 0:
         lines.append(f'<td colspan="{len(rows[0])}">The export has {n_more:,} more.</td>')
     return f'<table width="100%">{"".join(f"<tr>{line}</tr>" for line in lines)}</table>'

@@ -42,7 +42,7 @@ class OnlyInForm:
         self.frames = text_field(
             "", "The first and the last frame to use, such as 100:499.", "all frames"
         )
-        self.frames.max_width = 78
+        self.frames.max_width = 72
         self.widget = row(
             self.region, self.draw_button, self.frames, label="Only in", growing=self.region
         )

@@ -27,6 +27,9 @@ from .outputs import Outputs
 from .pages import Page
 from .parts import SHOWN, Fold, group, listen, main_button, on_enter, on_event, put_cursor_in, row
 
+# In pixels. Some questions draw several axes, which need more room than one histogram.
+LEAST_PLOT_HEIGHT = 175
+
 
 class Panel(Page):
     """Works on all tracks of the chosen layer's result, with its calibration."""
@@ -40,6 +43,7 @@ class Panel(Page):
         self.advanced.button.visible = bool(advanced)
         self.run_button = main_button(question.action or question.title, question.purpose, self.run)
         self.card = Card(session.viewer, self.apply_fix)
+        self.card.plot.canvas.setMinimumHeight(LEAST_PLOT_HEIGHT)
         self.limit = DraggedLine(self.card.plot, self._preview_adjusted, self._adjust)
         self.outputs = Outputs(
             session, self.job, question.name, lambda: self.card.plot, self._require_fresh
@@ -155,7 +159,7 @@ class Panel(Page):
         if (report := self.report) is not None:
             self.card.display_report(report, self.session.require_findings())
             if report.adjustable:
-                self.card.status.value = "Drag the vertical line to move the limit."
+                self.card.status.value = "Drag the line to move the limit."
             self._show_staleness()
 
     def _show_report(self) -> None:

@@ -254,7 +254,6 @@ def paragraph(style: str = "", *, least_width: int = DOCK_WIDTH - _BORDERS) -> L
     widget.native.setWordWrap(True)
     widget.native.setProperty("least_width", least_width)
     widget.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-    widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
     # A height that is set in the middle of Qt's layout would not reach the widgets around it.
     on_event(widget.native, _RESTYLING, delayed(widget, partial(_fit_height, widget.native)))
     widget.visible = False
@@ -267,7 +266,9 @@ def set_text(widget: Label, text: str) -> None:
 
 
 def _fit_height(label: Any) -> None:
-    """A dock does not ask a wrapped label how tall it must be at its present width."""
+    """A dock does not ask a wrapped label how tall it must be, so its height is fixed here."""
+    # This also stops the layouts that do ask, which would cut the text off.
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     label.setMinimumHeight(0)
     width = max(label.width() if label.isVisible() else 0, label.property("least_width"))
     label.setFixedHeight(max(label.heightForWidth(width), 0))

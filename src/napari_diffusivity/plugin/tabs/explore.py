@@ -24,6 +24,8 @@ from ..forms.track_table import COLUMNS, TrackTable
 from ..session import STALE, session_of
 
 _TRACK_PLOTS = {"Likelihood": one_track.likelihood, "Path": one_track.path, "MSD": one_track.msd}
+# In pixels. The two ends of the confidence interval share the rest.
+_COLUMN_WIDTHS = {"track_id": 52, "n_points": 50, "D": 76, "status": 64}
 
 
 class ExploreTab(Page):
@@ -151,7 +153,8 @@ def _table_view(model: TrackTable) -> QTableView:
     view.verticalHeader().hide()
     view.verticalHeader().setDefaultSectionSize(20)
     view.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-    for column, width in ((COLUMNS.index("D"), 84), (COLUMNS.index("status"), 70)):
+    for name, width in _COLUMN_WIDTHS.items():
+        column = COLUMNS.index(name)
         view.horizontalHeader().setSectionResizeMode(column, QHeaderView.ResizeMode.Interactive)
         view.setColumnWidth(column, width)
     view.sortByColumn(0, Qt.SortOrder.AscendingOrder)
