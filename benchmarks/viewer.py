@@ -17,7 +17,9 @@ from qtpy.QtWidgets import QApplication
 
 from common import field_of_tracks, print_table, seconds
 from napari_diffusivity.base.workers import thread_count
+from napari_diffusivity.plugin import idle
 from napari_diffusivity.plugin.canvas.picking import track_under
+from napari_diffusivity.plugin.forms.job import Job
 from napari_diffusivity.workflow.settings import Filter
 
 
@@ -40,9 +42,9 @@ def estimate(dock: Any) -> tuple[float, float]:
         lambda _: coloured.append(time.perf_counter())
     )
     start = time.perf_counter()
-    dock.run_button.native.click()
+    dock.estimate.run_button.native.click()
     holds = [time.perf_counter() - start]
-    while dock.job.busy:
+    while Job.any_busy():
         time.sleep(0.002)
         before = time.perf_counter()
         QApplication.processEvents()
@@ -71,6 +73,7 @@ def main() -> None:
     tracks = field_of_tracks(100_000)
     frame = np.rint(tracks.time / 0.02)
     data = np.column_stack([np.repeat(tracks.track_id, tracks.n_points), frame, tracks.position])
+    idle.compile_in_background = lambda: None
     viewer = napari.Viewer()
     features = {"ep": np.sqrt(tracks.variance[:, 0])}
     viewer.add_tracks(data, features=features, scale=(0.02, 1, 1), units=("s", "um", "um"))
@@ -80,7 +83,7 @@ def main() -> None:
         ["machine", "button to colours / recolouring", "longest hold / recolouring"],
         [("idle", *waits(main)), ("busy", *when_busy(lambda: waits(main)))],
     )
-    explore = main.steps.go_to("Explore")
+    explore = main.go_to("Explore")
     explore.select(0)
     QApplication.processEvents()
     turn = itertools.count(1)

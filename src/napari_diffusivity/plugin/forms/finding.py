@@ -79,7 +79,8 @@ class _Request:
         movie, mask = self.movie.open(), None
         if self.region is not None:
             mask = pixel_mask(self.region, (movie.shape[1], movie.shape[2]), movie.pixel_size)
-        frames = movie.indices_of(None if self.frames is None else frame_range(self.frames))
+        numbers: Any = None if self.frames is None else frame_range(self.frames)
+        frames = movie.indices_of(numbers)
         return movie, spot_finder(movie, mask=mask, frames=frames, **self.options)
 
 

@@ -26,7 +26,7 @@ class OnlyInForm:
     ) -> None:
         self._session, self._beside, self._on_edit = session, beside, on_edit
         # After these comes a region file, if loaded settings name one.
-        self._first_choices: list[tuple[str, str | None]] = [("everywhere", None)]
+        self._first_choices: list[tuple[str, str | None]] = [("anywhere", None)]
         self.region = layer_menu(
             session.viewer,
             "",

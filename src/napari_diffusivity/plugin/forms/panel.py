@@ -159,7 +159,7 @@ class Panel(Page):
         if (report := self.report) is not None:
             self.card.display_report(report, self.session.require_findings())
             if report.adjustable:
-                self.card.status.value = "Drag the line to move the limit."
+                self.card.status.value = "You can drag the limit."
             self._show_staleness()
 
     def _show_report(self) -> None:

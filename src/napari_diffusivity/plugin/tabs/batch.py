@@ -75,7 +75,7 @@ class BatchTab(Page):
             "region": text_field(
                 "Only in",
                 'The region file beside each file, such as "{stem}.roi".',
-                "everywhere",
+                "anywhere",
             ),
             "labels": text_field(
                 "Label images", 'For "D by region": such as "{stem}_mask.tif".', "none"
