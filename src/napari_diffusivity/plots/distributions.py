@@ -11,6 +11,9 @@ from ..base.arrays import Floats
 from .colours import ColourScale
 from .style import BLUE, MUTED, D_label, colour_strip, name_places, say
 
+# The bar at zero runs off the axis at this many times the tallest other, so as not to flatten them.
+TALLEST_ZERO_BAR = 1.5
+
 
 def histogram(
     figure: FigureBase,
@@ -35,20 +38,26 @@ def histogram(
     grid = figure.add_gridspec(2, 2, width_ratios=(1, 13), height_ratios=(11, 1))
     zero = figure.add_subplot(grid[0, 0])
     main = figure.add_subplot(grid[0, 1], sharey=zero)
-    zero.bar(0, np.count_nonzero(D == 0), color=scale.colours(np.zeros(1)))
+    n_zero = np.count_nonzero(D == 0)
+    zero.bar(0, n_zero, color=scale.colours(np.zeros(1)))
     zero.set(xticks=[], xlim=(-0.6, 0.6), ylabel="tracks")
     zero.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     main.bar(edges[:-1], counts, np.diff(edges), align="edge", color=scale.colours(edges[1:]))
+    tallest, zero_label = counts.max(), "at zero"
     if peaks is not None:
         expected = peaks.density * np.log(edges[1] / edges[0]) * np.count_nonzero(D >= 0)
         main.plot(peaks.D, expected, color=MUTED, label="fitted distribution")
+        tallest = max(tallest, expected.max())
         main.set_ylim(0, 1.2 * main.get_ylim()[1])
         main.legend(frameon=False, loc="upper right", handlelength=1.2)
+    if 0 < TALLEST_ZERO_BAR * tallest < n_zero:
+        main.set_ylim(0, TALLEST_ZERO_BAR * tallest)
+        zero_label = f"{n_zero:,}\nat zero"
     main.set(xscale="log", xlim=(low, high))
     main.tick_params(which="both", left=False, labelleft=False, bottom=False, labelbottom=False)
     swatch = figure.add_subplot(grid[1, 0])
     swatch.bar(0, 1, 1, color=scale.colours(np.zeros(1)))
-    swatch.set(xlim=(-0.5, 0.5), ylim=(0, 1), yticks=[], xticks=[0], xlabel="at zero")
+    swatch.set(xlim=(-0.5, 0.5), ylim=(0, 1), yticks=[], xticks=[0], xlabel=zero_label)
     colour_strip(figure.add_subplot(grid[1, 1]), scale, low, high, D_label(unit))
     return main
 

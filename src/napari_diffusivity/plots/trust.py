@@ -142,7 +142,9 @@ def error_models(
         label="from the steps",
     )
     unit = pretty(calibration_of(comparison.tracks).length_unit)
-    axes.set(xlabel=drawable(feature), ylabel=f"precision σ ({unit})", ylim=(0, None))
+    axes.set(
+        xlabel=f"brightness ({drawable(feature)})", ylabel=f"precision σ ({unit})", ylim=(0, None)
+    )
     if centres.min() > 0:
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -24,11 +25,14 @@ def answer(tracks: Trajectories, options: Intervals) -> Report:
     require_usable(tracks, "Comparing time scales")
     trend = find_trend(tracks)
     table = stride_table(tracks, trend, options.confidence)
-    quantities = D_quantities(table, "stride", main=False)
-    context = [
-        f"{each.group or 'Stride 1'}: pooled D {each.describe(options.confidence)}"
-        for each in quantities
+    # As groups they would stand in a table under the verdict, which does not rest on them.
+    quantities = [
+        replace(each, label=f"Pooled D from {_every(stride)}", group="")
+        for each, stride in zip(
+            D_quantities(table, "stride", main=False), table["stride"], strict=True
+        )
     ]
+    context = [f"{each.label}: {each.describe(options.confidence)}" for each in quantities]
     if trend.is_tested:
         low, high = (limits[-1] for limits in trend.interval(options.confidence))
         label = "D at the longest time scale, relative"
@@ -36,6 +40,10 @@ def answer(tracks: Trajectories, options: Intervals) -> Report:
             Quantity("relative_D", label, Kind.NUMBER, trend.ratio[-1], "", low, high, main=True)
         )
         context.insert(0, f"Compared within {trend.n_blocks:,} stretches of track.")
+        context.append(
+            "The pooled D of a mixture also falls if its fast tracks are short, so the verdict "
+            "does not rest on it."
+        )
     return Report(
         table,
         f"{trend.describe(tracks)}.",
@@ -48,6 +56,14 @@ def answer(tracks: Trajectories, options: Intervals) -> Report:
             "its value over one frame."
         ),
     )
+
+
+def _every(stride: int) -> str:
+    """For the strides of the table, which end at 16."""
+    if stride == 1:
+        return "every frame"
+    ordinal = {2: "2nd", 3: "3rd"}.get(stride, f"{stride}th")
+    return f"every {ordinal} frame"
 
 
 QUESTION = Question(
