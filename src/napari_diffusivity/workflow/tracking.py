@@ -89,7 +89,7 @@ def link_source(
     else:
         track = link_by_range(frame, position, memory, max_jump)
         links = quality.Links.of(track, frame, position)
-        how = f"by trackpy, within a search range of {max_jump:g} {unit}"
+        how = f"by trackpy, with a maximum jump distance of {max_jump:g} {unit}"
         warnings = quality.range_warning(links, frame, position, max_jump, unit)
     unlinked = quality.few_links_warning(links, frame, memory, has_range=max_jump is not None)
     gaps = f"gap closing over {counted(memory, 'frame')}" if memory else "no gap closing"

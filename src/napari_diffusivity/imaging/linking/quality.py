@@ -107,20 +107,20 @@ def range_warning(
     faults, option = [], named("search_range")
     if too_short:
         faults.append(
-            f"{100 * edge_fraction:.1f} % of steps are in the last fifth of the search range, so "
-            "longer ones are probably lost and fast D is too low."
+            f"{100 * edge_fraction:.1f} % of steps are in the last fifth of the maximum jump "
+            "distance, so longer ones are probably lost and fast D is too low."
         )
     if too_dense:
         faults.append(
-            f"The spots are dense: {100 * crowded_fraction:.0f} % have another within the search "
-            "range, so some links are likely wrong and slow D too high."
+            f"The spots are dense: {100 * crowded_fraction:.0f} % have another within the maximum "
+            "jump distance, so some links are likely wrong and slow D too high."
         )
     if has_crowd:
         worst = zip(AXES[-spots.shape[1] :], spots[n_neighbours.argmax()], strict=True)
         place = ", ".join(f"{axis} = {value:.1f}" for axis, value in worst)
         faults.append(
-            f"Near {place} {unit}, {n_neighbours.max() + 1} spots crowd within one search range, "
-            "and the tracks there cannot be trusted."
+            f"Near {place} {unit}, {n_neighbours.max() + 1} spots crowd within the maximum jump "
+            "distance, and the tracks there cannot be trusted."
         )
     if not faults:
         return []
