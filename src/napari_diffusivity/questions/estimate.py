@@ -69,7 +69,8 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         name: getattr(options, name) for name in ("confidence", "min_points", "method", "threads")
     }
     table = estimate(tracks, keep=_columns_to_keep(tracks, options.keep), **fitting)
-    row = estimate_pooled(tracks, **fitting).iloc[0]
+    # With no tracks there is no pooled row, and reindexing gives one of NaN.
+    row = estimate_pooled(tracks, **fitting).reindex([0]).iloc[0]
     pooled = {name: float(row[name]) for name in ("D", "D_low", "D_high")}
     found = table["status"].value_counts()
     counts = {status: int(found.get(status, 0)) for status in STATUSES}
