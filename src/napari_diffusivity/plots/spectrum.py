@@ -12,7 +12,7 @@ from ..analysis.populations.spectrum.grid import NODES_PER_DECADE
 from ..analysis.populations.spectrum.result import Spectrum
 from ..base.arrays import Floats
 from .colours import CATEGORY_COLOURS
-from .style import BLUE, MUTED, D_label, drawable, plain_log_ticks, say
+from .style import BLUE, MUTED, D_label, drawable, plain_log_ticks, say, shortened
 
 # More curves than this could not be told apart, nor their names read.
 MOST_CURVES = 6
@@ -27,7 +27,7 @@ def spectrum(figure: FigureBase, found: Spectrum) -> Axes:
         own = found.spectrum[found.spectrum["group"] == row.group]
         curve = own[["D", "density", "density_low", "density_high"]].to_numpy().T
         line = _band(axes, curve, BLUE if len(fitted) == 1 else CATEGORY_COLOURS[index])
-        lines[line] = f"{_shortened(row.group)}: {_percent(row.bound_fraction)} bound"
+        lines[line] = f"{_legend_name(row.group)}: {_percent(row.bound_fraction)} bound"
     n_legend_rows = _legend(axes, lines, len(fitted)) if len(found.table) > 1 else 0
     _finish(axes, found.bound_below, found.unit, n_legend_rows)
     fractions = found.bound_fraction, 1 - found.bound_fraction
@@ -56,7 +56,7 @@ def mean_spectra(
     axes, lines = figure.add_subplot(), {}
     for colour, (name, rows) in zip(CATEGORY_COLOURS[:MOST_CURVES], curves.items(), strict=False):
         line = _band(axes, _mean_curve(rows), colour)
-        lines[line] = f"{_shortened(name)} (n = {rows['file'].nunique()})"
+        lines[line] = f"{_legend_name(name)} (n = {rows['file'].nunique()})"
     unit = str(next(iter(curves.values()))["unit"].iloc[0])
     _finish(axes, limit, unit, _legend(axes, lines, len(curves)))
     axes.set_title("mean ± SEM", loc="left")
@@ -107,6 +107,5 @@ def _percent(fraction: float) -> str:
     return f"{100 * fraction:.0f} %"
 
 
-def _shortened(name: object) -> str:
-    text = drawable(str(name))
-    return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 1]}…"
+def _legend_name(name: object) -> str:
+    return drawable(shortened(name, LONGEST_NAME))

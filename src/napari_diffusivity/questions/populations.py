@@ -170,10 +170,12 @@ def _context(found: Populations, options: Options, quantities: list[Quantity]) -
     lines = [f"{counted(found.n_states, 'state')}, {chosen}, from {counted(n_tracks, 'track')}."]
     for state in range(found.n_states):
         own = [each for each in quantities if each.main and each.group == f"State {state}"]
+        if found.n_states == 1:
+            own = [each for each in own if each.kind is not Kind.FRACTION]
         described = (f"{each.label} {each.describe(options.confidence)}" for each in own)
         lines.append(f"State {state}: {'; '.join(described)}.")
     for each in quantities:
-        if not (each.main or each.group or each.kind is Kind.COUNT):
+        if each.kind is not Kind.COUNT and not each.main and not each.group:
             lines.append(f"{each.label}: {each.describe(options.confidence)}.")
     return lines
 

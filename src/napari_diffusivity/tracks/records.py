@@ -59,6 +59,7 @@ class Calibration:
     exposure_assumed : whether nobody stated the exposure, so that it is the frame interval.
     pixel_size : by axis, the size of the movie's pixels in ``length_unit``, where it is known.
     stride : how many of the movie's frames ``frame_interval`` spans.
+    skip_first : how many points were left out at the start of each track.
     time_range : the times of the first and last frame, if a range of frames was chosen. Tracks
         that begin or end near them may have been cut there, rather than activated or bleached.
     """
@@ -75,6 +76,7 @@ class Calibration:
     exposure_assumed: bool = False
     pixel_size: dict[str, float] = field(default_factory=dict)
     stride: int = 1
+    skip_first: int = 0
     time_range: tuple[float, float] | None = None
 
     @property

@@ -34,6 +34,7 @@ def thinned(tracks: Trajectories, skip_first: int = 0, stride: int = 1) -> Traje
     if skip_first == 0 and stride == 1:
         return tracks
     calibration = calibration_of(tracks)
+    calibration = replace(calibration, skip_first=calibration.skip_first + skip_first)
     rank = np.arange(len(tracks.time)) - tracks.bounds[track_of_point(tracks)] - skip_first
     number, unit = rank, "point"
     if calibration.frame_interval:

@@ -261,3 +261,9 @@ def test_the_report_colours_each_step_by_its_state():
     fast = report.table.iloc[1]
     assert legend[-1] == f"{fast['D']:.3g} µm²/s, {100 * fast['molecule_fraction']:.0f} %"
     assert 'model="molecules"' in nd.fit_populations(tracks, n_states=1).notes[-1]
+
+
+def test_one_state_with_no_wrong_links_is_reported_plainly():
+    report = QUESTION.ask(camera(1, 25, 1, blinking=0), Options(model="molecules"))
+    assert "Fraction" not in report.context[1]
+    assert report.context[2] == "Wrong links: 0 %."

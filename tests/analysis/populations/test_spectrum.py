@@ -196,3 +196,44 @@ def test_ends_that_a_range_of_frames_cut_are_not_bleaching():
     inside = table["true_state"][table["frame"].between(20, 27)]
     found = nd.fit_spectrum(tracks)
     assert found.bound_fraction == pytest.approx((inside == 0).mean(), abs=0.02)
+
+
+def slowly_filmed(frame_interval):
+    """Half the molecules have a D of 2 µm²/s, which is too fast for the tracker."""
+    D, linking = np.resize([0.002, 2], 600), {"search_range": 0.3, "seed": 0}
+    return nd.simulate(600, LENGTHS[:600], D, frame_interval=frame_interval, sigma=0.03, **linking)
+
+
+def test_a_limit_over_all_that_the_tracker_follows_gets_a_warning():
+    found = nd.fit_spectrum(slowly_filmed(0.5))
+    assert found.bound_fraction == 1
+    assert "free molecules count as bound" in found.warnings[0]
+
+
+def test_a_free_D_that_is_too_fast_for_the_tracker_has_no_upper_limit():
+    found = nd.fit_spectrum(slowly_filmed(0.1))
+    assert found.free_D_low < found.free_D < 2 < found.free_D_high == np.inf
+
+
+@pytest.mark.parametrize(
+    ("units", "remedy"),
+    [
+        (("um", "frame"), "Give frame_interval, or bound_below"),
+        (("px", "s"), "Give pixel_size, or bound_below"),
+        (("nm", "ms"), "Give bound_below"),
+    ],
+)
+def test_only_the_missing_calibration_is_asked_for(units, remedy):
+    tracks = nd.Trajectories.from_arrays(
+        [0, 0], [0, 1], [0, 1], 0, exposure=0, length_unit=units[0], time_unit=units[1]
+    )
+    with pytest.raises(nd.InputError, match=remedy):
+        nd.fit_spectrum(tracks)
+
+
+def test_skipping_first_points_raises_the_bound_fraction_and_gets_a_warning():
+    table, truth = cell("control", n=1500)
+    tracks = nd.load(table, skip_first=2, **CAMERA)
+    for found in nd.fit_spectrum(tracks), nd.fit_populations(tracks, model="molecules", n_states=2):
+        assert found.bound_fraction > truth + 0.1
+        assert "Set skip_first to 0" in found.warnings[0]

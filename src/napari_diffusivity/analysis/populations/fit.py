@@ -16,6 +16,8 @@ from .result import MAX_STATES, Populations, model_choice
 from .whole_tracks import count_tracks
 
 MODELS = ("tracks", "molecules", "switching")
+# The most states that may be given. With switching, which is far slower, BIC also tries fewer.
+MOST_GIVEN, MOST_GIVEN_SWITCHING, MOST_TRIED_SWITCHING = 12, 4, 3
 
 
 @one_blas_thread()
@@ -104,9 +106,9 @@ def fit_populations(
         raise InputError(f"{named('model')} must be one of {', '.join(MODELS)}, not {model!r}.")
     given = checked_options(tracks, search_range, memory, shortest_track, focal_depth, error_factor)
     if model == "switching":
-        most = 3 if n_states is None else 4
+        most = MOST_TRIED_SWITCHING if n_states is None else MOST_GIVEN_SWITCHING
     else:
-        most = min(MAX_STATES if n_states is None else 12, len(usable))
+        most = min(MAX_STATES if n_states is None else MOST_GIVEN, len(usable))
     if n_states is not None and not (isinstance(n_states, Integral) and 1 <= n_states <= most):
         raise InputError(
             f"{named('n_states')} must be a whole number from 1 to {most}, not {n_states!r}."

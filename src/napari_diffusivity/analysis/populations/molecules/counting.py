@@ -27,6 +27,8 @@ from .selection import fit_in_turn, in_stages, with_D_ascending
 STEPS_TO_CHOOSE = 20_000
 # That number is then fitted to at most this many, which give a fraction to about 1.5 points.
 MOST_FITTED_STEPS = 50_000
+# A smaller fraction of wrong links is only the floor on the filter's weights, and counts as 0.
+FEWEST_WRONG_LINKS = 1e-9
 
 
 def count_molecules(
@@ -74,10 +76,12 @@ def count_molecules(
     # A wrong link says next to nothing of either molecule's state.
     steps_in_state = in_state * (1 - wrong + 1e-9)[:, None]
     states, rates = _states(found, steps_in_state.sum(axis=0), tracks)
+    wrong_share = float(wrong.mean()) if wrong.mean() > FEWEST_WRONG_LINKS else 0.0
     remarks = (
         *too_many_states(len(states), n_states),
         *doubts,
-        *notices.about_fit(fit, float(wrong.mean()), units.length_unit),
+        *(notices.about_skipping(observed, units.skip_first) if len(states) > 1 else ()),
+        *notices.about_fit(fit, wrong_share, units.length_unit),
         *notices.about_sample(fit.model.observed.n_steps, observed.n_steps),
         *(notices.about_bound_states(states, bound_below) if bound_below else ()),
     )
@@ -88,7 +92,7 @@ def count_molecules(
         distribution,
         pd.DataFrame(map(_selection_row, fits)),
         notes=texts(remarks),
-        wrong_link_share=float(wrong.mean()),
+        wrong_link_share=wrong_share,
         focal_depth=notices.focal_depth(fit),
         rates=rates if name == "switching" else None,
         steps=_steps(tracks, every, wrong, in_state),
@@ -129,12 +133,12 @@ def _states(
             **_with_interval("molecule_fraction", found.molecule_share),
         }
     )
-    switches = found.rates.size > 0
-    if switches:
+    source = target = np.empty(0, np.int64)
+    if found.rates.size > 0:
+        source, target = np.nonzero(~np.eye(n_states, dtype=bool))
         # The highest rate gives the shortest time, so the limits change places.
         with np.errstate(divide="ignore"):
             states = states.assign(**_with_interval("dwell_time", 1 / found.leaving[[0, 2, 1]]))
-    source, target = np.nonzero(~np.eye(n_states, dtype=bool) & switches)
     rates = {"from_state": source, "to_state": target, **_with_interval("rate", found.rates)}
     unit = constant_text(f"1/{calibration_of(tracks).time_unit}", len(source))
     return states, pd.DataFrame(rates | {"unit": unit})

@@ -18,6 +18,8 @@ from .selection import TRIAL_TOLERANCE
 CLEAR_LEAD = 6.0
 # A count that is multiplied by more than this rests on the model more than on the tracks.
 LARGEST_CORRECTION = 4.0
+# So does that of a state whose tracks are kept this many times less often than another's.
+LARGEST_RATIO_KEPT = 40.0
 # Beyond this fraction, wrong links are more likely to stand in for something that the model lacks.
 MANY_WRONG_LINKS = 0.15
 # In µm. No objective has a thinner focus.
@@ -73,7 +75,7 @@ def assumptions(
         ]
     if recording.variance > 0:
         notes.append(
-            f"The model's localization precisions are {error_factor:.2f} times those given."
+            f"The model's localization precisions are {error_factor:.2f} times those of the tracks."
         )
     else:
         notes.append("The positions are taken as exact, so no localization precision is fitted.")
@@ -90,6 +92,18 @@ def about_sample(n_fitted: int, n_steps: int) -> list[Notice]:
         "confidence intervals are those of that sample."
     )
     return [note(text)]
+
+
+def about_skipping(observed: Observed, n_skipped: int) -> list[Notice]:
+    """Where ends are not modelled, a note already says that the fractions are those of steps."""
+    if n_skipped == 0 or not observed.recording.models_ends:
+        return []
+    text = (
+        f"Leaving out {counted(n_skipped, 'point')} at the start of each track removes fast "
+        "molecules most, so the bound fraction may be 10 percentage points too high, or more. "
+        f"Set {named('skip_first')} to 0."
+    )
+    return [warning(text, Fix("Use every point", settings={"skip_first": 0}))]
 
 
 def about_focal_depth(fitted_inverse: float, length_unit: str) -> list[Notice]:
@@ -125,9 +139,12 @@ def about_fit(fit: Fit, wrong_share: float, length_unit: str) -> list[Notice]:
         )
     if model.observed.recording.models_ends:
         kept = chances.lengths.kept[:, 0] / chances.parameters.share[:, 0]
-        correction = max(chances.molecules[0].max(), 0.1 * kept.max() / kept.min())
+        is_mostly_unseen = (
+            chances.molecules[0].max() > LARGEST_CORRECTION
+            or kept.max() / kept.min() > LARGEST_RATIO_KEPT
+        )
         at_limit = np.any((fit.x >= model.coordinates.limits[1]) & (model.names == "D"))
-        if at_limit or (model.n_states > 1 and correction > LARGEST_CORRECTION):
+        if at_limit or (model.n_states > 1 and is_mostly_unseen):
             found.append(
                 warning(
                     "Most of the fastest molecules leave no track, so their D and the fractions "
@@ -189,11 +206,9 @@ def about_switching(fit: Fit, static: list[Fit], time_unit: str) -> list[Notice]
 
 
 def _about_dwell_times(fit: Fit, time_unit: str) -> list[Notice]:
-    observed = fit.model.observed
-    at = observed.step_starts
-    duration = (observed.points.dark_time + observed.points.exposure)[at].sum() / len(
-        observed.track
-    )
+    observed = fit.model.whole or fit.model.observed
+    step_times = (observed.points.dark_time + observed.points.exposure)[observed.step_starts]
+    duration = step_times.sum() / len(observed.track)
     leaving = np.asarray(fit.values["rates"]).sum(axis=1)
     slow = np.flatnonzero(leaving * duration * LONGEST_DWELL < 1)
     if len(slow) == 0:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ....base.arrays import Bools, Floats, Ints, bounds_of, ranges
+from ....base.arrays import Bools, Floats, Ints, ranges
 from ....base.errors import InputError
 from ....base.wording import counted, named
 from ....likelihood.molecules.filtering import Localizations, Runs
@@ -29,6 +29,14 @@ OUTLYING_SHARE = 0.002
 STEPS_BELOW_EDGE = 20
 # The apparent D is averaged over this many steps, so that it tells slow molecules from fast ones.
 STEPS_PER_STRETCH = 6
+# The apparent D only sets scales and starting values, so this many steps are enough for it.
+STEPS_FOR_APPARENT_D = 20_000
+# Tracks show molecules being lost if their mean length is over the shortest by this fraction.
+LEAST_LENGTH_SPREAD = 0.1
+# Times count as frames only if more than this fraction of the steps last just one.
+FEWEST_SINGLE_FRAMES = 0.2
+# Up to this fraction of the tracks may have lost points since they were filtered by length.
+MOST_SHORTENED = 0.05
 
 
 @dataclass(frozen=True)
@@ -95,7 +103,7 @@ class Observed:
     @cached_property
     def apparent_D(self) -> Floats:
         """The sorted D of stretches of a few steps, uncorrected for precision, without zeros."""
-        at, points = self.sample(20_000).step_starts, self.points
+        at, points = self.sample(STEPS_FOR_APPARENT_D).step_starts, self.points
         squares = ((points.position[at + 1] - points.position[at]) ** 2).mean(axis=1)
         each = squares / (2 * (points.dark_time[at] + 2 / 3 * points.exposure[at]))
         starts_track = np.diff(at, prepend=-2) > 1
@@ -128,7 +136,7 @@ def observe(
     kept = stop - start >= fewest
     if not kept.any():
         raise InputError(f"No track has as many points as {named('shortest_track')}, {fewest}.")
-    lengths_vary = np.mean((stop - start)[kept] - fewest) >= 0.1 * fewest
+    lengths_vary = np.mean((stop - start)[kept] - fewest) >= LEAST_LENGTH_SPREAD * fewest
     if not (interval and fewest <= LONGEST_LENGTH_FILTER and lengths_vary and ended.any()):
         n_gaps, fewest = 0, shortest or 2
         kept = stop - start >= fewest
@@ -165,7 +173,9 @@ def _frame_interval(grid: FrameGrid, elapsed: Floats) -> float | None:
     frames = grid.count(elapsed)
     # Some tables hold only every nth frame of their movie.
     stride = int(np.gcd.reduce(frames))
-    return grid.interval * stride if grid.regular and np.mean(frames == stride) > 0.2 else None
+    if grid.regular and np.mean(frames == stride) > FEWEST_SINGLE_FRAMES:
+        return grid.interval * stride
+    return None
 
 
 def _checked_memory(frames: Ints, memory: int | None) -> int:
@@ -228,7 +238,9 @@ def _shortest_kept(n_points: Ints) -> int:
     """The length from which tracks were kept, though a few have since lost points."""
     count = np.bincount(n_points)
     common = int(np.argmax(count >= count.max() / 4))
-    return common if bounds_of(count)[common] <= 0.05 * len(n_points) else int(n_points.min())
+    if count[:common].sum() <= MOST_SHORTENED * len(n_points):
+        return common
+    return int(n_points.min())
 
 
 def _kinds(

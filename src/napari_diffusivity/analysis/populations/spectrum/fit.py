@@ -12,6 +12,7 @@ from ....tracks.trajectories import Trajectories, calibration_of, labelled, requ
 from ...diffusion.pooled import Grouping, group_of_tracks
 from ...fitting.curves import ratio_threshold, require_usable
 from ..limit import USUAL_LIMIT, limit_for
+from ..molecules.notices import about_skipping
 from ..molecules.observed import observe
 from ..molecules.options import RecordingOptions, checked_options
 from ..molecules.selection import in_stages
@@ -111,13 +112,20 @@ def fit_spectrum(
 def required_limit(tracks: Trajectories, bound_below: float | None) -> float:
     require_trajectories(tracks)
     limit = limit_for(tracks, bound_below)
-    if limit is None:
-        raise InputError(
-            f"D is in {pretty(tracks.unit)}, so the usual limit of {USUAL_LIMIT:g} µm²/s for bound "
-            f"molecules does not apply. Give {named('pixel_size')} and {named('frame_interval')}, "
-            f"or {named('bound_below')} in {pretty(tracks.unit)}."
-        )
-    return limit
+    if limit is not None:
+        return limit
+    calibration, unit, missing = calibration_of(tracks), pretty(tracks.unit), []
+    if calibration.length_unit == "px":
+        missing.append(named("pixel_size"))
+    if calibration.time_unit == "frame":
+        missing.append(named("frame_interval"))
+    remedy = f"{named('bound_below')} in {unit}"
+    if missing:
+        remedy = f"{' and '.join(missing)}, or {remedy}"
+    raise InputError(
+        f"D is in {unit}, so the usual limit of {USUAL_LIMIT:g} µm²/s for bound molecules does not "
+        f"apply. Give {remedy}."
+    )
 
 
 @one_blas_thread()
@@ -154,7 +162,9 @@ def fit_spectra(
     probabilities /= probabilities.sum(axis=1, keepdims=True)
 
     by_name = {str(labels[row]): fit for row, fit in fits.items()}
-    notices = about_fits(by_name, tracks.unit, calibration_of(tracks).length_unit)
+    calibration = calibration_of(tracks)
+    notices = about_skipping(observed, calibration.skip_first)
+    notices += about_fits(by_name, tracks.unit, calibration.length_unit)
     if n_small := len(labels) - len(large):
         text = f"There is no result for {counted(n_small, 'group')} of under {FEWEST_STEPS} steps."
         notices.append(note(text))
@@ -166,5 +176,6 @@ def fit_spectra(
         probabilities,
         tuple(notices),
         tracks.unit,
+        observed.recording.fastest_D if observed.recording.models_ends else np.inf,
         z,
     )

@@ -19,14 +19,23 @@ FASTEST_PART, MOST_IN_FASTEST_PART = 3.0, 0.1
 LEAST_UNSEEN = 0.05
 
 
-def about_limit(groups: Mapping[str, MoleculeCounts], limit: float, unit: str) -> list[Notice]:
-    """A warning if the limit is too low, or cuts through a peak. It names the worst group."""
+def about_limit(
+    groups: Mapping[str, MoleculeCounts], limit: float, fastest_tracked: float, unit: str
+) -> list[Notice]:
+    """A warning if the limit is too low or high, or cuts through a peak in the worst group."""
     lowest = next(iter(groups.values())).nodes[0]
     if limit < lowest:
         text = (
             f"With this localization precision, a D under {format_value(lowest, Kind.D, unit)} "
             "cannot be told from zero, so the bound fraction is too low. Give a higher "
             f"{named('bound_below')}."
+        )
+        return [warning(text)]
+    if limit > fastest_tracked:
+        text = (
+            f"No D over {format_value(fastest_tracked, Kind.D, unit)} can be measured from steps "
+            "this short. If the tracker dropped longer ones, free molecules count as bound. Link "
+            f"with a longer maximum jump distance, or give a lower {named('bound_below')}."
         )
         return [warning(text)]
     name, counts = max(groups.items(), key=lambda group: group[1].change_with_limit(limit))

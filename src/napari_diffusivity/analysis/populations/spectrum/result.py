@@ -31,7 +31,7 @@ class Spectrum:
     free_D : float
         The median D of the other molecules, in ``unit``. It is NaN if they are under 2 % of all.
     free_D_low, free_D_high : float
-        Its confidence interval.
+        Its confidence interval, which has no upper limit if they are too fast for the tracker.
     bound_below : float
         The limit on D, in ``unit``.
     unit : str
@@ -80,6 +80,7 @@ class FittedSpectra:
     counts : of the groups that were fitted, by their row.
     tracks : a row a track, with its ``track_id`` and labels.
     placed, probabilities : the tracks that have a step, and for each its probability by node.
+    fastest_tracked : the highest D that the tracker's limits let through; infinite if unknown.
     z : the standard errors that a confidence limit lies from its value.
     """
 
@@ -90,12 +91,13 @@ class FittedSpectra:
     probabilities: Floats
     notices: tuple[Notice, ...]
     unit: str
+    fastest_tracked: float
     z: float
 
     def notices_at(self, limit: float) -> tuple[Notice, ...]:
         labels = self.groups["group"]
-        named = {str(labels[row]): each for row, each in self.counts.items()}
-        return *about_limit(named, limit, self.unit), *self.notices
+        by_name = {str(labels[row]): each for row, each in self.counts.items()}
+        return *about_limit(by_name, limit, self.fastest_tracked, self.unit), *self.notices
 
     def at(self, limit: float) -> Spectrum:
         estimates = np.full((len(self.groups), len(ESTIMATES)), np.nan)

@@ -48,7 +48,10 @@ class MoleculeCounts:
         return self._fraction(part_below(self.nodes, limit), np.ones(len(self.nodes)), z)
 
     def free_D(self, limit: float, z: float) -> tuple[float, float, float]:
-        """The median D above the limit, with Woodruff's confidence limits for a median."""
+        """The median D above the limit, with Woodruff's confidence limits for a median.
+
+        The last node also stands for every faster D, so an upper limit within it is infinite.
+        """
         if self.fraction_below(limit) > 1 - SMALLEST_PART:
             return np.nan, np.nan, np.nan
         bound = part_below(self.nodes, limit)
@@ -57,6 +60,8 @@ class MoleculeCounts:
         median = np.exp(np.interp(cumulative[-1] / 2, cumulative, log_edges))
         _, *fractions = self._fraction(part_below(self.nodes, median) - bound, 1 - bound, z)
         low, high = np.exp(np.interp(cumulative[-1] * np.array(fractions), cumulative, log_edges))
+        if np.log(high) >= log_edges[-2]:
+            high = np.inf
         return float(median), float(low), float(high)
 
     def density(self, z: float) -> tuple[Floats, Floats, Floats]:
