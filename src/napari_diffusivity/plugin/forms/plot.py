@@ -1,5 +1,6 @@
 """A matplotlib figure that follows napari's theme."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from qtpy.QtWidgets import QSizePolicy
 
 from ...base.errors import InputError
 from ...plots.style import Draw, finish, save_figure
+from ..lifetime import on_destroyed
 from .parts import listen
 from .saving import FIGURE_FILES, ask_save_path, files_of
 
@@ -28,6 +30,8 @@ class Plot(Container):
         self._viewer, self._fixed_margins = viewer, fixed_margins
         self.figure = Figure(dpi=100, layout=None if fixed_margins else "constrained")
         self.canvas = FigureCanvasQTAgg(self.figure)
+        # Older matplotlib would still make a pending drawing after the canvas is deleted.
+        on_destroyed(self.canvas, partial(setattr, self.canvas, "_draw_pending", False))
         self.canvas.setMinimumHeight(LEAST_HEIGHT)
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.native.layout().addWidget(self.canvas)
