@@ -47,6 +47,9 @@ def test_one_command_goes_from_a_channel_to_D_and_replays(frames):
     assert "Frames:" in done.stderr
     again = command("pooled", "--settings", "D.json", "--no-checks")
     assert again.stdout == Path("D.csv").read_text()
+    write_cells(Path(), "tracks.csv")
+    assert command("pooled", "tracks.csv", "--settings", "D.json", "--no-checks").exit_code == 0
+    assert "Only a movie" in command("pooled", "tracks.csv", "--channel", 2).stderr
     from_array = nd.load(frames, pixel_size=PIXEL_SIZE, frame_interval=0.02)
     assert nd.estimate_pooled(from_array)["D"][0] == pytest.approx(row["D"], rel=1e-5)
 
@@ -87,6 +90,14 @@ def test_a_batch_keeps_each_movies_tracks_and_takes_nothing_else_for_one(
     again = nd.run_batch("in", "in/results", ask="pooled", min_points=3, **calibration)
     assert again.summary["file"].tolist() == first.summary["file"].tolist()
     assert again.answers["pooled"]["error"].count() == 0
+
+    def run_out_of_memory(*arguments, **options):
+        raise MemoryError
+
+    monkeypatch.setattr(tracking, "track_movie", run_out_of_memory)
+    write_movie("in/a/cell1.tif", frames[::2])
+    changed = nd.run_batch("in", "in/results", min_points=3, **calibration).summary.iloc[0]
+    assert (np.isnan(changed["D"]), "out of memory" in str(changed["error"])) == (True, True)
 
 
 def test_a_folder_of_numbered_movies_is_not_one_movie(frames):

@@ -14,7 +14,7 @@ from ..base.wording import named
 from ..questions.declaration import Question
 from ..questions.options import Fitting
 from ..questions.report import Report
-from ..workflow.settings import Settings, overridden
+from ..workflow.settings import Settings, without_movie_options
 from .console import progress, tell, tell_notices
 from .options import SHARED, flag, given_among, parameter, with_settings
 
@@ -105,10 +105,14 @@ def _run(
             check_suffix(output)
             check_output(output, [path])
     notices = replay.notices if file else (*replay.notices, *replay.source_notices)
-    # With a track file, these choose within the movie that its figure is drawn over.
-    is_backdrop = options.get("movie") and not names_movie(path)
-    of_backdrop = {n: getattr(replay.settings, n) for n in ("channel", "position") if is_backdrop}
-    settings = overridden(replay.settings, dict.fromkeys(of_backdrop))
+    settings, of_backdrop = replay.settings, {}
+    if not names_movie(path):
+        # With a track file, these choose within the movie that its figure is drawn over.
+        if options.get("movie"):
+            of_backdrop = {"channel": settings.channel, "position": settings.position}
+        # Settings that were saved from a movie also serve for a track file.
+        if of_backdrop or replay.path:
+            settings = without_movie_options(settings)
     variant = FileJob(path, notices, _read).for_question(question, settings, options)
     prepared = with_filter(variant.prepared)
     report = ask(question, prepared, options | of_backdrop)

@@ -205,6 +205,10 @@ def frame_range(frames: object) -> tuple[int, float]:
     return first, last
 
 
+def without_movie_options(settings: Settings) -> Settings:
+    return replace(settings, **{name: getattr(Settings, name) for name in MOVIE_OPTIONS})
+
+
 def overridden(settings: Settings, given: dict[str, Any]) -> Settings:
     """Apply changes. A sigma replaces a variance, and the reverse; columns are merged."""
     if given.keys() & {"sigma", "variance"}:

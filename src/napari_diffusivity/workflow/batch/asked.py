@@ -11,7 +11,7 @@ from ...base.wording import named
 from ...questions import all_questions
 from ...questions.declaration import Question
 from ...questions.options import checked
-from ..settings import MOVIE_OPTIONS, Settings, overridden
+from ..settings import Settings, overridden, without_movie_options
 from ..settings_file import read_settings
 from .inputs import InputFile
 
@@ -48,9 +48,7 @@ class Asked:
         images = dict.fromkeys(_needed_files(self.question), str(file.labels))
         settings = replace(self.settings, **file.settings)
         if not file.is_movie:
-            settings = replace(
-                settings, **{name: getattr(Settings, name) for name in MOVIE_OPTIONS}
-            )
+            settings = without_movie_options(settings)
         return replace(self, settings=settings, options=self.options | images)
 
 

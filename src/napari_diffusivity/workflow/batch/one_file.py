@@ -157,20 +157,21 @@ class _MovieTracks:
     def __init__(self, part: Part, out: Path) -> None:
         self._part, self._out = part, out
         self._content: bytes | None = None
-        self._error = ""
+        self._error: Exception | None = None
 
     def find(self) -> tuple[bytes, Iterable[Path]]:
         """Fit and link the spots. Returns the saved layer, and the files that were read."""
         file, settings = self._part.file, self._part.asked.settings
         try:
             source = open_tracks(file.path, settings)
-        except InputError as error:
-            self._error = str(error)
+            with TemporaryDirectory() as folder:
+                path = Path(folder, "tracks.csv")
+                saved.write(record_of_source(source, PurePosixPath(file.name).stem), path)
+                self._content = path.read_bytes()
+        except Exception as error:
+            # Otherwise `read` would take the outdated tracks of an earlier run.
+            self._error = error
             raise
-        with TemporaryDirectory() as folder:
-            path = Path(folder, "tracks.csv")
-            saved.write(record_of_source(source, PurePosixPath(file.name).stem), path)
-            self._content = path.read_bytes()
         return self._content, inputs_of(source, settings)
 
     def read(self, movie: Path, settings: Settings) -> Source:
@@ -178,7 +179,7 @@ class _MovieTracks:
         if reading_settings(settings) != self._part.asked.settings:
             return open_tracks(movie, settings)
         if self._error:
-            raise InputError(self._error)
+            raise self._error
         try:
             content = self._content or (self._out / self._part.table).read_bytes()
         except OSError:  # A worker on a cluster may not see the folder of results.
