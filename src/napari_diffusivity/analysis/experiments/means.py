@@ -49,9 +49,10 @@ def comparison_of(
     files["outlier"] = files.groupby("condition")["tested"].transform(outliers).astype(bool)
     references, rows = set(tests["reference"]), []
     for condition, own in files.groupby("condition"):
-        sample, n_replicates = own["tested"], own["replicate"].nunique()
-        if n_replicates:
+        sample, n_replicates = own["tested"], 0
+        if own["replicate"].notna().all():
             sample = sample.groupby(own["replicate"]).mean()
+            n_replicates = len(sample)
         margin = stdtrit(len(sample) - 1, (1 + confidence) / 2) * sample.sem()
         limits = sample.mean() + np.array([0, -margin, margin])
         if geometric:
