@@ -11,6 +11,7 @@ from scipy import stats
 
 import napari_diffusivity as nd
 from napari_diffusivity.plots import pages
+from napari_diffusivity.workflow.batch import reporting
 from support import CALIBRATION, as_frame, camera
 
 CONDITIONS = {"=1+1": [0.2, 0.21, 0.19, 0.2, 1.5], "007": [0.6, 0.7, 0.65, 0.55]}
@@ -84,3 +85,19 @@ def test_no_column_name_is_in_the_report(batch):
     tables = [found.summary, found.comparison, *found.answers.values(), *found.comparisons.values()]
     names = {name for table in tables for name in table if "_" in name}
     assert [name for name in names if name in " ".join(texts)] == []
+
+
+def test_with_many_conditions_the_first_page_has_an_overview_and_every_mean(tmp_path, monkeypatch):
+    for seed, condition in enumerate("aabbccddee"):
+        (tmp_path / "in" / condition).mkdir(parents=True, exist_ok=True)
+        table = as_frame(camera(20, 8, 0.1 * 2 ** (seed // 2), seed=seed))
+        table.to_csv(tmp_path / f"in/{condition}/{seed}.csv", index=False)
+    monkeypatch.setattr(reporting, "_cells", lambda *_: None)
+    monkeypatch.setattr(reporting, "write_figure", lambda draw, path: path.touch())
+    found = nd.run_batch(tmp_path / "in", tmp_path / "out", **CALIBRATION)
+    page = " ".join(PdfReader(tmp_path / "out/report.pdf").pages[0].extract_text().split())
+    means = np.exp(np.log(found.summary["D"]).groupby(found.summary["condition"]).mean())
+    n_different = (found.comparison["p_adjusted"] < 0.05).sum()
+    assert f"5 conditions: from {means['a']:.3g} µm²/s in a to {means['e']:.3g} µm²/s in e" in page
+    assert f"{n_different} of 10 pairs" in page
+    assert all(f"{mean:.3g} µm²/s (" in page for mean in means)

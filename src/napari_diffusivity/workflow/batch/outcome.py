@@ -13,6 +13,9 @@ from ...plots.conditions import describe_p
 from .asked import ESTIMATE, Asked
 from .running import Answer
 
+# Among more pairs of conditions than this, the first would be an arbitrary headline.
+MOST_PAIRS_WITHOUT_OVERVIEW = 3
+
 
 @dataclass(frozen=True)
 class Record:
@@ -152,9 +155,27 @@ def _progress(experiment: Experiment) -> str:
     )
 
 
+def _overview(comparison: Comparison, confidence: float) -> str:
+    """The range of the conditions' means, and how many of the pairs differ."""
+    quantity, tests = comparison.quantity, comparison.tests
+    compared = comparison.means["condition"].isin([*tests["condition"], *tests["reference"]])
+    ends = [
+        f"{format_value(row.mean, quantity.kind, quantity.unit)} in {row.condition}"
+        for row in comparison.means[compared].sort_values("mean").itertuples()
+    ]
+    text = f"{quantity.title} in {len(ends)} conditions: from {ends[0]} to {ends[-1]}"
+    p_values, level = tests["p_adjusted"].dropna(), 1 - confidence
+    if p_values.empty:
+        return f"{text}. No pair could be tested."
+    n_different = (p_values < level).sum()
+    return f"{text} (p < {level:.2g} for {n_different} of {counted(len(p_values), 'pair')})."
+
+
 def _in_words(comparison: Comparison, confidence: float) -> list[str]:
     """A sentence for each pair of conditions, or for each condition if there is no pair."""
     quantity, sentences = comparison.quantity, []
+    if len(comparison.tests) > MOST_PAIRS_WITHOUT_OVERVIEW:
+        sentences.append(_overview(comparison, confidence))
     for test in comparison.tests.dropna(subset="value").itertuples():
         value, reference = (
             format_value(each, quantity.kind, quantity.unit)

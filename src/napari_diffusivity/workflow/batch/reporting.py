@@ -34,6 +34,8 @@ from .outcome import (
 # Heights in inches, of a row of plots on the first page and of a cell's row.
 PANEL_HEIGHT, CELL_HEIGHT = 2.6, 1.75
 PANELS_PER_ROW = 3
+# A legend of more conditions than this would cover the curves, so it goes beside them.
+MOST_IN_INNER_LEGEND = 3
 # A sample of this many tracks from each cell sets the colour scale.
 TRACKS_FOR_SCALE = 200
 
@@ -77,10 +79,11 @@ def _results(document: Document, experiment: Experiment, out: Path) -> None:
     # Slanted names need more room below the plots.
     are_level = all(conditions.has_level_names(each) for each in main)
     height = PANEL_HEIGHT if are_level else 1.25 * PANEL_HEIGHT
+    has_inner_legend = experiment.summary["condition"].nunique() <= MOST_IN_INNER_LEGEND
     for first in range(0, len(draws), PANELS_PER_ROW):
         row = draws[first : first + PANELS_PER_ROW]
         # A question's own figure fills what the last row leaves free.
-        if len(row) < PANELS_PER_ROW and own_figures:
+        if len(row) < PANELS_PER_ROW and own_figures and has_inner_legend:
             row.append(own_figures.pop(0))
         row += [None] * (2 - len(row))
         document.figures(row, height, [1 / len(row)] * len(row))
@@ -95,12 +98,12 @@ def _results(document: Document, experiment: Experiment, out: Path) -> None:
     for text, n_files in shared.most_common(1):
         if n_files > 1:
             document.paragraph(f"In {n_files:,} of {len(record.findings):,} cells: {text}", SMALL)
+    # The means go first, since the tests of many conditions run on to the next page.
+    for first in range(0, len(main), PANELS_PER_ROW):
+        _table_of_means(document, main[first : first + PANELS_PER_ROW], confidence)
     if tests := [row for each in main for row in _test_rows(each)]:
         header = ["Quantity", "Comparison", f"Effect ({confidence})", "p-value", "Test"]
         document.table(header, tests, (0.16, 0.31, 0.26, 0.1, 0.17))
-    if means := [row for each in main for row in _mean_rows(each)]:
-        header = ["Quantity", "Condition", f"Mean ({confidence})", "Cells"]
-        document.table(header, means, (0.16, 0.31, 0.33, 0.2))
 
 
 def _own_figure(figure: FigureBase, asked: Asked, record: Record, out: Path) -> None:
@@ -115,6 +118,10 @@ def _own_figure(figure: FigureBase, asked: Asked, record: Record, out: Path) -> 
                 table["group"] = unguard_text(table["group"].astype(str))
             tables.setdefault(answer.file.condition or "all cells", []).append(table)
     comparison.draw(figure, tables, asked.options)
+    if len(tables) > MOST_IN_INNER_LEGEND:
+        for legend in filter(None, (axes.get_legend() for axes in figure.axes)):
+            legend.set_loc("upper left")
+            legend.set_bbox_to_anchor((1, 1))
 
 
 def _caption(record: Record, replicates: Sequence[str], confidence: str) -> str:
@@ -146,13 +153,24 @@ def _test_rows(comparison: Comparison) -> Iterator[tuple[str, ...]]:
             yield comparison.quantity.title, pair, effect, p_value, row.test
 
 
-def _mean_rows(comparison: Comparison) -> Iterator[tuple[str, ...]]:
-    for index, row in enumerate(comparison.means.itertuples()):
-        size = f"{row.n_files:,}"
-        if row.n_replicates:
-            size += f" in {counted(row.n_replicates, 'replicate')}"
-        mean = describe_value(comparison.quantity, row.mean, row.low, row.high)
-        yield comparison.quantity.title if index == 0 else "", row.condition, mean, size
+def _table_of_means(document: Document, comparisons: Sequence[Comparison], confidence: str) -> None:
+    """A row for each condition, and a column for each quantity."""
+    means: dict[str, list[str]] = {}
+    sizes: dict[str, list[str]] = {}
+    for column, comparison in enumerate(comparisons):
+        for row in comparison.means.itertuples():
+            cells = means.setdefault(row.condition, [""] * len(comparisons))
+            cells[column] = describe_value(comparison.quantity, row.mean, row.low, row.high)
+            size = f"n = {row.n_files:,}"
+            if row.n_replicates:
+                size += f" in {counted(row.n_replicates, 'replicate')}"
+            sizes.setdefault(row.condition, []).append(size)
+    # A cell may lack one of the quantities, so their counts can differ.
+    rows = [(f"{name} ({' or '.join(dict.fromkeys(sizes[name]))})", *means[name]) for name in means]
+    titles = [f"{each.quantity.title} ({confidence})" for each in comparisons]
+    width = 0.26 if len(titles) == PANELS_PER_ROW else 0.3
+    widths = [1 - width * len(titles), *[width] * len(titles)]
+    document.table(["Condition", *titles], rows, widths)
 
 
 def _warnings_in_brief(experiment: Experiment) -> list[str]:
