@@ -139,7 +139,7 @@ def test_latin_1_names_are_saved_and_replayed(suffix):
 
 
 @POSIX
-def test_a_batch_takes_latin_1_names():
+def test_a_batch_takes_latin_1_names(no_report):
     write_cells(Path("in"), os.fsdecode(b"t\xe9moin/caf\xe9.csv"))
     Path(os.fsdecode(b"in/t\xe9moin/d\xe9fait.csv")).write_text("track_id,frame,y,x\n")
     summary = nd.run_batch("in", "out", **CALIBRATION).summary

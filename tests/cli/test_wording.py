@@ -1,11 +1,14 @@
+import io
 import json
 import re
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import napari_diffusivity as nd
+from napari_diffusivity.cli.console import survive_any_encoding
 from napari_diffusivity.questions import all_questions
 from support import CALIBRATION, FLAGS, OWN_FLAGS, SAME, clean, command, write_study
 
@@ -35,10 +38,19 @@ def test_an_option_is_named_as_its_face_names_it():
         nd.load(SAME[0], pixel_size=0)
 
 
-def test_a_batch_keeps_each_files_warnings(tmp_path):
+def test_a_batch_keeps_each_files_warnings(tmp_path, no_report):
     (tmp_path / "in").mkdir()
     clean().to_csv(tmp_path / "in/a.csv", index=False)
     clean().eval("time_s = frame / 2").eval("x = 2 * x").to_csv(tmp_path / "in/b.csv", index=False)
     result = command("batch", tmp_path / "in", "-o", tmp_path / "out", *FLAGS)
     assert re.search("Warning: b.csv: .*--frame-interval", result.stderr)
     assert pd.read_csv(tmp_path / "out/summary.csv")["warnings"].notna().tolist() == [False, True]
+
+
+def test_a_code_page_without_sigma_spells_it(monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    for name in ("stdout", "stderr"):
+        monkeypatch.setattr(sys, name, stream)
+    survive_any_encoding()
+    stream.write("precision (σ)")
+    assert stream.buffer.getvalue() == b"precision (sigma)"

@@ -20,7 +20,7 @@ OUT_OF_MEMORY = (
     "This computer ran out of memory. Close other programs, or split the data into smaller files."
 )
 # What to print for a character that the terminal's encoding lacks.
-_PLAIN = {"µ": "u", "μ": "u", "²": "^2", "×": "x", "…": "...", "−": "-"}
+_PLAIN = {"µ": "u", "μ": "u", "²": "^2", "σ": "sigma", "×": "x", "…": "...", "−": "-"}
 
 
 def _spell_plainly(error: UnicodeError) -> tuple[str, int]:

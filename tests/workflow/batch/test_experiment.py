@@ -65,7 +65,7 @@ def test_one_broken_file_spares_the_rest(folder, serial):
     assert (out / "files.png").exists()
 
 
-def test_only_what_changed_is_done_again(folder, serial, tmp_path):
+def test_only_what_changed_is_done_again(folder, serial, tmp_path, no_report):
     inputs, out = (
         shutil.copytree(folder, tmp_path / "in"),
         shutil.copytree(serial[0], tmp_path / "in/out"),
@@ -115,7 +115,7 @@ def test_a_dask_cluster_that_loses_a_worker(folder, serial, tmp_path):
     assert tables(tmp_path) == tables(serial[0])
 
 
-def test_a_sample_sheet(folder, tmp_path):
+def test_a_sample_sheet(folder, tmp_path, no_report):
     sheet = tmp_path / "samples.csv"
     sheet.write_text("File;Condition\ncell1;=wt\ncontrol/cell3.csv;=wt\ncell5.csv;ko\n", "utf-16")
     arguments = (

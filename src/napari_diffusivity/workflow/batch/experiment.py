@@ -163,10 +163,8 @@ def run_experiment(
         region=settings.region if isinstance(settings.region, str) else None,
         auxiliary=auxiliary,
     )
-    files, estimate = (
-        inputs.files,
-        Asked(ESTIMATE, "estimate", settings, replay.options_of("estimate")),
-    )
+    files = inputs.files
+    estimate = Asked(ESTIMATE, "estimate", settings, replay.options_of("estimate"))
     reference = reference and readable(reference)
     _check_names(files, estimate, reference)
     questions = plan(ask, settings, files)
@@ -184,7 +182,8 @@ def run_experiment(
     }
     notices = [*replay.notices, *inputs.notices, *_about_skipped(skipped)]
     notices += _about_shared_region(files, estimate)
-    answers = {ESTIMATE: [_noting(duplicates, each) for each in _answers(runner, files, estimate)]}
+    estimates = _answers(runner, files, estimate)
+    answers = {ESTIMATE: [_with_duplicates_named(each, duplicates) for each in estimates]}
     for index, asked in enumerate(questions):
         questions[index], answers[asked.name] = _agreed(runner, files, asked, notices)
     left = [n for n in all_questions() if n not in answers and folder.owns(f"{n}.csv")]
@@ -248,7 +247,7 @@ def _duplicates(estimates: list[Answer]) -> dict[str, str]:
     return duplicates
 
 
-def _noting(duplicates: dict[str, str], answer: Answer) -> Answer:
+def _with_duplicates_named(answer: Answer, duplicates: dict[str, str]) -> Answer:
     return answer.with_warnings(
         f"{name} holds the same tracks, and is left out so that they count once."
         for name, kept in duplicates.items()

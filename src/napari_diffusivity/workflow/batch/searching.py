@@ -17,10 +17,8 @@ from ..settings_file import descriptions_among
 from .folder import CACHE, MARKER, ResultFolder
 
 # The reasons that other code acts on.
-NOT_OF_PATTERN, UNKNOWN_SUFFIX = (
-    note("not of the pattern"),
-    note("not named as a track file or a movie"),
-)
+NOT_OF_PATTERN = note("not of the pattern")
+UNKNOWN_SUFFIX = note("not named as a track file or a movie")
 
 
 @dataclass
