@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import FigureBase
+from matplotlib.legend import Legend
 
 from ...analysis.experiments.means import FEWEST_FOR_OUTLIERS, Comparison
 from ...base.notices import Level, texts
@@ -119,7 +120,7 @@ def _own_figure(figure: FigureBase, asked: Asked, record: Record, out: Path) -> 
             tables.setdefault(answer.file.condition or "all cells", []).append(table)
     comparison.draw(figure, tables, asked.options)
     if len(tables) > MOST_IN_INNER_LEGEND:
-        for legend in filter(None, (axes.get_legend() for axes in figure.axes)):
+        for legend in figure.findobj(Legend):
             legend.set_loc("upper left")
             legend.set_bbox_to_anchor((1, 1))
 
