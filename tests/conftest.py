@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -26,3 +27,15 @@ def no_report(monkeypatch):
             path.write_text("figure")
 
     monkeypatch.setattr(reporting, "write_figures", write_figures)
+
+
+@pytest.fixture(autouse=True)
+def quick_garbage_collection():
+    """Keep what earlier tests left alive out of later garbage collections.
+
+    napari collects at each removal of a layer, and a report at each page. With numba's compiled
+    code in memory, each of those would take most of a second.
+    """
+    gc.freeze()
+    yield
+    gc.collect()

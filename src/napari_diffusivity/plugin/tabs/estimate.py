@@ -244,6 +244,8 @@ class EstimateTab(Page):
             status = "Checking the tracks…"
         else:
             status = "" if self.card.warning else "The checks found no fault."
+        if not self.session.legend.available:
+            status = f"{status} This napari cannot show the colour bar on its canvas.".strip()
         self.card.status.value = status
 
     def _show_staleness(self) -> None:
