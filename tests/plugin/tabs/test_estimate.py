@@ -258,7 +258,7 @@ def test_interfering_with_a_run_is_harmless(viewer, main, add_tracks, qtbot, mon
     add_tracks(clean())
 
 
-def test_the_dock_says_so_if_the_canvas_cannot_show_a_colour_bar(tab, press, add_tracks):
-    tab.session.legend._canvas = None
+def test_the_dock_says_so_if_the_canvas_has_no_colour_bar(tab, press, add_tracks, monkeypatch):
+    monkeypatch.setattr(type(tab.session.legend), "available", False)
     add_tracks(as_frame(camera(5, 8, 0.1)))
     assert "cannot show the colour bar" in press(tab).card.status.value
