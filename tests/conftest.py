@@ -15,6 +15,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 # The tests' workers fill the cores already.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Compiling makes millions of small objects, which would start a collection after every 700.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture

@@ -62,7 +62,7 @@ def test_two_peaks_lead_to_the_bound_fraction_whose_limit_can_be_dragged(
     assert layer.color_by == "bound_probability"
 
 
-def test_wrong_links_of_the_sample_are_shown_and_cut(viewer, main, press, click, finish):
+def test_wrong_links_of_the_sample_are_shown_and_cut(viewer, main, press, finish):
     sample = sample_tracks()
     place = {name: sample.options[name] for name in ("scale", "units")}
     viewer.add_points(sample.data[:, 1:], features=sample.features, **place)
@@ -78,7 +78,10 @@ def test_wrong_links_of_the_sample_are_shown_and_cut(viewer, main, press, click,
     assert slow_mean() > 1.5 * SLOW_D
     panel = press(main.ask("links"))
     assert layer.color_by == "doubtful_link"
-    click(panel.card.warning.button)
+    # The linker's own warning comes first, since the fixed range is the cause.
+    too_dense, wrong_links = panel.card.boxes
+    assert "spots are dense" in too_dense.notice.text
+    wrong_links.button.native.click()
     finish(main.estimate)
     assert (main.tabs.current, slow_mean()) == ("Estimate", pytest.approx(SLOW_D, rel=0.1))
 

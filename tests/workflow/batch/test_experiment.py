@@ -14,7 +14,7 @@ import napari_diffusivity as nd
 from napari_diffusivity.workflow.batch import executors
 from support import CALIBRATION, FLAGS, as_frame, camera, command
 
-N_FILES = 8
+N_FILES, N_TRACKS = 8, 300
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 ASKING = (*FLAGS, "--ask", "populations", "--ask", "check")
 
@@ -25,7 +25,7 @@ def folder(tmp_path_factory):
     for index in range(N_FILES):
         condition, D = ("control", 0.1) if index % 2 else ("treated", 0.3)
         (root / condition).mkdir(exist_ok=True)
-        table = as_frame(camera(600, 8, D, seed=index))
+        table = as_frame(camera(N_TRACKS, 8, D, seed=index))
         # Without errors they are fitted, which is slow enough to interrupt.
         table.iloc[:, : 6 if index == 1 else 4].to_csv(
             root / condition / f"cell{index}.csv", index=False
@@ -55,7 +55,7 @@ def test_one_broken_file_spares_the_rest(folder, serial):
     tracks = nd.load(folder / "control/cell1.csv", **CALIBRATION)
     assert summary["D"]["control/cell1.csv"] == pytest.approx(nd.estimate_pooled(tracks)["D"][0])
     combined = pd.read_csv(out / "combined.csv")
-    assert len(combined) == N_FILES * 600
+    assert len(combined) == N_FILES * N_TRACKS
     np.testing.assert_allclose(
         combined["D"][combined["file"] == "control/cell1.csv"], nd.estimate(tracks)["D"]
     )
@@ -96,7 +96,7 @@ def test_two_jobs_survive_the_death_of_a_worker(folder, serial, tmp_path):
     assert tables(tmp_path) == tables(serial[0])
 
 
-def test_a_killed_run_leaves_no_workers_and_resumes(folder, serial, tmp_path):
+def test_a_killed_run_leaves_no_workers_and_resumes(folder, serial, tmp_path, no_report):
     run = start(folder, tmp_path, "--jobs", "2")
     workers = run.children()
     run.kill()
