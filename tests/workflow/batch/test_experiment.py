@@ -14,7 +14,7 @@ import napari_diffusivity as nd
 from napari_diffusivity.workflow.batch import executors
 from support import CALIBRATION, FLAGS, as_frame, camera, command
 
-N_FILES, N_TRACKS = 8, 300
+N_FILES, N_TRACKS = 8, 600
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 ASKING = (*FLAGS, "--ask", "populations", "--ask", "check")
 
