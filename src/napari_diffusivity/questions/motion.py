@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 UNDECIDED = "too short to tell"
 # If the main state of D holds less than this fraction of a group, the others are mentioned.
 NEARLY_ALL = 0.9
+# The largest fraction of free tracks that the automatic choice gives another model.
+FALSE_ALARM_RATE = 0.05
 MODEL_NAMES = {
     "directed": "diffusion with a constant velocity",
     "confined": "diffusion in a harmonic well",
@@ -101,7 +103,10 @@ def _of_tracks(
     elif auto:
         n_other = sum(counts[model] for model in PARAMETER_OF)
         headline = f"Departure from free diffusion in {n_other:,} of {counted(n_fitted, 'track')}"
-        context = [f"{_tally(counts)}. Up to {n_fitted / 20:,.0f} would depart by chance alone."]
+        n_by_chance = round(FALSE_ALARM_RATE * n_fitted)
+        if 0 < n_other <= n_by_chance:
+            headline += ", which may be chance"
+        context = [f"{_tally(counts)}. Up to {n_by_chance:,} would depart by chance alone."]
         context += [f"{median} in the {model} tracks." for model, median in medians.items()]
     else:
         headline = medians.get(options.model, "No track moves")

@@ -141,6 +141,13 @@ def test_auto_leaves_free_tracks_as_estimate_has_them(n_points, sigma, n_dims):
     assert ((table["status"] == "too_short_to_tell") == (free & (n_points == 10))).all()
 
 
+@pytest.mark.parametrize(("motion", "may_be_chance"), [({}, True), ({"speed": 2}, False)])
+def test_the_headline_says_when_departures_may_be_chance(motion, may_be_chance):
+    report = QUESTION.ask(simulated(400, 30, **motion), Options())
+    assert (report.table["model"] != "free").any()
+    assert report.headline.endswith("which may be chance") == may_be_chance
+
+
 @pytest.mark.parametrize(
     ("model", "motion", "share"),
     [
