@@ -101,3 +101,17 @@ def test_with_many_conditions_the_first_page_has_an_overview_and_every_mean(tmp_
     assert f"5 conditions: from {means['a']:.3g} µm²/s in a to {means['e']:.3g} µm²/s in e" in page
     assert f"{n_different} of 10 pairs" in page
     assert all(f"{mean:.3g} µm²/s (" in page for mean in means)
+
+
+def test_a_cell_at_zero_is_not_said_to_have_geometric_means(tmp_path, no_report):
+    for seed, condition in enumerate("aabbcc"):
+        (tmp_path / "in" / condition).mkdir(parents=True, exist_ok=True)
+        table = as_frame(camera(20, 8, 0.1, seed=seed))
+        if seed == 5:
+            table[["y", "x"]] = 1.0
+        table.to_csv(tmp_path / f"in/{condition}/{seed}.csv", index=False)
+    found = nd.run_batch(tmp_path / "in", tmp_path / "out", **CALIBRATION)
+    assert found.comparison["ratio"].notna().tolist() == [True, False, False]
+    methods = (tmp_path / "out/methods.txt").read_text("utf-8")
+    assert "the means are arithmetic since a cell had a value of zero" in methods
+    assert "geometric" not in methods

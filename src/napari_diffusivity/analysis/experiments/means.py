@@ -35,6 +35,11 @@ class Comparison:
     tests: pd.DataFrame
     geometric: bool
 
+    @property
+    def is_partly_geometric(self) -> bool:
+        """Whether a value of zero kept some pairs of conditions, but not all, from a ratio."""
+        return not self.geometric and bool(self.tests["ratio"].notna().any())
+
 
 def comparison_of(
     quantity: Quantity, files: pd.DataFrame, tests: pd.DataFrame, confidence: float

@@ -74,6 +74,12 @@ def _statistics(comparisons: Sequence[Comparison]) -> list[str]:
     if labels := dict.fromkeys(each.quantity.label for each in tested if each.geometric):
         names = in_words([_within_sentence(label) for label in labels])
         sentences.append(f"For {names}, the test was on logarithms, and the means are geometric.")
+    if labels := dict.fromkeys(each.quantity.label for each in tested if each.is_partly_geometric):
+        names = in_words([_within_sentence(label) for label in labels])
+        sentences.append(
+            f"For {names}, the means are arithmetic since a cell had a value of zero, and only "
+            "pairs of conditions with no such cell were tested on logarithms."
+        )
     if any(each.tests["p_value"].count() > 1 for each in tested):
         sentences.append("The p-values have Holm's correction for the pairs of conditions.")
     return sentences

@@ -132,6 +132,8 @@ def _caption(record: Record, replicates: Sequence[str], confidence: str) -> str:
         f"{over}, with its {confidence}. Means are geometric where the effect is a ratio. The "
         "pooled D treats all the tracks of a cell as if they had one D."
     )
+    if any(each.is_partly_geometric for each in main):
+        text += " Where a cell has a value of zero, all the means of that plot are arithmetic."
     if any(each.tests["p_value"].count() > 1 for each in main):
         text += " The p-values have Holm's correction for the pairs of conditions."
     if any(each.files["outlier"].any() for each in main):
