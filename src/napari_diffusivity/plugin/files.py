@@ -88,13 +88,19 @@ def _open_dock_soon() -> None:
     """Once napari has added the layers. It shows their tracks, and what to do with them."""
     import napari
 
-    if (viewer := napari.current_viewer()) is not None:
-        from qtpy.QtCore import QTimer
+    if (viewer := napari.current_viewer()) is None:
+        return
+    from qtpy.QtCore import QTimer
 
-        from .session import session_of
+    from .session import session_of
 
-        session = session_of(viewer)
-        QTimer.singleShot(0, lambda: napari.current_viewer() is viewer and session.open_main())
+    session = session_of(viewer)
+
+    def open_unless_closed() -> None:
+        if napari.current_viewer() is viewer:
+            session.open_main()
+
+    QTimer.singleShot(0, open_unless_closed)
 
 
 def _keeping_window_responsive(work: Callable[[], LayerRecord]) -> LayerRecord:
@@ -144,9 +150,8 @@ def read_record(
         record = content
     else:
         source = source_of_table(content, columns)
-        source.remembered = {
-            k: v for k, v in (("columns", dict(columns or {})), ("table", table)) if v
-        }
+        chosen = {"columns": dict(columns or {}), "table": table}
+        source.remembered = {name: value for name, value in chosen.items() if value}
         record = record_of_source(source, path.stem)
     record.state["path"] = str(path.resolve())
     return record

@@ -220,15 +220,19 @@ class Session:
         results = state_of(self.layer)["results"]
         feature = feature or (self.layer.color_by if self.layer.color_by in results else "D")
         colour_layer(self.layer, feature, scale, opacity)
-        for layer in self.sharing_with(self.layer) if scale else ():
+        if scale is None:
+            return
+        for layer in self.sharing_with(self.layer):
             other = self._findings.get(layer.unique_id)
             colour_layer(layer, layer.color_by, scale, other.opacity if other else None)
 
     def sharing_with(self, layer: Any, unit: str | None = None) -> list[Any]:
         """The other layers that have its colour limits, which takes results in the same unit."""
         unit = unit or state_of(layer).get("unit")
-        others = [each for each in self.viewer.layers if self.shares_limits and each is not layer]
-        return [each for each in others if unit and each.metadata.get(KEY, {}).get("unit") == unit]
+        if not self.shares_limits or not unit:
+            return []
+        others = [each for each in self.viewer.layers if each is not layer]
+        return [each for each in others if each.metadata.get(KEY, {}).get("unit") == unit]
 
     def set_filter(self, chosen: Filter) -> None:
         findings = self.require_findings()

@@ -49,7 +49,8 @@ def lay_on_movie(viewer: Any, layer: Any, movie: Any, source: Source, settings: 
     n_frames = movie.level_shapes[0][-layer.ndim] if movie.ndim >= layer.ndim else np.inf
     last_frame = layer.data[:, 1].max() * time_scale / movie_scale[0]
     # A last frame that the movie lacks shows that frames are counted from 1.
-    first[0] = source.first_frame or np.isclose(last_frame, n_frames)
+    counts_from_one = np.isclose(last_frame, n_frames)
+    first[0] = source.first_frame or (1 if counts_from_one else 0)
 
     with warnings.catch_warnings():
         # napari remarks on the units while only some layers have them.
@@ -154,9 +155,10 @@ def _calibration_of(movie: Any, n_axes: int) -> list[float | None]:
     """The frame interval and pixel sizes that the movie's layer states for its last axes."""
     found = [*[None] * n_axes, *_physical_scale(movie)][-n_axes:]
     # One unit for all axes, as in units="um", says nothing about time.
-    unit = found[0] and physical_unit(own_geometry(geometry_of(movie))["units"][-n_axes])
-    if unit and unit.kind != "time":
-        found[0] = None
+    if found[0]:
+        unit = physical_unit(own_geometry(geometry_of(movie))["units"][-n_axes])
+        if unit and unit.kind != "time":
+            found[0] = None
     return found
 
 

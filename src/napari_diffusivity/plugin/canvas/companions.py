@@ -89,7 +89,9 @@ def make_companions_follow(viewer: Callable[[], Any], owner: Any) -> None:
     hidden_with: set[str] = set()
 
     def follow(event: Any) -> None:
-        for role, layer in companions_of(viewer(), event.source).items() if viewer() else ():
+        if viewer() is None:
+            return
+        for role, layer in companions_of(viewer(), event.source).items():
             if event.type == "name":
                 layer.name = f"{event.source.name}: {role}"
             elif event.type == "opacity":

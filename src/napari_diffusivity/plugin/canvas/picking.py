@@ -35,16 +35,21 @@ def on_track_clicked(widget: Any, session: Session, show: Callable[[int | None],
         is_click = event.button == 1
         yield
         while event.type == "mouse_move":
-            is_click &= bool(np.abs(event.pos - pressed_at).max() <= CLICK_SLIP)
+            if np.abs(event.pos - pressed_at).max() > CLICK_SLIP:
+                is_click = False
             yield
         active = session.viewer.layers.selection.active
         drawing = active is not None and active.mode != "pan_zoom"
         if is_click and session.result and not drawing:
             show(track_under(session, position, sight))
 
+    def stop_listening() -> None:
+        if on_mouse in callbacks:
+            callbacks.remove(on_mouse)
+
     callbacks = session.viewer.mouse_drag_callbacks
     callbacks.append(on_mouse)
-    on_destroyed(widget.native, lambda: on_mouse in callbacks and callbacks.remove(on_mouse))
+    on_destroyed(widget.native, stop_listening)
 
 
 def track_under(session: Session, position: Any, view_direction: Any) -> int | None:

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QSizePolicy
 from ...base.notices import Fix, Level, Notice
 from ...base.quantities import Kind, Quantity, format_number, format_value
 from ...base.units import pretty
+from ...base.wording import counted
 from ...questions.report import Report
 from ...tracks.trajectories import Trajectories, calibration_of
 from ..findings import Findings
@@ -136,7 +137,7 @@ class Card:
         lines = [*context[1:], *(each.text for each in notes if each not in fixable_notes)]
         set_text(self.notes, "\n".join(f"• {line}" for line in lines))
         n_hidden = len(warnings) - 1
-        more = f" ({n_hidden} more warning{'s' if n_hidden > 1 else ''})" if n_hidden > 0 else ""
+        more = f" ({counted(n_hidden, 'more warning')})" if n_hidden > 0 else ""
         self.details.set_title(f"Details{more}")
         self.details.button.visible = bool(lines or len(self._further))
         self.folds.visible = bool(headline)

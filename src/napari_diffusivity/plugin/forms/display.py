@@ -71,9 +71,7 @@ class DisplayForm:
         self._plotted: tuple[object, object] = None, None
         self._feature_when_left = "D"
         self.shared.changed.connect(self._on_shared)
-        self.feature.changed.connect(
-            lambda feature: session.recolour(feature) if session.result else None
-        )
+        self.feature.changed.connect(self._on_feature_chosen)
         self.colormap.changed.connect(self._apply)
         self.all_frames.changed.connect(self._show_all_frames)
         for field in (self.low, self.high):
@@ -144,6 +142,10 @@ class DisplayForm:
             (spoken(name) if name in names else name, name)
             for name in dict.fromkeys([*names, layer.color_by])
         ]
+
+    def _on_feature_chosen(self, feature: str) -> None:
+        if self._session.result:
+            self._session.recolour(feature)
 
     def _on_shared(self) -> None:
         self._session.shares_limits = self.shared.value

@@ -19,10 +19,10 @@ class DraggedLine:
     def __init__(
         self, plot: Plot, on_drag: Callable[[float], None], on_drop: Callable[[float], None]
     ) -> None:
-        self._canvas, self._on_drop = plot.canvas, on_drop
+        self._canvas, self._on_drag, self._on_drop = plot.canvas, on_drag, on_drop
         self.axes: Any = None
         self._value, self._line = 0.0, None
-        self._follow = delayed(plot, lambda: self._line and on_drag(self._value))
+        self._follow = delayed(plot, self._report_drag)
         self._canvas.mpl_connect("button_press_event", self._on_press)
         self._canvas.mpl_connect("motion_notify_event", self._on_move)
         self._canvas.mpl_connect("button_release_event", self._on_release)
@@ -55,6 +55,11 @@ class DraggedLine:
         self._line.set_xdata([self._value] * 2)
         self._canvas.draw_idle()
         self._follow()
+
+    def _report_drag(self) -> None:
+        # The mouse may have been released since this was scheduled.
+        if self._line is not None:
+            self._on_drag(self._value)
 
     def _on_release(self, _: Any) -> None:
         if self._line is not None:

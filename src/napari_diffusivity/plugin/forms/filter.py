@@ -8,7 +8,6 @@ from magicgui.widgets import Label, SpinBox
 from matplotlib.widgets import SpanSelector
 
 from ...analysis.checks.goodness import HINTS
-from ...analysis.fitting.curves import STATUSES
 from ...base.wording import spoken
 from ...plots import distributions
 from ...plots.style import MUTED
@@ -18,16 +17,18 @@ from .job import Job
 from .parts import button, group, listen, menu, row
 from .plot import Plot
 
+_ESTIMATED, _NOT_FLAGGED = ["ok", "at_zero"], ["none", "untested"]
+_FLAGGED = [hint for hint in HINTS if hint not in _NOT_FLAGGED]
 _STATUSES = {
     "any status": None,
-    "estimated": list(STATUSES[:2]),
-    **{status: [status] for status in STATUSES[:4]},
+    "estimated": _ESTIMATED,
+    **{status: [status] for status in (*_ESTIMATED, "too_short", "repeated_time")},
 }
 _FITS = {
     "any fit": None,
-    "not flagged": list(HINTS[3:]),
-    "flagged": list(HINTS[:3]),
-    **{hint: [hint] for hint in HINTS[:3]},
+    "not flagged": _NOT_FLAGGED,
+    "flagged": _FLAGGED,
+    **{hint: [hint] for hint in _FLAGGED},
 }
 # Ratios of D on the logarithmic axis, each a few screen pixels.
 _NARROWEST_DRAG, _NEAR_THE_END = 1.02, 1.1
@@ -111,11 +112,15 @@ class FilterForm:
     def _draw(self) -> None:
         if self.selector is not None:
             self.selector.disconnect_events()
-        result, axes = self._session.result, self.plot.display(None)
-        if result is not None:
-            D, unit, scale = result.table["D"].to_numpy(), result.tracks.unit, self._session.scale
-            axes = self.plot.display(partial(distributions.histogram, D=D, unit=unit, scale=scale))
-        self.selector = axes and SpanSelector(
+        self.selector = None
+        if (result := self._session.result) is None:
+            self.plot.display(None)
+            return
+        D, unit, scale = result.table["D"].to_numpy(), result.tracks.unit, self._session.scale
+        axes = self.plot.display(partial(distributions.histogram, D=D, unit=unit, scale=scale))
+        if axes is None:
+            return
+        self.selector = SpanSelector(
             axes,
             self._on_dragged,
             "horizontal",

@@ -158,9 +158,14 @@ class OneOf(Dock):
 
 def tracks_menu(session: Session) -> ComboBox:
     """The layer that every tab works on. All such menus show the same one."""
+
+    def on_chosen(layer: Any) -> None:
+        if layer is not None:
+            session.choose(layer)
+
     tooltip = "The Tracks layer that every tab works on."
     widget = layer_menu(session.viewer, "Tracks", tooltip, (Tracks,))
-    widget.changed.connect(lambda layer: None if layer is None else session.choose(layer))
+    widget.changed.connect(on_chosen)
     listen(widget, [session.layer_chosen], lambda: choose_quietly(widget, session.layer))
     choose_quietly(widget, session.layer)
     return widget

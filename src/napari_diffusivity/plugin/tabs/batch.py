@@ -13,7 +13,6 @@ from qtpy.QtWidgets import QMenu
 
 from ...base.errors import InputError
 from ...base.notices import warning
-from ...base.wording import spoken
 from ...base.workers import thread_count
 from ...questions import all_questions
 from ...questions.options import declared
@@ -203,10 +202,12 @@ def _describe(settings: Settings) -> str:
     options, changed = declared(Settings), []
     for name, option in options.items():
         value = getattr(settings, name)
+        # The label of the columns is the name of the page on which they are chosen.
+        label = name if name == "columns" else option.label.lower()
         if value is True:
-            changed.append(option.label.lower())
+            changed.append(label)
         elif value != option.default:
-            changed.append(f"{spoken(name) if name == 'columns' else option.label.lower()} {value}")
+            changed.append(f"{label} {value}")
     if settings.filter:
         changed.append("the filter of the Explore tab")
     if not changed:
