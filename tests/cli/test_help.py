@@ -29,6 +29,11 @@ def test_every_option_is_listed_under_a_heading(name):
     assert set(SHARED) <= {name for names in SHARED_HEADINGS.values() for name in names}
 
 
+def test_arguments_keep_their_help():
+    page = words(command("batch", "--help").stdout)
+    assert words("Each subfolder is a condition. [required]") in page
+
+
 def test_the_headline_comes_first_and_the_export_has_its_methods_and_width(tmp_path):
     from imageio.v3 import imread
 

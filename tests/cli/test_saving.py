@@ -7,7 +7,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -145,16 +144,6 @@ def test_a_batch_takes_latin_1_names(no_report):
     summary = nd.run_batch("in", "out", **CALIBRATION).summary
     assert summary["file"].tolist() == ["témoin/café.csv", "témoin/défait.csv"]
     assert summary["error"].notna().tolist() == [False, True]
-
-
-def test_the_declared_typer_works_with_a_current_click():
-    """typer 0.15 calls click's make_metavar in a way that fails from click 8.2 on."""
-    from packaging.requirements import Requirement
-
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    (typer,) = [each for each in map(Requirement, project["dependencies"]) if each.name == "typer"]
-    assert "0.15.0" not in typer.specifier
-    assert "--pixel-size" in command("estimate", "--help").stdout
 
 
 def test_an_earlier_releases_export_and_batch_folder_are_recognised(no_report):

@@ -89,13 +89,14 @@ def answer(tracks: Trajectories, options: Options) -> Report:
         headline, notice = f"Pooled D {pooled_D.describe(options.confidence)}", note(ONE_D)
         median = median_and_quartiles(table["D"], Kind.D, tracks.unit)
         context.insert(0, f"{rests_on}; their median D is {median}.")
+    median_D = table["D"].dropna().median()
     return Report(
         table,
         headline,
         context,
         [
             Quantity("n_points", "Localizations", Kind.COUNT, len(tracks.time)),
-            Quantity("median_D", "Median D", Kind.D, table["D"].median(), tracks.unit, main=True),
+            Quantity("median_D", "Median D", Kind.D, median_D, tracks.unit, main=True),
         ],
         [notice],
         _figure(tracks, table["D"].to_numpy(), peaks, options),

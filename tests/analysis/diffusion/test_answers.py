@@ -6,6 +6,7 @@ import pytest
 import napari_diffusivity as nd
 from napari_diffusivity.analysis.diffusion.msd import msd_tables
 from napari_diffusivity.base.notices import Level
+from napari_diffusivity.base.quantities import Kind
 from napari_diffusivity.questions import all_questions
 from support import CALIBRATION, as_frame, camera, public_file
 
@@ -84,3 +85,17 @@ def test_the_prediction_follows_a_mixture_but_not_a_well():
     np.testing.assert_allclose(ensemble["predicted"], ensemble["msd"], rtol=0.15)
     last = msd_tables(camera(100, 40, 0.1, size=0.1), 20, 0.95)[1].iloc[-1]
     assert last["predicted"] > 2 * last["msd_high"]
+
+
+@pytest.mark.parametrize("name", all_questions())
+def test_lone_points_give_no_number_or_say_why(name):
+    needed = {"map": {"bin_size": 1.0}, "regions": {"regions": np.ones((9, 9), int)}}
+    tracks = nd.load(as_frame(camera(5, 1, 0.1, origin=0.4)), **CALIBRATION)
+    try:
+        report = ask(name, tracks, **needed.get(name, {}))
+    except nd.InputError as error:
+        reason = str(error)
+    else:
+        assert all(np.isnan(each.value) for each in report.quantities if each.kind is Kind.D)
+        return
+    assert "two or more points" in reason
