@@ -40,7 +40,7 @@ def answer(tracks: Trajectories, options: Diagnosed) -> Report:
     headline = "No fault was found that matters to D."
     if names:
         headline = f"D is affected by: {', '.join(names).lower()}."
-    elif len(examination.untested) == len(table):
+    elif examination.nothing_was_tested:
         headline = "The tracks do not allow a diagnosis."
     n_steps = int((tracks.n_points - 1).clip(0).sum())
     basis = counted(n_steps, "step")

@@ -262,3 +262,10 @@ def test_the_dock_says_so_if_the_canvas_has_no_colour_bar(tab, press, add_tracks
     monkeypatch.setattr(type(tab.session.legend), "available", False)
     add_tracks(as_frame(camera(5, 8, 0.1)))
     assert "cannot show the colour bar" in press(tab).card.status.value
+
+
+def test_tracks_that_cannot_be_checked_are_not_called_faultless(tab, press, add_tracks):
+    add_tracks(as_frame(camera(5, 1, 0.1, origin=np.arange(10).reshape(5, 2))))
+    assert press(tab).card.status.value == "The tracks could not be checked."
+    add_tracks(as_frame(camera(50, 8, 0.1)))
+    assert press(tab).card.status.value == "The checks found no fault."

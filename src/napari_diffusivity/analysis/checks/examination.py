@@ -82,6 +82,10 @@ class Examination:
         return [fault for fault in self.faults if fault.matters]
 
     @property
+    def nothing_was_tested(self) -> bool:
+        return len(self.untested) == len(CHECKS)
+
+    @property
     def fixed(self) -> list[Fault]:
         """The faults that the fix corrects, apart from the exposure, which only the user knows.
 

@@ -242,6 +242,8 @@ class EstimateTab(Page):
             status = f"Explore's filter keeps {counted(int(findings.kept.sum()), 'track')}."
         elif findings.review is None:
             status = "Checking the tracks…"
+        elif findings.review.examination.nothing_was_tested:
+            status = "The tracks could not be checked."
         else:
             status = "" if self.card.warning else "The checks found no fault."
         if not self.session.legend.available:
