@@ -17,7 +17,7 @@ def sample_layers() -> list[LayerData]:
     tracks = sample_tracks()
     tracks.state["about"] = ABOUT
     calibration = {name: tracks.options[name] for name in ("scale", "units")}
-    movie = {"name": "sample movie", "contrast_limits": (6, 90), **calibration}
+    movie = {"name": "sample movie", "contrast_limits": (8, 45), **calibration}
     return [(sample_movie(), movie, "image"), layer_data(tracks)]
 
 

@@ -1,10 +1,11 @@
-"""Compile the further questions while the user reads a result, so that they start at once."""
+"""Start to compile what the user will need next, once the dock has nothing else to do."""
 
 from typing import Any
 
 from qtpy.QtCore import QTimer
 
-from ..workflow.precompile import compile_in_background, warm_up
+from ..workflow.precompile import warm_up
+from .compiling import compile_in_background
 from .forms.job import Job
 
 # How often to look whether the dock is idle, in milliseconds.

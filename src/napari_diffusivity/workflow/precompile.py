@@ -1,9 +1,5 @@
 """Compile the kernels while the user is still filling in fields or reading an answer."""
 
-import atexit
-import os
-import subprocess
-import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -35,32 +31,10 @@ def warm_up() -> Future[None]:
     return started
 
 
-@cache
-def compile_in_background() -> "subprocess.Popen[bytes]":
-    """Fill the cache of every other kernel, once. The call returns at once.
-
-    numba holds the GIL and a global lock while it compiles, so a thread would slow the window and
-    hold up the user's own question. Another process, of low priority, does neither.
-    """
-    start = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as own; own.compile_all()"
-    process = subprocess.Popen(
-        [sys.executable, "-c", start, *sys.path],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        creationflags=getattr(subprocess, "IDLE_PRIORITY_CLASS", 0),
-    )
-    atexit.register(process.wait)
-    atexit.register(process.terminate)
-    return process
-
-
 def compile_all() -> None:
     """Run every kind of job on a few simulated tracks, in the order that users need them."""
     from .diagnosis import review_of
 
-    if sys.platform != "win32":
-        os.nice(19)
     prepared = _small_sample()
     jobs: list[Callable[[], object]] = [partial(review_of, prepared)]
     for question in all_questions().values():

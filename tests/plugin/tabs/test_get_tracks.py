@@ -5,6 +5,7 @@ import tifffile
 from scipy.spatial import KDTree
 
 import napari_diffusivity as nd
+from napari_diffusivity.workflow.settings import Settings
 from support import public_file, simulator
 
 
@@ -65,7 +66,13 @@ def test_a_movie_that_napari_cannot_read_is_tracked_inside_a_region(viewer, main
     page.only_in.draw()
     region = viewer.layers["region"]
     region.add_rectangles([[0, 0], [movie.shape[1], half]])
+    main.session.last_calibration = Settings(pixel_size=0.16)
     press(page)
+    # The estimate ran by itself, so nobody has yet confirmed the value from other tracks.
+    origin = main.estimate.form.calibration.origins["pixel_size"]
+    assert origin.value == "last used: check"
+    press(main.estimate)
+    assert origin.value == "last used"
     assert main.estimate.form.only_in.region.value is region
     assert 30 < len(main.session.result.table) < 70
     spots = viewer.layers["film spots"].data

@@ -143,7 +143,7 @@ class FindTracksPage(Page):
                 self.session.add_made_from((image.unique_id, request.movie.channel), points)
                 linked.add(self.session, points, self.card)
                 if self.session.main is not None:
-                    self.session.main.estimate.run()
+                    self.session.main.estimate.run(confirms=False)
 
             self.job.start(work, finish)
 

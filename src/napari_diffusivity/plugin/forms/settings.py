@@ -137,8 +137,6 @@ class SettingsForm:
         self._drafts.pop(layer.unique_id, None)
         if any(getattr(settings, name) is not None for name in CALIBRATION):
             self._session.last_calibration = settings
-        if layer is self._shown:
-            self.calibration.confirm()
 
     def put_cursor_in(self, setting: str) -> None:
         fields = {name: getattr(self.calibration, name) for name in (*CALIBRATION, "length_scale")}

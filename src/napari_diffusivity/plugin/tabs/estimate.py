@@ -90,8 +90,17 @@ class EstimateTab(Page):
         self._on_result()
         self.job.announce_compiling_until(warm_up())
 
-    def run(self, job: Job | None = None, then: Callable[[], None] | None = None) -> None:
-        """Another tab may pass its own ``job``, and what to do once there is a result."""
+    def run(
+        self,
+        job: Job | None = None,
+        then: Callable[[], None] | None = None,
+        *,
+        confirms: bool = True,
+    ) -> None:
+        """Another tab may pass its own ``job``, and what to do once there is a result.
+
+        A run that the user did not start ``confirms`` none of the values that we filled in.
+        """
         job, session, form = job or self.job, self.session, self.form
         with job.reporting():
             if (layer := session.layer) is None:
@@ -108,6 +117,8 @@ class EstimateTab(Page):
                 model = settings.errors or "brightness"
                 settings = replace(settings, brightness=measured, errors=model)
             self._diagnosing.stop()
+            if session.findings is None:
+                self.card.clear()
 
             def work() -> tuple[Findings, dict[str, Any], Source]:
                 if movie is not None:
@@ -122,6 +133,8 @@ class EstimateTab(Page):
                 findings, columns, source = outcome
                 session.require_unchanged(layer, data)
                 form.remember(layer, settings, source)
+                if confirms and layer is session.layer:
+                    form.calibration.confirm()
                 if movie is not None:
                     layer.features[measured] = record.features[measured]
                     form.show(settings)
