@@ -1,6 +1,7 @@
 """How right is the bound fraction, and how long does it take?
 
-    python benchmarks/spectrum.py [errors] [coverage] [gaps] [cells] [halves] [switching]
+    python benchmarks/spectrum.py [errors] [coverage] [sharp_peaks] [gaps] [cells]
+        [halves] [switching]
     python benchmarks/spectrum.py saspt
 
 The simulators share no code with the package. The real cells are read from ../shared/data/cells.
@@ -33,9 +34,9 @@ FAULTS = (
 COLUMNS = ["track_id", "frame", "y", "x"]
 
 
-def simulated_cell(name: str, seed: int) -> tuple[nd.Trajectories, float]:
+def simulated_cell(name: str, seed: int, **changes: Any) -> tuple[nd.Trajectories, float]:
     """With no precisions, as many trackers give them; and the true bound fraction."""
-    table, options = SIMULATOR.case(name, seed)
+    table, options = SIMULATOR.case(name, seed, **changes)
     calibration = {"frame_interval": options["dt"], "exposure": options["exposure"]}
     state = table["true_state"]
     return nd.load(table[COLUMNS], pixel_size=1, **calibration), (state[state >= 0] == 0).mean()
@@ -65,13 +66,15 @@ def errors() -> None:
 
 def coverage() -> None:
     def covered(name: str, seed: int) -> list[bool]:
-        tracks, in_this_cell = simulated_cell(name, seed)
+        # The error of the free D depends on its place between two nodes, so that varies too.
+        free_D = 10 ** (0.5 + seed % 8 / 64)
+        tracks, in_this_cell = simulated_cell(name, seed, D=(0.01, free_D))
         found = nd.fit_spectrum(tracks)
         low, high = found.bound_fraction_low, found.bound_fraction_high
         return [
             low < 0.5 < high,
             low < in_this_cell < high,
-            found.free_D_low < 4 < found.free_D_high,
+            found.free_D_low < free_D < found.free_D_high,
         ]
 
     print_table(
@@ -81,6 +84,27 @@ def coverage() -> None:
             for name in ("control", "dim_dyes")
         ),
     )
+
+
+def sharp_peaks() -> None:
+    """The free molecules all share one D, which takes eight places between two nodes."""
+
+    def fitted(n_points: int, D: float, seed: int) -> tuple[float, bool]:
+        n_tracks = 24_000 // n_points
+        lengths = 1 + np.random.default_rng(seed).geometric(1 / n_points, n_tracks)
+        mixed = np.resize([0.02, D], n_tracks)
+        camera = {"frame_interval": 0.02, "sigma": 0.02, "seed": 100 + seed}
+        found = nd.fit_spectrum(nd.simulate(n_tracks, lengths, mixed, **camera))
+        return found.free_D / D - 1, found.free_D_low < D < found.free_D_high
+
+    def row(n_points: int) -> list[Any]:
+        places = 10 ** (np.arange(8) / 64)
+        fits = [[fitted(n_points, D, 5 * k + s) for s in range(5)] for k, D in enumerate(places)]
+        error, covered = np.moveaxis(fits, 2, 0)
+        return [n_points, 100 * np.abs(error.mean(axis=1)).max(), int(covered.sum())]
+
+    header = ["mean track length", "largest bias of the free D, %", "covered, of 40"]
+    print_table(header, map(row, (4, 16, 60, 300)))
 
 
 def gaps() -> None:
@@ -161,7 +185,8 @@ def saspt() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (errors, coverage, gaps, cells, halves, switching)}
+    usual = (errors, coverage, sharp_peaks, gaps, cells, halves, switching)
+    parts = {part.__name__: part for part in usual}
     nd.fit_spectrum(nd.simulate(50, np.arange(50) % 7 + 2, 1, frame_interval=0.01, sigma=0.03))
     for name in sys.argv[1:] or parts:
         (parts | {"saspt": saspt})[name]()

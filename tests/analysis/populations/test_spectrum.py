@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import napari_diffusivity as nd
 from napari_diffusivity.analysis.populations.molecules.observed import observe
+from napari_diffusivity.analysis.populations.spectrum.summary import MoleculeCounts
 from napari_diffusivity.base.notices import Level
 from napari_diffusivity.base.workers import Cancelled, watching
 from napari_diffusivity.plots.spectrum import mean_spectra
@@ -35,6 +36,21 @@ def control_report():
 
 def covers(found, fraction):
     return found.bound_fraction_low < fraction < found.bound_fraction_high
+
+
+@pytest.mark.parametrize("position", [0, 0.25, 0.5, 0.75])
+def test_a_D_that_two_nodes_share_is_read_back_exactly(position):
+    nodes, molecules = 10 ** (np.arange(-4, 5) / 8), np.zeros(9)
+    molecules[4:6] = 1 - position, position
+    counts = MoleculeCounts(nodes, molecules, np.zeros((9, 9)), per_track=1e-9)
+    assert counts.free_D(0.15, z=2)[0] == pytest.approx(10 ** (position / 8))
+
+
+@pytest.mark.parametrize("D", [0.7, 0.8])
+def test_the_interval_of_a_sharp_peak_holds_the_D_of_its_tracks(D):
+    tracks = camera(1500, 10 + LENGTHS[:1500], np.resize([0.02, D], 1500), blinking=0)
+    found, pooled = nd.fit_spectrum(tracks), nd.estimate_pooled(tracks, by="true_D")["D"].max()
+    assert found.free_D_low < pooled < found.free_D_high < 1.15 * found.free_D_low
 
 
 def test_the_report_of_a_clean_cell():

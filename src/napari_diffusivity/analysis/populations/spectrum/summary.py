@@ -13,6 +13,9 @@ from .grid import NODES_PER_DECADE, edges_of, part_below
 # Under this fraction of the molecules, a part of the spectrum is too small to describe. Smoothing
 # alone spreads nearly that much over its empty parts.
 SMALLEST_PART = 0.02
+# The grid and the smoothing move the median of a sharp peak, however many tracks there are. This is
+# the typical size of that error in ln D, as measured on simulated cells.
+GRID_ERROR = 0.025
 
 
 @dataclass(frozen=True)
@@ -50,18 +53,30 @@ class MoleculeCounts:
     def free_D(self, limit: float, z: float) -> tuple[float, float, float]:
         """The median D above the limit, with Woodruff's confidence limits for a median.
 
-        The last node also stands for every faster D, so an upper limit within it is infinite.
+        Each node is spread as far as its two neighbours. A single D that is shared between two
+        nodes then gets their weighted mean, where half that spread would pull it up to 2.5 %
+        towards the nearer one. The last node also stands for every faster D, so an upper limit
+        within it is infinite.
         """
         if self.fraction_below(limit) > 1 - SMALLEST_PART:
             return np.nan, np.nan, np.nan
-        bound = part_below(self.nodes, limit)
-        cumulative = np.r_[0, np.cumsum((1 - bound) * self.molecules)]
+        free = 1 - part_below(self.nodes, limit)
         log_edges = np.log(np.maximum(edges_of(self.nodes), limit))
-        median = np.exp(np.interp(cumulative[-1] / 2, cumulative, log_edges))
-        _, *fractions = self._fraction(part_below(self.nodes, median) - bound, 1 - bound, z)
-        low, high = np.exp(np.interp(cumulative[-1] * np.array(fractions), cumulative, log_edges))
-        if np.log(high) >= log_edges[-2]:
-            high = np.inf
+        centres, step = (log_edges[:-1] + log_edges[1:]) / 2, np.log(10) / NODES_PER_DECADE
+
+        def free_below(log_D: float) -> Floats:
+            return free * np.clip((log_D - centres + step) / (2 * step), 0, 1)
+
+        knots = np.sort(np.r_[centres - step, centres + step])
+        cumulative = np.array([free_below(knot) @ self.molecules for knot in knots])
+        cumulative /= cumulative[-1]
+        log_median = float(np.interp(0.5, cumulative, knots))
+        _, *fractions = self._fraction(free_below(log_median), free, z)
+        margins = np.hypot(np.interp(fractions, cumulative, knots) - log_median, z * GRID_ERROR)
+        log_low, log_high = log_median - margins[0], log_median + margins[1]
+        if log_high >= log_edges[-2]:
+            log_high = np.inf
+        median, low, high = np.maximum(np.exp([log_median, log_low, log_high]), limit)
         return float(median), float(low), float(high)
 
     def density(self, z: float) -> tuple[Floats, Floats, Floats]:
