@@ -27,6 +27,7 @@ nav:
   - Tutorial: tutorial.md
   - Guide: guide.md
   - Reference:
+      - reference/napari.md
       - reference/formats.md
       - reference/movies.md
       - reference/results.md

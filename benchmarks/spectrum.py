@@ -28,7 +28,7 @@ CELLS = Path(__file__).resolve().parents[2] / "shared/data/cells"
 # saspt's percentage of molecules under 0.15 µm²/s, as given with the files.
 PUBLISHED = {"ctcf_1": 71, "ctcf_2": 61, "ctcf_3": 57, "nls_1": 16, "nls_2": 8, "nls_3": 10}
 FAULTS = (
-    *("control", "lognormal", "chromatin", "rod_slow", "dim_dyes", "t_errors"),
+    *("control", "lognormal", "chromatin", "rod_slow", "rod_fast", "dim_dyes", "t_errors"),
     *("patch", "dense_patch", "burst", "soft_focus", "defocus_errors"),
 )
 COLUMNS = ["track_id", "frame", "y", "x"]

@@ -70,6 +70,7 @@ def main() -> None:
     print(finder.found.value)
     press(finder.run_button)
     capture(finder)
+    print({name: label.value for name, label in estimate.form.calibration.origins.items()})
     estimate.form.calibration.exposure.value = "20 ms"
     press(estimate.run_button)
     capture(estimate, "estimate")

@@ -7,7 +7,7 @@ napari can list the plugin without importing numba.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.16.0"
+__version__ = "0.17.0"
 
 _MODULE_OF = {
     "InputError": "base.errors",
