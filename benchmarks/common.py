@@ -47,16 +47,18 @@ def located_film(D: float, seed: int) -> pd.DataFrame:
     return spots.assign(measured=measure_brightness(movie, spots[["frame", "y", "x"]].to_numpy()))
 
 
-def in_turns(jobs: Sequence[Callable[[], Any]], rounds: int) -> list[float]:
+def in_turns(
+    jobs: Sequence[Callable[[], Any]], rounds: int, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Each job's median time, after one round that compiles and warms the caches.
 
     The jobs take turns, so that a machine whose speed wanders slows them all alike.
     """
     times = np.empty((rounds + 1, len(jobs)))
     for turn, job in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = clock()
         jobs[job]()
-        times[turn, job] = time.perf_counter() - start
+        times[turn, job] = clock() - start
     return np.median(times[1:], axis=0).tolist()
 
 

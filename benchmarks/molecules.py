@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import napari_diffusivity as nd
-from common import camera_tracks, peak_bytes, print_table, simulator
+from common import camera_tracks, in_turns, peak_bytes, print_table, simulator
 from napari_diffusivity.workflow import sample
 
 SIMULATOR = simulator("molecules")
@@ -165,16 +165,6 @@ def coverage() -> None:
     )
 
 
-def cpu_seconds(jobs: list[Any], rounds: int) -> np.ndarray:
-    """Medians of jobs that take turns, after a round that compiles."""
-    times = np.empty((rounds + 1, len(jobs)))
-    for turn, job in np.ndindex(times.shape):
-        start = time.process_time()
-        jobs[job]()
-        times[turn, job] = time.process_time() - start
-    return np.median(times[1:], axis=0)
-
-
 def timing() -> None:
     def row(case: str, model: str) -> list[Any]:
         n = CASES[case]["n_molecules"]
@@ -185,7 +175,7 @@ def timing() -> None:
             partial(fit, small, model=model),
             partial(fit, large, model=model),
         ]
-        plain, one, ten = cpu_seconds(jobs, 3)
+        plain, one, ten = in_turns(jobs, 3, time.process_time)
         return [model, one, one / plain, ten / one, peak_bytes(jobs[2]) / peak_bytes(jobs[1])]
 
     header = ["model", "CPU seconds", "over tracks", "10 x steps: time", "10 x steps: memory"]

@@ -18,7 +18,7 @@ import pandas as pd
 from scipy.optimize import curve_fit
 
 import napari_diffusivity as nd
-from common import print_table
+from common import in_turns, print_table
 from napari_diffusivity.tracks.simulation.motions import moving_paths
 
 D, INTERVAL, SIZE, SPEED = 0.1, 0.02, 0.1, 2.0
@@ -214,13 +214,9 @@ def cpu_time() -> None:
     def rows() -> Rows:
         for n in (20, 200, 2000, 20_000):
             tracks = tracks_of(200_000 // n, n)
-            jobs = [nd.estimate, *(partial(nd.fit_motion, model=model) for model in models)]
-            took = np.empty((4, len(jobs)))
-            for turn, job in np.ndindex(took.shape):
-                start = time.process_time()
-                jobs[job](tracks)
-                took[turn, job] = time.process_time() - start
-            base, *others = np.median(took[1:], axis=0) / len(tracks.time) * 1e6
+            fits = [partial(nd.fit_motion, tracks, model=model) for model in models]
+            took = in_turns([partial(nd.estimate, tracks), *fits], 3, time.process_time)
+            base, *others = np.array(took) / len(tracks.time) * 1e6
             yield [f"{n:,}", f"{base:.2g} µs", *(f"{x / base:.3g} ({x:.2g} µs)" for x in others)]
 
     models = ("directed", "confined", "anomalous", "auto")

@@ -4,12 +4,11 @@
 
 The tracks are the simulated nuclei ``lognormal``. Times are CPU times. The first ratio is to that
 of loading the table, which has no precision column, and estimating every track. The second is to
-the same question on a tenth of the points.
+the same question on a tenth of the points. The three take turns, and their medians count.
 """
 
 import argparse
 import time
-from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -17,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import napari_diffusivity as nd
-from common import print_table, simulator
+from common import in_turns, print_table, simulator
 from napari_diffusivity.questions import all_questions
 
 # The options that a question needs, and the further ways to ask one.
@@ -26,8 +25,8 @@ NEEDED = {
     "regions": {"regions": np.arange(100).reshape(10, 10) // 50 + 1, "label_pixel_size": 0.5},
 }
 VARIANTS = [("populations", {"model": "molecules"}), ("motion", {"pooled": True})]
-# A quick job is repeated until it has taken this many seconds, and its median time counts.
-LEAST_SECONDS = 2.0
+# A quick question's time scatters more, so it is measured more often.
+QUICK_SECONDS, QUICK_ROUNDS, SLOW_ROUNDS = 2.0, 11, 3
 
 
 def nuclei(n_points: int) -> tuple[pd.DataFrame, dict[str, float]]:
@@ -48,35 +47,27 @@ def simultaneous(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(frame=table["frame"] - first + first % 200)
 
 
-def cpu_seconds(work: Callable[[], Any]) -> float:
-    times: list[float] = []
-    while sum(times) < LEAST_SECONDS:
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return float(np.median(times))
-
-
 def main(n_points: int, names: list[str]) -> None:
     table, calibration = nuclei(n_points)
 
     @cache
     def data_sets(overlapping: bool) -> list[nd.Trajectories]:
-        """A few points, which only compile the kernels; then a tenth of the points, and all."""
+        """A tenth of the points, and all of them."""
         rows = simultaneous(table) if overlapping else table
-        return [nd.load(rows[:size], **calibration) for size in (8000, n_points // 10, n_points)]
+        return [nd.load(rows[:size], **calibration) for size in (n_points // 10, n_points)]
 
-    nd.estimate(data_sets(False)[0])
-    baseline = cpu_seconds(lambda: nd.estimate(nd.load(table, **calibration)))
-    print(f"Loading and estimating {n_points:,} points takes {baseline:.2f} CPU seconds.\n")
+    def load_and_estimate() -> None:
+        nd.estimate(nd.load(table, **calibration))
 
     def row(name: str, options: dict[str, Any]) -> tuple[str, float, float, float]:
         question = all_questions()[name]
         ask = partial(question.ask, options=question.options(**NEEDED.get(name, {}), **options))
         label = " ".join([name, *(f"{key}={value}" for key, value in options.items())])
-        warm_up, tenth, whole = data_sets(name == "drift")
-        ask(warm_up)
-        small, large = (cpu_seconds(partial(ask, tracks)) for tracks in (tenth, whole))
+        on_tenth, on_all = (partial(ask, tracks) for tracks in data_sets(name == "drift"))
+        is_quick = 10 * in_turns([on_tenth], 1, time.process_time)[0] < QUICK_SECONDS
+        rounds = QUICK_ROUNDS if is_quick else SLOW_ROUNDS
+        jobs = [load_and_estimate, on_tenth, on_all]
+        baseline, small, large = in_turns(jobs, rounds, time.process_time)
         return label, large, large / baseline, large / small
 
     jobs = [*((name, {}) for name in all_questions()), *VARIANTS]
