@@ -59,11 +59,12 @@ def test_bad_groups(by, cause):
         nd.estimate_pooled(camera(3, 4, 1), by=by)
 
 
+@pytest.mark.parametrize("n_tracks", [420, 3000])
 @pytest.mark.parametrize(
-    ("D", "outlier"), [(0.2, 0), (np.geomspace(1e-3, 5, 3000), 0), (0, 0), (0.2, 1e4)]
+    ("D", "outlier"), [(0.2, 0), (np.geomspace(1e-3, 5, 60), 0), (0, 0), (1e-4, 0), (0.2, 1e4)]
 )
-def test_many_tracks_get_the_result_of_the_whole_search(monkeypatch, D, outlier):
-    tracks = camera(3000, 20, D)
+def test_many_tracks_get_the_result_of_the_whole_search(monkeypatch, n_tracks, D, outlier):
+    tracks = camera(n_tracks, 20, np.resize(D, n_tracks))
     position = tracks.position.copy()
     position[25] += outlier
     tracks = replace(tracks, position=position)

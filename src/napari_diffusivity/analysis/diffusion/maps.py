@@ -115,7 +115,8 @@ def map_diffusion(
     """
     require_usable(tracks, "A map of D")
     size = length_in(bin_size, calibration_of(tracks).length_unit, "bin_size")
-    cell = np.floor(tracks.position[:, -2:] / size)
+    # Contiguous columns make the reductions below many times faster.
+    cell = np.floor(np.asfortranarray(tracks.position[:, -2:]) / size)
     corner = cell.min(axis=0)
     if np.prod(np.ptp(cell, axis=0) + 1) > MAX_BINS:
         raise InputError(

@@ -170,7 +170,8 @@ def _by_lag(tracks: Trajectories, max_lag: int) -> pd.DataFrame:
             "msd": squared,
             "n_pairs": sums[0, filled].astype(np.int64),
             "noise": noise,
-        }
+        },
+        copy=False,
     )
 
 

@@ -67,9 +67,7 @@ def true_positions(tracks: Trajectories, *, D: ArrayLike | None = None) -> pd.Da
     start, stop = tracks.bounds[usable], tracks.bounds[usable + 1]
     most_likely_positions(points_of(tracks), start, stop, values[usable], mean, standard_error)
     axes = calibration_of(tracks).axes
-    table = pd.DataFrame(
-        np.hstack([mean, standard_error]), columns=[*axes, *(f"{x}_se" for x in axes)]
-    )
-    table.insert(0, "time", tracks.time)
-    table.insert(0, "track_id", tracks.track_id[track_of_point(tracks)])
-    return labelled(table, tracks)
+    columns = {"track_id": tracks.track_id[track_of_point(tracks)], "time": tracks.time.copy()}
+    columns |= dict(zip(axes, mean.T, strict=True))
+    columns |= dict(zip((f"{axis}_se" for axis in axes), standard_error.T, strict=True))
+    return labelled(pd.DataFrame(columns, copy=False), tracks)

@@ -31,9 +31,11 @@ FIT_COLUMNS = ("D", "D_low", "D_high", "D_se", "log_likelihood")
 POINTS_PER_CHUNK = 1 << 16
 # The groups that are searched together, which bounds the memory of a search.
 GROUPS_PER_SEARCH = 1 << 14
-# A group with this many points and spans is first searched on a sample of about 5,000 points, which
-# saves most passes over it. The result is the same.
-MANY_POINTS, MANY_SPANS, SAMPLED_POINTS = 40_000, 400, 5000
+# A group with this many points and spans is first searched on a sample, which saves most passes
+# over it. The result is the same.
+MANY_POINTS, MANY_SPANS = 8000, 400
+# That sample has about this many points, unless it would then hold more than every eighth span.
+SAMPLED_POINTS, LEAST_THINNING = 5000, 8
 # The rows of `FIT_COLUMNS` that the search gives: all but the standard error.
 _SEARCHED = np.array([0, 1, 2, 4])
 
@@ -250,7 +252,7 @@ class Curves:
     def _peak_of_large_group(self, group: int, n_points: int, threshold: float) -> Floats | None:
         """Search near the peak of a sample of its spans. None if that does not settle it."""
         first, end = self.bounds[group : group + 2]
-        every = min(n_points // SAMPLED_POINTS, (end - first) // 50)
+        every = min(max(n_points // SAMPLED_POINTS, LEAST_THINNING), (end - first) // 50)
         sample = self.spans.take(np.arange(first, end, every))
         sampled = replace(self, spans=sample, bounds=np.array([0, len(sample.start)]))
         guess = sampled.peaks(threshold)[0, 0]

@@ -13,6 +13,7 @@ import pandas as pd
 from ...base.arrays import Bools, Floats, Ints
 from ...base.errors import InputError
 from ...base.notices import Notice
+from ...base.workers import one_blas_thread
 from ...tracks.placement import transformed
 from ..table import MAX_UNPACKED, notices_to_store, stored_notices
 
@@ -79,9 +80,11 @@ class Regions:
         values = np.sort(pd.unique(self.content.ravel())).astype(np.int64)
         return values[values > 0]
 
+    @one_blas_thread()
     def at(self, coordinates: Floats) -> Ints:
         """The region of each row of coordinates, or 0. Where shapes overlap, the smaller wins."""
-        points = transformed(self.matrix, coordinates)
+        # numpy reduces over a short axis many times faster if each column is contiguous.
+        points = np.asfortranarray(transformed(self.matrix, coordinates))
         region = np.zeros(len(points), np.int64)
         if isinstance(self.content, tuple):
             shapes = self.content
@@ -93,7 +96,7 @@ class Regions:
             return region
         index = np.floor(points + 0.5)
         inside = np.all((index >= 0) & (index < self.content.shape), axis=1)
-        region[inside] = self.content[tuple(index[inside].astype(np.int64).T)]
+        region[inside] = self.content[tuple(along[inside].astype(np.int64) for along in index.T)]
         return region.clip(min=0)
 
     def without_time(self) -> "Regions":

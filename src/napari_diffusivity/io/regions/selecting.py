@@ -64,7 +64,7 @@ def locate(tracks: Trajectories, given: Any, pixel_size: float | str | None = No
             f"The regions have {len(regions.axes)} axes, but the tracks do not move along "
             f"{' or '.join(missing)}. Give regions with the tracks' axes."
         )
-    points = np.column_stack([coordinates[axis] for axis in regions.axes])
+    points = np.array([coordinates[axis] for axis in regions.axes]).T
     # A layer, saved or not, was placed by the user, and may cover only a part of the movie.
     is_layer = isinstance(given, Mapping) or layer_kind(given)
     if isinstance(regions.content, np.ndarray) and not is_layer:
