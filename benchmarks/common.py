@@ -47,10 +47,10 @@ def located_film(D: float, seed: int) -> pd.DataFrame:
     return spots.assign(measured=measure_brightness(movie, spots[["frame", "y", "x"]].to_numpy()))
 
 
-def in_turns(
+def times_in_turns(
     jobs: Sequence[Callable[[], Any]], rounds: int, clock: Callable[[], float] = time.perf_counter
-) -> list[float]:
-    """Each job's median time, after one round that compiles and warms the caches.
+) -> np.ndarray:
+    """The time by round and job, after one round that compiles and warms the caches.
 
     The jobs take turns, so that a machine whose speed wanders slows them all alike.
     """
@@ -59,7 +59,14 @@ def in_turns(
         start = clock()
         jobs[job]()
         times[turn, job] = clock() - start
-    return np.median(times[1:], axis=0).tolist()
+    return times[1:]
+
+
+def in_turns(
+    jobs: Sequence[Callable[[], Any]], rounds: int, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
+    """Each job's median time."""
+    return np.median(times_in_turns(jobs, rounds, clock), axis=0).tolist()
 
 
 def seconds(work: Callable[[], Any], repeats: int = 5) -> float:

@@ -4,7 +4,8 @@
 
 The tracks are the simulated nuclei ``lognormal``. Times are CPU times. The first ratio is to that
 of loading the table, which has no precision column, and estimating every track. The second is to
-the same question on a tenth of the points. The three take turns, and their medians count.
+the same question on a tenth of the points. The three take turns, and each ratio is the median of
+those of the single rounds.
 """
 
 import argparse
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 import napari_diffusivity as nd
-from common import in_turns, print_table, simulator
+from common import in_turns, print_table, simulator, times_in_turns
 from napari_diffusivity.questions import all_questions
 
 # The options that a question needs, and the further ways to ask one.
@@ -67,8 +68,8 @@ def main(n_points: int, names: list[str]) -> None:
         is_quick = 10 * in_turns([on_tenth], 1, time.process_time)[0] < QUICK_SECONDS
         rounds = QUICK_ROUNDS if is_quick else SLOW_ROUNDS
         jobs = [load_and_estimate, on_tenth, on_all]
-        baseline, small, large = in_turns(jobs, rounds, time.process_time)
-        return label, large, large / baseline, large / small
+        baseline, small, large = times_in_turns(jobs, rounds, time.process_time).T
+        return label, np.median(large), np.median(large / baseline), np.median(large / small)
 
     jobs = [*((name, {}) for name in all_questions()), *VARIANTS]
     print_table(
